@@ -1,0 +1,1 @@
+"""Numerics on arrays and graphs. Nothing here knows of syntax, units or reports."""

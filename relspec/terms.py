@@ -1,0 +1,83 @@
+"""Expressions over the state of a state graph: the one form that the language builds and the solvers run.
+
+Terms are interned, so equal terms are the same object and comparing or hashing one costs nothing. They form a graph
+with shared parts that may be thousands deep: walk it with `in_order`, never by recursion.
+
+| op | operands | value |
+|---|---|---|
+| `constant` | none | `payload`, a float; true is 1 and false 0 |
+| `variable` | none | the whole number held by the variable whose key is `payload` |
+| `time` | none | the time, or the number of the step |
+| `add` `multiply` `min` `max` `and` `or` | one or more | |
+| `subtract` `divide` `power` `mod` `atan2` `<` `<=` `==` `!=` | two | `mod` has the divisor's sign |
+| `not` `negate` and each of `FUNCTIONS` | one | |
+| `if` | condition, then, else | the branch not taken may be undefined |
+| `pick` | position from 0, then the choices | NaN when the position names no choice |
+
+Truth values and numbers mix: a condition counts as 0 or 1.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+from weakref import WeakValueDictionary
+
+FUNCTIONS = ("abs", "floor", "ceil", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "arcsin", "arccos", "arctan")
+"""Named as in numpy."""
+
+
+class Term:
+    """One operation. Make it with `term`, `constant` or `variable`."""
+
+    __slots__ = ("__weakref__", "op", "operands", "payload", "timed")
+
+    def __init__(self, op: str, operands: tuple["Term", ...], payload: Any) -> None:
+        self.op = op
+        self.operands = operands
+        self.payload = payload
+        self.timed: bool = op == "time" or any(operand.timed for operand in operands)
+
+
+_interned: WeakValueDictionary[Hashable, Term] = WeakValueDictionary()
+
+
+def term(op: str, *operands: Term, payload: Hashable = None) -> Term:
+    key = (op, operands, payload)
+    found = _interned.get(key)
+    if found is None:
+        found = _interned[key] = Term(op, operands, payload)
+    return found
+
+
+def constant(value: float) -> Term:
+    return term("constant", payload=float(value))
+
+
+def variable(key: Hashable) -> Term:
+    return term("variable", payload=key)
+
+
+TRUE = ONE = constant(1)
+FALSE = ZERO = constant(0)
+TIME = term("time")
+
+
+def in_order(roots: Iterable[Term]) -> list[Term]:
+    """Every term under `roots` once, operands before the terms that use them."""
+    done: dict[Term, None] = {}
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, expanded = pending.pop()
+        if expanded:
+            done[node] = None
+        elif node not in done:
+            pending.append((node, True))
+            pending.extend((operand, False) for operand in reversed(node.operands))
+    return list(done)
+
+
+def rewritten(root: Term, replacement: Callable[[Term], Term]) -> Term:
+    """`root` with each term that has no operands exchanged for its `replacement`."""
+    new: dict[Term, Term] = {}
+    for node in in_order([root]):
+        new[node] = term(node.op, *(new[part] for part in node.operands)) if node.operands else replacement(node)
+    return new[root]
