@@ -1,0 +1,1 @@
+"""Exact probabilities, sensitivities and minimal sets of success logic, by decision diagrams."""
