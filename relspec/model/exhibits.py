@@ -1,0 +1,101 @@
+"""The pictures and tables of a report, as data. Numbers here are in the units that they are shown in."""
+
+from typing import Any, Literal
+
+from relspec.model.base import Description
+from relspec.model.structures import Network, Structure
+
+
+class Exhibit(Description):
+    caption: str = ""
+
+
+class Note(Exhibit):
+    """A sentence, held in `caption`."""
+
+
+class Listing(Exhibit):
+    """A table. A cell is text, a number, a truth value or None."""
+
+    header: tuple[str, ...]
+    rows: list[list[Any]]
+    omitted: int = 0
+    """How many further rows there are."""
+
+
+class Formulas(Exhibit):
+    """Lines of plain text, such as "dp(up)/dt = -0.04 p(up) + 0.3 p(repair)"."""
+
+    lines: tuple[str, ...]
+
+
+class Axis(Description):
+    label: str
+    unit: str = ""
+    scale: Literal["auto", "linear", "log"] = "auto"
+    """"auto" is logarithmic where positive values span decades."""
+    ticks: tuple[tuple[float, str], ...] = ()
+    """Positions and their labels, for paper with its own ruling."""
+
+
+class Series(Description):
+    label: str
+    x: Any
+    y: Any = None
+    """Like `x`, a sequence of floats. A value that is not finite leaves a gap. None for a band alone."""
+    low: Any = None
+    high: Any = None
+    style: Literal["line", "dashed", "steps", "points"] = "line"
+    colour: int | None = None
+    """Series with the same number share a colour."""
+
+
+class Chart(Exhibit):
+    x: Axis
+    y: Axis
+    series: tuple[Series, ...]
+
+
+class Bars(Exhibit):
+    """Ranked horizontal bars. With `other_ends` it is a tornado: two bars from `origin` for each label."""
+
+    axis: Axis
+    labels: tuple[str, ...]
+    ends: tuple[float, ...]
+    other_ends: tuple[float, ...] = ()
+    origin: float = 0.0
+    legend: tuple[str, ...] = ()
+    """What `ends` and `other_ends` stand for."""
+
+
+class HeatMap(Exhibit):
+    x: Axis
+    y: Axis
+    colour: Axis
+    xs: Any
+    ys: Any
+    values: Any
+    """An array (ys, xs)."""
+
+
+class StructureDrawing(Exhibit):
+    """A block diagram, or a fault tree if the structure is a fault."""
+
+    structure: Structure
+
+
+class NetworkDrawing(Exhibit):
+    network: Network
+    sources: tuple[int, ...] = ()
+    targets: tuple[int, ...] = ()
+    link_weights: tuple[float | None, ...] = ()
+    """If given, one for each link, to colour it by."""
+    weight_label: str = ""
+
+
+class StateDrawing(Exhibit):
+    states: tuple[str, ...]
+    starts: tuple[int, ...]
+    down: tuple[int, ...]
+    arcs: tuple[tuple[int, int, str], ...]
+    """From, to and label."""

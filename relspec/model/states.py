@@ -1,0 +1,55 @@
+"""State graphs, as variables and events. A graph of arrows is one variable and an event for each arrow."""
+
+from typing import Literal
+
+from relspec.model.base import Description, Dimension, Identity, Span, Term
+from relspec.model.laws import Law
+
+
+class Variable(Description):
+    """A whole number of the state. In terms, its key is its position in the graph."""
+
+    name: str
+    low: int
+    high: int
+    labels: tuple[str, ...] = ()
+    """A word for each value from 0: the states of a graph of arrows, or false and true."""
+
+
+class Event(Description):
+    name: str
+    guard: Term
+    timing: Literal["at", "after", "chance"]
+    weight: Term
+    """The rate, the chance, or for `after` the position in `laws` of the law that the clock starts with."""
+    laws: tuple[Law | None, ...] = ()
+    """None where the model gives no valid law, which matters only if a clock starts there."""
+    updates: tuple[tuple[int, Term], ...]
+    span: Span
+
+
+class StateGraph(Description):
+    identity: Identity
+    name: str
+    variables: tuple[Variable, ...]
+    events: tuple[Event, ...]
+    starts: tuple[tuple[tuple[int, ...], float], ...]
+    """Distinct states, each with its share."""
+    up: Term | None
+    dimension: Dimension
+    """That of time."""
+    arrows: bool = False
+    """The first variable is the named state."""
+    span: Span
+
+    @property
+    def discrete(self) -> bool:
+        return any(event.timing == "chance" for event in self.events)
+
+    def label(self, state: tuple[int, ...]) -> str:
+        """A state in the model's own words."""
+        words = []
+        for position, (variable, value) in enumerate(zip(self.variables, state, strict=True)):
+            shown = variable.labels[value] if variable.labels else str(value)
+            words.append(shown if self.arrows and position == 0 else f"{variable.name} = {shown}")
+        return ", ".join(words)

@@ -1,0 +1,165 @@
+"""Components and what is built of them. Every structure is held in success logic: true means "works"."""
+
+from collections.abc import Callable, Iterable
+from typing import Literal
+
+from relspec.model.base import Description, Dimension, Identity, Number, Span, Term
+from relspec.model.laws import Law
+from relspec.model.states import StateGraph
+
+
+class Structure(Description):
+    """Anything that works or has failed."""
+
+    dimension: Dimension | None
+    """That in which life is measured, or None if all probabilities are fixed."""
+
+    @property
+    def parts(self) -> tuple["Structure", ...]:
+        return ()
+
+
+class Component(Structure):
+    """One unit. It has a `life`, or else fixed chances `works` and `fails`."""
+
+    identity: Identity
+    name: str
+    span: Span
+    life: Law | None = None
+    works: Number = None
+    fails: Number = None
+    repair: Law | None = None
+    wait: Law | None = None
+    proof_test: float | None = None
+    commons: Callable[[Identity], tuple["Common", ...]] | None = None
+    """Finds the common causes that strike a unit. It is put off because they refer to the unit in turn."""
+
+
+class Common(Description):
+    identity: Identity
+    name: str
+    members: tuple[Component, ...]
+    beta: Number
+    span: Span
+
+
+class Gate(Structure):
+    """Works while at least `k` of its inputs do."""
+
+    k: int
+    inputs: tuple[Structure, ...]
+    in_fault: bool = False
+    """Written in a fault's own text, where the same gate reads "at least n - k + 1 have failed"."""
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.inputs
+
+
+class Negation(Structure):
+    inner: Structure
+    in_fault: bool = False
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return (self.inner,)
+
+
+class Named(Structure):
+    """A declared `system` or `fault`. A fault "works" while it has not occurred."""
+
+    name: str
+    inner: Structure
+    is_fault: bool
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return (self.inner,)
+
+
+class Condition(Structure):
+    """Works while `holds` is true of the state. Its variables are numbered through `graphs` in turn."""
+
+    name: str
+    graphs: tuple[StateGraph, ...]
+    holds: Term
+
+
+class Link(Description):
+    tail: int
+    head: int
+    one_way: bool
+    block: Structure | None
+    """None for a link that never fails."""
+    name: str
+
+
+class Network(Description):
+    name: str
+    nodes: tuple[str, ...]
+    links: tuple[Link, ...]
+    node_blocks: dict[int, Structure]
+    """The nodes that can fail, in order."""
+    blocks: tuple[Structure, ...]
+    """Those of the links that can fail, then those of the nodes."""
+    dimension: Dimension | None
+
+
+class Connection(Structure):
+    """Works while every target is reached from some source."""
+
+    network: Network
+    sources: tuple[int, ...]
+    targets: tuple[int, ...]
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.network.blocks
+
+
+class Standby(Structure):
+    """Runs one member at a time."""
+
+    members: tuple[Structure, ...]
+    dormancy: float
+    switch: float
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.members
+
+
+class Repairable(Structure):
+    """A structure whose units share repair crews."""
+
+    inner: Structure
+    crews: int | None
+    queue: Literal["fifo", "priority"]
+    stop_when_down: bool
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return (self.inner,)
+
+
+class FirstFailure(Law):
+    """The law of the time until an independent copy of a structure first fails."""
+
+    structure: Structure
+
+
+def in_order(roots: Iterable[Structure], enter: Callable[[Structure], bool] = lambda part: True) -> list[Structure]:
+    """Every structure under `roots` once, parts before wholes, and leaves in the order of mention."""
+    done: dict[Structure, None] = {}
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, expanded = pending.pop()
+        if node in done:
+            continue
+        parts = () if expanded or not enter(node) else node.parts
+        if parts:
+            pending.append((node, True))
+            pending.extend((part, False) for part in reversed(parts))
+        else:
+            done[node] = None
+    return list(done)

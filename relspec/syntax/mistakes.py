@@ -1,0 +1,179 @@
+"""Syntax errors in the writer's words."""
+
+import re
+from collections.abc import Collection, Iterator
+from unicodedata import name as character_name
+
+from relspec import limits
+from relspec.diagnostics import Diagnostic, Mistake, Span, listed, nearest
+from relspec.syntax.tokens import BLOCK_OPENERS, BRACKETS, OPENERS, RESERVED, Sentence, Token
+
+_INSTEAD = {
+    **dict.fromkeys("“”„‘’'«»", 'write text between straight double quotes, "like this"'),
+    **dict.fromkeys("–—", "write `-` for a minus sign, and `--` for a link"),
+    **dict.fromkeys("²³", "write a power as `^2` or `^3`"),
+    '"': 'close the text with `"` on the same line',
+    "&": "write `and`",
+    "|": "write `or`",
+    "!": "write `not`, or `!=` for unequal",
+    "≤": "write `<=`",
+    "≥": "write `>=`",
+    "≠": "write `!=`",
+    "→": "write `->`",
+    "º": "write `degC` or `°C`",
+    "\\": "a line goes on by itself after an operator or a comma, and inside brackets",
+}
+_SHAPES = {
+    "title": 'title "Pump station"',
+    "import": 'import "parts.rel" as parts',
+    "unit": "unit shift = 8 h",
+    "param": "param mission = 1 yr",
+    "let": "let rate = 2 / 1000 h",
+    "component": "component pump { life = exponential(rate = 1e-4 /h) }",
+    "common": "common pumps { members = [a, b]; beta = 0.1 }",
+    "system": "system line = pump and valve",
+    "fault": "fault no_flow = pump or valve",
+    "states": "states pump { start up; up -> down at 0.01 /h; down down }",
+    "network": "network ring { s -- t : pipe }",
+    "stress": "stress steps { hold 2 V for 10 h; hold 3 V }",
+    "test": "test plan = success_run(reliability = 0.9, confidence = 0.9)",
+    "result": "result life = mttf(pump) as yr",
+    "require": 'require "REQ-1": r >= 0.9',
+    "plot": "plot reliability(pump, t) for t in 0 h..100 h",
+    "start": "start up",
+    "up": "up when failed < 2",
+    "down": "down waiting, repair",
+    "var": "var failed in 0..2 = 0",
+    "event": "event fail when failed < 2 at 0.01 /h do failed += 1",
+    "node": "node a : regulator",
+    "hold": "hold 2 V for 10 h",
+    "ramp": "ramp 2 V to 5 V for 10 h",
+    "follow": "follow t => 2 V * t / 1 h for 10 h",
+}
+_ITEM_SHAPES = {"states": "up -> down at 0.01 /h", "network": "s -- t : pipe"}
+_WORDS = {"NAME": "a name", "STRING": "text in quotes", "UNIT": "a unit", "SEPARATOR": "the end of the line"}
+_DECIMAL_HINT = "write a decimal point, as in `0.5`, and large numbers as `1000` or `1_000`"
+
+
+def check_tokens(sentence: Sentence) -> None:
+    """Refuse stray characters and brackets that do not pair."""
+    opened: list[Token] = []
+    for token in sentence.tokens:
+        if token.kind == "STRAY":
+            shown = f"`{token.text}`" if token.text.isprintable() else f"U+{ord(token.text):04X}"
+            called = "" if token.text.isascii() else f" ({character_name(token.text, 'unnamed').lower()})"
+            hint = _INSTEAD.get(token.text, "remove it, or put it in a comment or in quotes")
+            raise Mistake("stray-character", f"unexpected character {shown}{called}", hint, sentence.span(token))
+        if token.kind in BRACKETS:
+            opened.append(token)
+            if len(opened) > limits.NESTING:
+                raise too_deep(sentence.span(token))
+        elif token.kind in BRACKETS.values():
+            if not any(BRACKETS[bracket.kind] == token.kind for bracket in opened):
+                message = f"this `{token.text}` closes nothing"
+                raise Mistake("unopened-bracket", message, "remove it, or add its partner", sentence.span(token))
+            if BRACKETS[opened[-1].kind] != token.kind:
+                break
+            opened.pop()
+    if opened:
+        bracket = opened[-1]
+        hint = f"add the `{BRACKETS[bracket.kind]}` that it lacks"
+        raise Mistake("unclosed-bracket", f"this `{bracket.text}` is never closed", hint, sentence.span(bracket))
+
+
+def too_deep(span: Span) -> Mistake:
+    message = f"this is nested more than {limits.NESTING} deep"
+    return Mistake("too-deep", message, "name the inner parts with `let`", span)
+
+
+def decimal_commas(sentence: Sentence) -> Iterator[Diagnostic]:
+    """`0,5` may be one number. It passes where every comma is written so, as in `[1,2,3]`, and in an index."""
+    tokens = sentence.tokens
+    tight, other_tight, spaced = [], False, False
+    in_index = [False]
+    for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if token.kind in BRACKETS:
+            in_index.append(token.kind == "[" and before.kind in ("NAME", ")", "]"))
+        elif token.kind in BRACKETS.values():
+            in_index.pop()
+        elif token.kind == "," and not in_index[-1]:
+            if after.start > token.end:
+                spaced = True
+            elif before.end == token.start and before.text.isdigit() and re.fullmatch(r"\d+([eE].*)?", after.text):
+                tight.append((before, after))
+            else:
+                other_tight = True
+    in_a_row = any(first[1] is second[0] for first, second in zip(tight, tight[1:], strict=False))  # noqa: RUF007
+    for before, after in tight:
+        span = Span(sentence.source, before.start, after.end)
+        if re.match(r"0\d", after.text):
+            raise _decimal_comma(span)
+        if not (in_a_row or (other_tight and not spaced)):
+            message = f"`{span.text}` is read as two values, {before.text} and {after.text}"
+            hint = f"write `{before.text}.{after.text}` for one number, or `{before.text}, {after.text}` for two"
+            yield Diagnostic("tight-comma", message, hint, span, "warning")
+
+
+def _decimal_comma(span: Span) -> Mistake:
+    return Mistake("decimal-comma", f"`{span.text}` is not a number: a comma separates values", _DECIMAL_HINT, span)
+
+
+def unexpected(sentence: Sentence, tokens: list[Token], at: int, expected: Collection[str]) -> Mistake:
+    """Explain why the token at `at`, or the end of the statement, cannot stand there."""
+    if at == 0:
+        word = tokens[0].text
+        hint = nearest(word, OPENERS, f"a statement starts with {listed(OPENERS, 'or', most=len(OPENERS))}")
+        if [token.kind for token in tokens[:2]] == ["NAME", "="]:
+            hint = f"write `let {word} = ...` for a value, or `param {word} = ...` for an input"
+        elif sentence.source.text.startswith(("//", "/*"), tokens[0].start):
+            hint = "a comment starts with `#`"
+        elif word in ("+", "-", "*", "/"):
+            hint = "to go on with the line above, put the operator at its end"
+        return Mistake("not-a-statement", f"`{word}` does not start a statement", hint, sentence.span(tokens[0]))
+    end = Token("SEPARATOR", "", tokens[-1].end, tokens[-1].end)
+    before, token, after = [*tokens, end, end][at - 1 : at + 2]
+    for first, comma, second in ((before, token, after), (tokens[max(at - 2, 0)], before, token)):
+        if (first.kind, comma.kind, second.kind) == ("NUMBER", ",", "NUMBER") and comma.end == second.start:
+            return _decimal_comma(Span(sentence.source, first.start, second.end))
+    if token.kind in RESERVED and "NAME" in expected and "NUMBER" not in expected:
+        message = f"`{token.text}` is a reserved word"
+        return Mistake("reserved-word", message, f"choose another name, such as `{token.text}_`", sentence.span(token))
+    found = "the end of the line" if token.kind == "SEPARATOR" else f"`{token.text}`"
+    hint = _likely_cause(tokens[0].kind, before, token, after) or _shape_hint(tokens, at)
+    return Mistake("syntax", f"expected {_wanted(expected)}, but found {found}", hint, sentence.span(token))
+
+
+def _wanted(expected: Collection[str]) -> str:
+    if "NUMBER" in expected:
+        return "a value"
+    if "+" in expected or "^" in expected:
+        return "an operator or the end of the expression"
+    words = sorted({_WORDS.get(kind, f"`{kind}`") for kind in expected})
+    return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _likely_cause(opener: str, before: Token, token: Token, after: Token) -> str | None:
+    causes = (
+        (before.kind == token.kind == "*", "write a power with `^`"),
+        (before.kind == token.kind == "/", "a comment starts with `#`"),
+        (token.kind == "." and after.kind == "NUMBER", "write a digit before the point, as in `0.5`"),
+        (before.kind == "." and token.kind != "NAME", "write a digit after the point, as in `5.0`"),
+        (before.kind == token.kind == "NUMBER", "write large numbers as `1000` or `1_000`, and commas between values"),
+        (token.kind == "%", "`%` follows a number; for a remainder write `mod(a, b)`"),
+        (token.kind == "if", "write `if condition then a else b`, in brackets when it follows an operator"),
+        (token.kind == "as" and opener != "result", "only a `result` takes `as`"),
+        (token.kind == "," and opener in ("component", "common"), "put `;` or a line break between the fields"),
+        (token.kind == "=" and opener == "require", "compare with `==`"),
+        (token.kind == "NAME" and before.kind in (")", "NAME", "]") and len(token.text) <= 2,
+         f"a unit follows only a number or a list: multiply by `1 {token.text}`"),
+    )  # fmt: skip
+    return next((hint for applies, hint in causes if applies), None)
+
+
+def _shape_hint(tokens: list[Token], at: int) -> str:
+    opener = tokens[0].kind
+    shape = _SHAPES[opener]
+    starts = [i + 1 for i in range(at) if tokens[i].kind in ("{", "SEPARATOR")]
+    if opener in BLOCK_OPENERS and starts and starts[-1] < len(tokens):
+        shape = _SHAPES.get(tokens[starts[-1]].kind) or _ITEM_SHAPES.get(opener, shape)
+    return f"such a line looks like `{shape}`"

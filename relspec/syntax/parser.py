@@ -1,0 +1,94 @@
+"""Takes a source, and gives its statements and a diagnostic for each that does not parse."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+
+import lark
+
+from relspec import units
+from relspec.diagnostics import Diagnostic, Mistake, Source
+from relspec.syntax import mistakes, tree
+from relspec.syntax.build import build
+from relspec.syntax.tokens import OPENERS, Sentence, classified, sentences
+
+
+def _grammar() -> Path:
+    """A wheel holds the grammar inside the package, and a checkout beside it."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "grammars" / "relspec.lark"
+    return inside if inside.exists() else package.parent / "grammars" / "relspec.lark"
+
+
+def _table_cache() -> str | bool:
+    """Building the parser's tables would double a small run. They are pickled, so they stay out of shared folders."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "relspec"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    name = f"parser-{lark.__version__}-{sys.implementation.cache_tag}"
+    return str(folder / name) if os.access(folder, os.W_OK) else False
+
+
+@cache
+def _parser() -> tuple[lark.Lark, dict[str, str]]:
+    """The parser, and Lark's name for each symbol and keyword."""
+    lark.logger.disabled = True  # It reports a damaged cache with a traceback, and then rebuilds it.
+    parser = lark.Lark(
+        _grammar().read_text(encoding="utf-8"),
+        start="statement",
+        parser="lalr",
+        lexer="basic",
+        keep_all_tokens=True,
+        maybe_placeholders=False,
+        cache=_table_cache(),
+    )
+    return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
+
+
+def parse(
+    source: Source, report: Callable[[Diagnostic], None], imported: Callable[[tree.Import], Iterable[str]]
+) -> tree.File:
+    """Imports are parsed first and handed to `imported`, which answers with the names of the units that they bring."""
+    found = list(sentences(source))
+    declared = {s.tokens[1].text for s in found if s.tokens[0].text == "unit" and s.tokens[1:]}
+    file = tree.File([], set())
+    for sentence in sorted(found, key=lambda sentence: sentence.tokens[0].text != "import"):
+        try:
+            statement = _statement(sentence, lambda name: name in declared or bool(units.built_in(name)), report)
+        except Mistake as mistake:
+            report(mistake.diagnostic)
+            first = sentence.tokens[:2] if sentence.tokens[0].text not in OPENERS else sentence.tokens[1:2]
+            file.broken.update(token.text for token in first)
+            continue
+        file.statements.append(statement)
+        if isinstance(statement, tree.Import):
+            declared.update(imported(statement))
+    return file
+
+
+def _statement(
+    sentence: Sentence, is_unit: Callable[[str], bool], report: Callable[[Diagnostic], None]
+) -> tree.Statement:
+    mistakes.check_tokens(sentence)
+    tokens = classified(sentence.tokens, is_unit)
+    parser, names = _parser()
+    state = parser.parse_interactive()
+    for at, kind in enumerate([*(token.kind for token in tokens), "$END"]):
+        try:
+            parsed = state.feed_token(lark.Token(names.get(kind, kind), "", at))
+        except lark.UnexpectedToken as error:
+            symbols = {name: symbol for symbol, name in names.items()} | {"$END": "SEPARATOR"}
+            expected = {symbols.get(name, name) for name in error.expected}
+            raise mistakes.unexpected(sentence, tokens, at, expected) from None
+    for warning in mistakes.decimal_commas(sentence):
+        report(warning)
+    try:
+        statement: tree.Statement = build(parsed, sentence.source, tokens)
+    except RecursionError:
+        raise mistakes.too_deep(sentence.span(tokens[0])) from None
+    statement.doc = sentence.doc
+    return statement
