@@ -1,0 +1,19 @@
+"""Networks whose links and nodes fail independently: who stays connected, and what the layout offers."""
+
+from relspec.solvers.networks.bounds import bounded
+from relspec.solvers.networks.connection import Connection
+from relspec.solvers.networks.consumers import supply
+from relspec.solvers.networks.layout import rings, spanning_trees, tree_flows, unreserved
+from relspec.solvers.networks.topology import Link, Topology
+
+__all__ = [
+    "Connection",
+    "Link",
+    "Topology",
+    "bounded",
+    "rings",
+    "spanning_trees",
+    "supply",
+    "tree_flows",
+    "unreserved",
+]

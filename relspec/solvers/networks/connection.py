@@ -1,0 +1,81 @@
+"""A connection in a network, as a block of success logic."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from relspec.solvers.logic import Chances, Diagram, Sensitivities
+from relspec.solvers.networks.nodes import Nodes, distinct
+from relspec.solvers.networks.parts import Parts
+from relspec.solvers.networks.reductions import Reduced, reduce
+from relspec.solvers.networks.rooted import ALWAYS, FIRST_INPUT
+from relspec.solvers.networks.states import Numbers
+from relspec.solvers.networks.topology import Topology
+
+# Equal connections share their reductions and diagrams, so a model that is evaluated again does not rebuild them.
+_reduce = lru_cache(maxsize=32)(reduce)
+
+
+@dataclass(frozen=True)
+class Connection:
+    """True when every target works and some working source reaches it, through working links and nodes.
+
+    Its inputs are those of the topology. Results are exact but for rounding; past its budget it raises LimitReached.
+    """
+
+    topology: Topology
+    sources: tuple[int, ...]
+    targets: tuple[int, ...]
+
+    @property
+    def method(self) -> str:
+        return "frontier method"
+
+    @property
+    def reduced(self) -> Reduced:
+        return _reduce(self.topology, self.sources, self.targets)
+
+    def chances(self, inputs: Chances) -> Chances:
+        parts = Parts(self.reduced, inputs)
+        return parts.chances([mesh.chances(parts.mesh_inputs(behind)) for mesh, behind in parts.reduced.meshes])
+
+    def sensitivities(self, inputs: Chances) -> Sensitivities:
+        return Parts(self.reduced, inputs).sensitivities()
+
+    def diagram(self) -> Diagram:
+        reduced, nodes, root = self.reduced, Nodes(), 1
+
+        def level(behind: list[int], variable: int, high: Numbers, low: Numbers) -> Numbers:
+            return _expand(reduced, nodes, behind[variable], high, low)
+
+        for mesh, behind in reduced.meshes:
+            root = mesh.unfold(partial(level, behind), root)
+        for part in reduced.required:
+            root = int(_expand(reduced, nodes, part, np.array([root], np.int32), np.zeros(1, np.int32))[0])
+        return nodes.diagram(root, reduced.inputs)
+
+
+def _expand(reduced: Reduced, nodes: Nodes, part: int, high: Numbers, low: Numbers) -> Numbers:
+    """Nodes over a part's inputs that lead to `high` if it works, to `low` if it fails, and to false if it is fatal.
+
+    A gate tests its first operand and then its second, so the second is built first. Gates nest thousands deep, hence
+    the explicit stack: an entry is a first operand still to build, or -1 once it is, with the way to undo `distinct`.
+    """
+    stack: list[tuple[int, Numbers]] = []
+    while True:
+        while part in reduced.gates:
+            rule, first, part = reduced.gates[part]
+            high, low, which = distinct(high, low)
+            stack.append((first, which))
+            leads = (np.zeros_like(low), low, high)
+            high = np.concatenate([leads[rule.both], leads[rule.one]])
+            low = np.concatenate([leads[rule.one], leads[rule.none]])
+        made = nodes.level(part - FIRST_INPUT, high, low) if part >= FIRST_INPUT else high if part == ALWAYS else low
+        while stack and stack[-1][0] < 0:
+            made = made[stack.pop()[1]]
+        if not stack:
+            return made
+        part, which = stack.pop()
+        stack.append((-1, which))
+        high, low = made.reshape(2, -1)
