@@ -1,0 +1,59 @@
+"""The choice between elimination and iteration for the balance equations of a chain."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.markov.arrays import levels
+from relspec.solvers.markov.elimination import Elimination, Plan, plan
+from relspec.solvers.markov.iteration import Iteration
+
+CHEAP = 1e9
+"""Operations of an elimination that is not worth avoiding."""
+NARROW = 150
+"""The mean width of front up to which a chain is so deep that iteration would crawl."""
+MOST_OPERATIONS = 3e11
+MOST_ENTRIES = 1e8
+
+
+class Balance:
+    """The equations x·(diag(out + leak) − rates) = inflow, where `out` holds the row sums of `rates`.
+
+    With leaks, x is the time spent in each state by what flows in. With none, it is the stationary distribution.
+    """
+
+    def __init__(self, rates: csr_array, leak: Floats) -> None:
+        self._rates, self._leak = rates, leak
+        self._solver: Elimination | Iteration
+        if self._plan and self._plan.operations <= max(CHEAP, NARROW**2 * len(leak)):
+            self._solver = Elimination(rates, leak, self._plan.order)
+        else:
+            self._solver = Iteration(rates, leak)
+
+    def solve(self, inflow: Floats) -> Estimate:
+        return self._attempt(lambda: self._solver.solve(inflow))
+
+    def stationary(self) -> Estimate:
+        return self._attempt(lambda: self._solver.stationary())
+
+    def _attempt(self, compute: Callable[[], Estimate]) -> Estimate:
+        try:
+            return compute()
+        except LimitReached:
+            if isinstance(self._solver, Elimination) or not self._plan:
+                raise
+            self._solver = Elimination(self._rates, self._leak, self._plan.order)
+            return compute()
+
+    @cached_property
+    def _plan(self) -> Plan | None:
+        """An affordable elimination. Planning copies the matrix, so chains with very wide levels are spared it."""
+        if self._rates.nnz > 500_000:
+            widths = np.diff(levels(self._rates, most=10_000)).astype(float)
+            if widths @ widths > 10 * MOST_ENTRIES:
+                return None
+        found = plan(self._rates)
+        return found if found.entries <= MOST_ENTRIES and found.operations <= MOST_OPERATIONS else None

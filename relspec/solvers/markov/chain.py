@@ -1,0 +1,139 @@
+"""Chains with constant rates or chances, and the choice of a method for each time."""
+
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.markov.arrays import NEGLIGIBLE, Flags, ceilings, earned, magnitudes, row_sums, staying
+from relspec.solvers.markov.krylov import Krylov
+from relspec.solvers.markov.limits import Limits, Passage
+from relspec.solvers.markov.squaring import Squaring
+from relspec.solvers.markov.stepping import Stepping
+from relspec.solvers.progress import working
+
+SMALL = 200
+"""States up to which squaring is always used."""
+DENSE = 1000
+"""States up to which squaring is used for distant times."""
+MOST_DENSE = 4000
+QUICK_WORK = 1e9
+"""Arcs times jumps that take about a second."""
+QUICK_JUMPS = 2000
+SETTLING_WORK = 2e10
+MOST_WORK = 3e11
+MOST_JUMPS = 4e6
+"""Beyond this the roundings of the jumps could add up to 1e-9."""
+
+
+class Chain:
+    """A continuous-time Markov chain. It keeps what one question leaves for the next."""
+
+    _discrete = False
+
+    def __init__(self, rates: csr_array, start: Floats) -> None:
+        self._rates, self._start = rates, np.asarray(start, float)
+
+    def at(self, times: Floats, rewards: Floats | None) -> Estimate:
+        """The expected rewards (rows) at `times` (columns)."""
+        return self._transient(times, rewards, integral=False)
+
+    def accumulated(self, times: Floats, rewards: Floats | None) -> Estimate:
+        """The expected rewards (rows) earned before `times` (columns)."""
+        return self._transient(times, rewards, integral=True)
+
+    def long_run(self) -> Estimate:
+        """The share of all time that is spent in each state."""
+        return self._limits.long_run
+
+    def passage(self, target: Flags) -> Passage:
+        """The time to reach `target`, whose states must be absorbing."""
+        return Passage(self._limits, target, self._discrete)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self._rates, self._start)
+
+    @cached_property
+    def _squaring(self) -> Squaring:
+        return Squaring(self._rates, self._start, self._discrete)
+
+    @cached_property
+    def _stepping(self) -> Stepping:
+        return Stepping(self._rates, self._start, self._discrete)
+
+    @cached_property
+    def _krylov(self) -> Krylov:
+        return Krylov(self._rates, self._start, self._discrete)
+
+    def _transient(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+        times, n = np.asarray(times, float), len(self._start)
+        rewards = None if rewards is None else np.asarray(rewards, float)
+        if n <= SMALL:
+            return self._squaring.solve(times, rewards, integral)
+        quick = QUICK_WORK / self._jump_work
+        near = times <= (quick / 10 if n <= DENSE else max(QUICK_JUMPS, quick)) / self._stepping.rate
+        value, error = np.zeros((2, n if rewards is None else len(rewards), len(times)))
+        method = ""
+        for chosen, solve in ((near, self._stepping.solve), (~near, self._distant)):
+            if chosen.any():
+                value[:, chosen], error[:, chosen], method = solve(times[chosen], rewards, integral)
+        return Estimate(value, error, method)
+
+    @property
+    def _jump_work(self) -> float:
+        return self._rates.nnz + 3 * len(self._start) + 10_000
+
+    def _distant(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+        n, jumps = len(self._start), float(times.max()) * self._stepping.rate
+        if n <= DENSE:
+            return self._squaring.solve(times, rewards, integral)
+        try:
+            return self._leap(times, rewards, integral)
+        except LimitReached:
+            stepping = jumps * self._jump_work if jumps <= MOST_JUMPS else np.inf
+            if n <= MOST_DENSE and stepping > n**3:
+                return self._squaring.solve(times, rewards, integral)
+            if stepping <= MOST_WORK:
+                return self._stepping.solve(times, rewards, integral)
+            raise
+
+    def _leap(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+        """Reach distant times without making every jump."""
+        return self._krylov.solve(times, rewards, integral)
+
+
+class StepChain(Chain):
+    """A discrete-time Markov chain: what `chances` leave over stays put, and times count steps."""
+
+    _discrete = True
+
+    def __init__(self, chances: csr_array, start: Floats) -> None:
+        super().__init__(chances, start)
+
+    def _leap(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+        # Staying put damps the short cycles that a Krylov basis of slow modes would not see.
+        if staying(row_sums(self._rates)).min() * times.min() >= 1000:
+            return super()._leap(times, rewards, integral)
+        return self._settled(times, rewards, integral)
+
+    def _settled(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+        """Once |p − π| ≤ δ·π in every state, it stays so for ever, because π·P = π and P ≥ 0."""
+        limit, spent = self.long_run(), np.zeros(len(self._start))
+        most = int(min(times.min(), SETTLING_WORK / self._jump_work))
+        slack = 1e-11 * limit.value + limit.error
+        with working("waiting for the chain to settle", most) as update:
+            for step, shares in enumerate(islice(self._stepping.jumps(), most)):
+                if step % 32 == 0 and np.maximum(np.abs(shares - limit.value) - slack, 0).sum() <= NEGLIGIBLE:
+                    span = times - step if integral else np.ones(len(times))
+                    value = np.outer(earned(rewards, limit.value), span) + integral * earned(rewards, spent)[:, None]
+                    error = earned(magnitudes(rewards), 2 * slack)[:, None] + NEGLIGIBLE * ceilings(rewards)
+                    return Estimate(value, error * (times if integral else span), "step by step until settled")
+                spent += shares
+                update(step)
+        raise LimitReached(
+            f"this chain of {len(spent):,} states has not settled after {most:,} steps, and many more are asked for",
+            "ask about an earlier step or the long run, or merge states that behave alike",
+        )
