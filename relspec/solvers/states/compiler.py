@@ -13,7 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relspec.solvers.accuracy import Floats
-from relspec.solvers.states.operations import ANYTHING, ARITHMETIC, LOGIC, ON_FLOATS, Bounds, Kernel, bounds, look_up
+from relspec.solvers.states.operations import (
+    ANYTHING,
+    ARITHMETIC,
+    LOGIC,
+    ON_FLOATS,
+    Bounds,
+    Kernel,
+    applied,
+    bounds,
+    look_up,
+)
 from relspec.terms import Term, in_order
 
 TYPES = (np.bool_, np.int8, np.int16, np.int32, np.int64, np.float64)
@@ -42,7 +52,7 @@ class Step(NamedTuple):
     bounds: Bounds
     rank: int
     payload: Any = None
-    """The value of a constant, or the position of a variable."""
+    """The value of a constant, the position of a variable, or the function to apply."""
 
 
 class Program:
@@ -67,6 +77,8 @@ class Program:
             return self._append(Step("variable", (), span, rank(span), position))
         if node.op == "time":
             return self._append(Step("time", (), ANYTHING, FLOAT))
+        if node.op == "apply":
+            return self._append(Step("apply", (*operands,), ANYTHING, FLOAT, partial(applied, node.payload)))
         if node.op not in _FOLDED:
             return self._operation(node.op, *operands)
         if len(operands) == 1 and node.op in LOGIC:
@@ -109,6 +121,8 @@ class Program:
 
     def _kernel(self, step: Step) -> tuple[Kernel, tuple[int, ...]]:
         """The function for a step, and the slots that it reads."""
+        if step.op == "apply":
+            return step.payload, step.operands
         if step.op == "pick" and all(self.steps[i].op == "constant" for i in step.operands[1:]):
             table = np.array([self.steps[i].payload for i in step.operands[1:]])
             return lambda position: look_up(np.asarray(position, float), table), step.operands[:1]
@@ -164,15 +178,20 @@ class Program:
         return f"({step.payload if step.rank == FLOAT else int(step.payload)!r})"
 
     def source(self, read: Callable[[int], str]) -> list[str]:
-        """Python statements for one state, to be run among `SCALAR_NAMES`. `read` gives the text of a variable."""
+        """Python statements for one state, to be run among `names`. `read` gives the text of a variable."""
         return [
-            f"v{slot} = {read(step.payload) if step.op == 'variable' else self._expression(step)}"
+            f"v{slot} = {read(step.payload) if step.op == 'variable' else self._expression(slot, step)}"
             for slot, step in enumerate(self.steps)
             if step.op != "constant"
         ]
 
-    def _expression(self, step: Step) -> str:
+    def names(self) -> dict[str, Any]:
+        return _SCALAR_NAMES | {f"f{slot}": step.payload for slot, step in enumerate(self.steps) if step.op == "apply"}
+
+    def _expression(self, slot: int, step: Step) -> str:
         names = [self.name(operand) for operand in step.operands]
+        if step.op == "apply":
+            return f"float(f{slot}({names[0]}))"
         if step.op == "pick":
             return f"pick({names[0]}, ({', '.join(names[1:])},))"
         if step.rank == FLOAT:  # Python's own integers would not round as the arrays do.
@@ -205,7 +224,7 @@ _UNDEFINABLE = {
     "not": "nan if {0} != {0} else not {0}",
     "if": "nan if {0} != {0} else {1} if {0} else {2}",
 }
-SCALAR_NAMES = {
+_SCALAR_NAMES: dict[str, Any] = {
     "inf": inf,
     "nan": nan,
     "kernels": ON_FLOATS,

@@ -40,13 +40,14 @@ def enclose(op: str, operands: Sequence[Enclosure]) -> Enclosure:
     sample = ON_FLOATS[op](*(operand.sample for operand in operands))
     if op in ("if", "pick", "and", "or", "not"):
         low, high, unsettled = _choice(op, operands)
-        undefined = np.isnan(operands[0].low) | (np.isnan(low) & np.isnan(high))
+        undefined = np.isnan(operands[0].low)
     else:
         low, high, unsettled = _unary(op, *operands) if len(operands) == 1 else _binary(op, *operands)
         undefined = _any([np.isnan(operand.low) for operand in operands])
-    # Where nothing varies the sample is the value, be it infinite or undefined.
+    undefined = undefined | (np.isnan(low) & np.isnan(high))
+    # Where nothing varies there is one value, be it infinite or undefined.
     fixed = ~_any([operand.low != operand.high for operand in operands]) | undefined
-    exact = np.where(undefined, np.nan, sample)
+    exact = np.where(undefined, np.nan, ON_FLOATS[op](*(operand.low for operand in operands)))
     low, high = np.where(fixed, exact, np.fmax(low, -np.inf)), np.where(fixed, exact, np.fmin(high, np.inf))
     inner = _any([operand.unsettled for operand in operands])
     return Enclosure(low, high, unsettled & (inner | ~fixed), sample)
@@ -160,7 +161,8 @@ def _choice(op: str, operands: Sequence[Enclosure]) -> Parts:
         no, yes = (Enclosure(value, value, np.False_, value) for value in (0.0, 1.0))
         position, last = _truth(position), _truth(operands[-1])
         choices = {"if": choices[::-1], "and": [no, last], "or": [last, yes], "not": [yes, no]}[op]
-    low = high = np.nan
+    low: Any = np.nan
+    high: Any = np.nan
     unsettled = position.unsettled | (position.low < position.high)
     for number, choice in enumerate(choices):
         possible = (position.low <= number) & (number <= position.high)

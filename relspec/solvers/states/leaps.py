@@ -49,8 +49,10 @@ def _recent(index: Index, widths: Sequence[int]) -> Codes:
 def _period(recent: Codes) -> int | None:
     """The least p for which every p-th of the latest states lies on a straight line."""
     periods = np.arange(1, recent.shape[1] // 4)
-    bends = recent[:, -1:] - 2 * recent[:, -1 - periods] + recent[:, -1 - 2 * periods] if periods.size else recent
-    for p in periods[~bends.any(axis=0) & (recent[-1, -1 - periods] < 0)][:32] if periods.size else ():
+    if not periods.size:
+        return None
+    bends = recent[:, -1:] - 2 * recent[:, -1 - periods] + recent[:, -1 - 2 * periods]
+    for p in periods[~bends.any(axis=0) & (recent[-1, -1 - periods] < 0)][:32]:
         tail = recent[:, -max(4 * p, 256) :]
         if not (tail[:, 2 * p :] - 2 * tail[:, p:-p] + tail[:, : -2 * p]).any():
             return int(p)

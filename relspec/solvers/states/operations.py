@@ -57,6 +57,15 @@ def _pick(*operands: Any) -> Any:
     return look_up(position, np.array(choices))
 
 
+def applied(function: Kernel, operand: Any) -> Any:
+    """The value of an `apply` term. Its function gets a flat array without NaN."""
+    operand = np.asarray(operand, float)
+    result, defined = np.full(operand.shape, np.nan), ~np.isnan(operand)
+    if defined.any():
+        result[defined] = function(operand[defined] + 0.0)
+    return result
+
+
 ON_FLOATS: dict[str, Kernel] = {
     **ARITHMETIC,
     **{op: _strict(kernel) for op, kernel in COMPARISONS.items()},
@@ -101,5 +110,5 @@ def bounds(op: str, operands: Sequence[Bounds]) -> Bounds:
             ends = [*operands[1], *b]
         case _:
             return ANYTHING
-    low, high = min(ends), max(ends)
+    low, high = float(min(ends)), float(max(ends))
     return (low, high) if -inf < low and high < inf else ANYTHING

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from math import inf, nan
 from typing import TYPE_CHECKING
 
@@ -36,7 +36,7 @@ class Space:
         self._weights = list(weights)
         self._constants = np.array([weight.payload if weight.op == "constant" else nan for weight in weights])
         self._timed = np.array([weight.timed for weight in weights], bool)
-        self._programs: dict[Term, Program] = {}
+        self._program = lru_cache(256)(lambda term: Program([term], layout.inputs))
 
     def state(self, index: int) -> State:
         return self._layout.state(self._codes, index)
@@ -47,9 +47,7 @@ class Space:
 
     def values(self, term: Term, time: float = 0.0, states: ArrayLike | None = None) -> Floats:
         """The value of `term` in every state, or in those with the given numbers. NaN where it is undefined."""
-        if term not in self._programs:
-            self._programs[term] = Program([term], self._layout.inputs)
-        program = self._programs[term]
+        program = self._program(term)
         chosen = None if states is None else np.asarray(states)
         values = np.empty(self.size if chosen is None else len(chosen))
         chunk = min(1 << 16, max(256, (1 << 24) // len(program.steps)))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relspec.solvers.states.compiler import FLOAT, SCALAR_NAMES, Program, Step
+from relspec.solvers.states.compiler import FLOAT, Program, Step
 from relspec.solvers.states.operations import ANYTHING
 from relspec.solvers.states.packing import Codes, Indices, Layout, run_starts, spans
 from relspec.solvers.states.rules import BadWeight, OutOfRange, Rule, Undefined, Variable
@@ -43,12 +43,11 @@ def _at(values: Any, source: Indices) -> Any:
     return values.take(source) if values.ndim else np.full(len(source), values)
 
 
-def _function(owner: "Group | Successors", layout: Layout, lines: list[str], parts: Sequence[Visit] = ()) -> Visit:
+def _function(owner: "Group | Successors", layout: Layout, lines: list[str], names: dict[str, Any]) -> Visit:
     """Compile `lines`, which hold only numbers and our own names, and nothing of a model's text.
 
     On meeting a fault they call `fail`, which runs the array code on that state to raise what is wrong.
     """
-    names: dict[str, Any] = {**SCALAR_NAMES, "parts": parts}
     names["fail"] = lambda code: list(owner.fire(layout.from_integers([code])))
     exec("\n ".join(["def visit(code, emit):", *lines]), names)
     return names["visit"]
@@ -105,7 +104,7 @@ class Group:
         lines = _source(self._layout, self._program)
         for rule in self._rules.values():
             lines += self._rule_source(rule)
-        return _function(self, self._layout, lines)
+        return _function(self, self._layout, lines, self._program.names())
 
     def _rule_source(self, rule: Rule) -> list[str]:
         program = self._program
@@ -257,8 +256,9 @@ class Successors:
         visits = [part.visit for part in self._parts]
         if self._stop is None and len(visits) == 1:
             return visits[0]
-        lines = []
+        lines, names = [], {"parts": visits}
         if self._stop is not None:
+            names |= self._stop.names()
             (name,) = map(self._stop.name, self._stop.outputs.values())
             lines = [*_source(self._layout, self._stop), f"if {name} != {name}: fail(code)", f"if {name}: return"]
-        return _function(self, self._layout, [*lines, "for part in parts: part(code, emit)"], parts=visits)
+        return _function(self, self._layout, [*lines, "for part in parts: part(code, emit)"], names)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.progress import working
 from relspec.solvers.states.enclosures import Enclosure, enclose
-from relspec.solvers.states.operations import LOGIC
+from relspec.solvers.states.operations import LOGIC, applied
 from relspec.solvers.states.packing import Indices, distinct_columns
 from relspec.terms import ZERO, Term, in_order, term
 
@@ -21,7 +21,7 @@ _FINEST = 1e-30
 def switches(terms: Iterable[Term], start: float, end: float) -> Floats:
     """The sorted times in (start, end) at which a comparison, rounding, remainder or choice in `terms` changes branch.
 
-    Assumes: the terms depend on time alone, and the span is finite.
+    Assumes: the terms depend on time alone, the span is finite, and the function of an `apply` term is smooth.
     Error: each time is right to rounding. Between two of them the terms are smooth wherever they are finite.
     """
     return switches_of_formulas([(formula, np.empty((0, 1))) for formula in terms], start, end)
@@ -33,6 +33,8 @@ def switches_of_formulas(formulas: Iterable[tuple[Term, Floats]], start: float, 
     for formula, table in formulas if start < end else ():
         for root in _branching_parts(formula):
             nodes = in_order([root])
+            if any(node.op == "apply" and node.timed for node in nodes):
+                raise _opaque()
             used = [node.payload for node in nodes if node.op == "variable"]
             cases = distinct_columns(table[used])[0]
             stretches.append(_bisected(nodes, dict(zip(used, cases, strict=True)), cases.shape[1], start, end))
@@ -84,7 +86,10 @@ def _unsettled(
     known: dict[Term, Enclosure] = {}
     with np.errstate(all="ignore"):
         for node in nodes:
-            if node.operands:
+            if node.op == "apply":
+                value = applied(node.payload, known[node.operands[0]].low)
+                known[node] = Enclosure(value, value, np.False_, value)
+            elif node.operands:
                 known[node] = enclose(node.op, [known[operand] for operand in node.operands])
             elif node.op == "time":
                 known[node] = Enclosure(low, high, np.False_, low + (high - low) / np.e)
@@ -100,10 +105,17 @@ def _merged(stretches: Floats) -> Floats:
         return stretches
     low, high = stretches[:, np.argsort(stretches[0])]
     high = np.maximum.accumulate(high)
-    apart = low[1:] - high[:-1] > 4 * np.spacing(np.abs(low[1:]))
+    apart = low[1:] - high[:-1] > 256 * np.spacing(np.abs(low[1:]))
     if apart.sum() >= MOST_SWITCHES:
         raise _too_many()
     return np.array([low[np.append(True, apart)], high[np.append(apart, True)]])
+
+
+def _opaque() -> LimitReached:
+    return LimitReached(
+        "cannot locate the jumps of a rate or chance that compares, rounds or caps a built-in function of time",
+        "put the condition on `time` itself, or write the function out as a formula",
+    )
 
 
 def _too_many() -> LimitReached:

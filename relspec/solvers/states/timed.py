@@ -25,16 +25,14 @@ def _split(weight: Term) -> tuple[Term, list[Term]]:
                 if not operand.timed:
                     parts.append(operand)
                 operands.append(formulas[operand] if operand.timed else variable(len(parts) - 1))
-            formulas[node] = term(node.op, *operands)
+            formulas[node] = term(node.op, *operands, payload=node.payload)
     return formulas[weight], parts
 
 
 def _with_constants(formula: Term, table: Floats) -> Term:
     """`formula` with those parameters written in that have one value throughout."""
     alike = (table == table[:, :1]).all(axis=1)
-    return rewritten(
-        formula, lambda leaf: constant(table[leaf.payload, 0]) if not leaf.timed and alike[leaf.payload] else leaf
-    )
+    return rewritten([formula], lambda i: constant(table[i, 0]) if alike[i] else variable(i))[formula]
 
 
 class TimedWeights:

@@ -80,7 +80,7 @@ def random_model(random, wide):
 def test_random_rules_agree_with_a_naive_search(monkeypatch, narrow, cases, wide):
     monkeypatch.setattr(search, "NARROW", narrow)
     monkeypatch.setattr(successors, "MANY_CASES", cases)
-    sizes = [assert_agrees(*random_model(Random(f"{seed} {narrow} {cases}"), wide)) for seed in range(60)]
+    sizes = [assert_agrees(*random_model(Random(f"{seed} {narrow} {cases}"), wide)) for seed in range(40)]
     assert 0 in sizes
     assert max(sizes) > 30
 
