@@ -1,0 +1,139 @@
+"""The mean and variance of any law, from its tails.
+
+Formula: about a centre c, E (T - c)^k = ∫ k (t - c)^(k-1) w(t) dt, where w is P(T > t) above c and -P(T <= t) below.
+    The variance takes the mean for c, so that its integrand is nowhere negative and nothing cancels.
+Assumes: a tail that is still a power of t at `FAR` times the last landmark stays so, and is integrated as one.
+Error: that of the quadrature, of the tails, and of the part beyond the last point, added up.
+"""
+
+import math
+
+import numpy as np
+
+from relspec.solvers.accuracy import Estimate, Floats, IllPosed, LimitReached
+from relspec.solvers.laws.survey import RUNG, Survey
+from relspec.solvers.lifetime import Lifetime
+from relspec.solvers.quadrature import EPSILON, integrate
+
+_NEGLIGIBLE = 1e-17
+_SURELY_ENDS = 1e-60  # a law that may never fail is followed until its survival is below this
+
+
+def mean(law: Lifetime) -> Estimate:
+    never = law.never()
+    if never:
+        return Estimate(np.array(np.inf), 0.0, law.method)
+    surveys = _surveys(law)
+    marks = np.append(surveys[0].landmarks, surveys[0].origin)
+    centre = float(np.clip(0.0, marks.min(), marks.max()))
+    value, error = _moment(law, surveys, centre, 1, never)
+    return Estimate(np.array(centre + value), error, law.method + ", quadrature")
+
+
+def variance(law: Lifetime) -> Estimate:
+    centre = law.mean()
+    if np.isinf(centre.value):
+        return Estimate(np.array(np.inf), 0.0, centre.method)
+    value, error = _moment(law, _surveys(law), float(centre.value), 2, law.never())
+    return Estimate(np.array(value), error + float(centre.error) ** 2, law.method + ", quadrature")
+
+
+def _surveys(law: Lifetime) -> list[Survey]:
+    return [Survey(law)] if np.isfinite(law.lowest) else [Survey(law), Survey(law, -1)]
+
+
+def _moment(
+    law: Lifetime, surveys: list[Survey], centre: float, order: int, never: float | None
+) -> tuple[float, float]:
+    rests = [_follow(survey, centre, order, never if survey.sign > 0 else 0.0) for survey in surveys]
+    rest, rest_error = sum(value for value, _ in rests), sum(error for _, error in rests)
+    if math.isnan(rest):
+        raise IllPosed("the law has no mean, because both of its tails are too heavy", "ask for a quantile instead")
+    if math.isinf(rest):
+        return rest, 0.0
+
+    def integrand(t: Floats) -> Estimate:
+        tails, above, lever = law.tails(t), t > centre, order * (t - centre) ** (order - 1)
+        error = np.abs(lever) * np.where(above, tails.survival_error, tails.failure_error)
+        return Estimate(lever * np.where(above, tails.survival, -tails.failure), error, law.method)
+
+    rungs = np.concatenate([[centre], *(_needed(survey) for survey in surveys)])
+    edges = np.unique(np.concatenate([rungs, surveys[0].landmarks, law.breaks()]))
+    body = integrate(integrand, edges[(edges >= rungs.min()) & (edges <= rungs.max())])
+    if rest_error > 1e-6 * (abs(body.value + rest) + abs(centre) * (order == 1)) + 100 * body.error:
+        raise _unsettled(order)
+    return float(body.value + rest), float(body.error + rest_error)
+
+
+def _tail(survey: Survey) -> tuple[Floats, Floats]:
+    """The probability beyond each rung, and its relative error, which is infinite where it is lost."""
+    with np.errstate(all="ignore"):
+        if survey.sign > 0:
+            return np.exp(-survey.levels), survey.errors + 4 * EPSILON * (1 + survey.levels)
+        tail = -np.expm1(-survey.levels)
+        return tail, np.where(tail > survey.errors, survey.errors / tail + 4 * EPSILON * (1 - np.log(tail)), np.inf)
+
+
+def _needed(survey: Survey) -> Floats:
+    """The rungs up to the first at which nothing is left."""
+    gone = np.flatnonzero(np.isinf(_tail(survey)[1]))
+    return survey.times[: gone[0] + 1] if gone.size else survey.times
+
+
+def _follow(survey: Survey, centre: float, order: int, never: float | None) -> tuple[float, float]:
+    """Climb until the part of the moment beyond the last rung is known, and give that part and its error."""
+    while True:
+        last_chance = survey.distances[-1] > 1e280 ** (1 / order)
+        with np.errstate(all="ignore"):
+            rest = _beyond(survey, centre, order, never, last_chance)
+        if rest is not None:
+            return survey.sign**order * float(rest[0]), float(rest[1])
+        if last_chance:
+            raise _unsettled(order)
+        survey.climb()
+
+
+def _beyond(
+    survey: Survey, centre: float, order: int, never: float | None, last_chance: bool
+) -> tuple[float, float] | None:
+    tail, blur = _tail(survey)
+    powers = np.log(tail[1:-1] / tail[2:]) / math.log(RUNG)  # the tail falls as distance^-power from rung to rung
+    if np.isinf(blur).any():
+        return 0.0, _lost(survey, tail, blur, powers, centre, order)
+    if len(powers) < 2:
+        return None
+    distance, power, drift = survey.distances[-1], powers[-1], powers[-1] - powers[-2]
+    noise = blur[-3:].sum()
+    offset, excess = survey.sign * (survey.origin - centre), power - order
+    # A probability times the power of its distance is a lower bound on the moment.
+    size = np.max(tail * np.maximum(survey.distances + offset, 0.0) ** order)
+    if excess <= noise:
+        stuck = power <= noise and never == 0  # a level stretch, in a law that is known to end
+        return (np.inf, 0.0) if survey.far and drift <= noise and noise < 1e-6 and not stuck else None
+    rest = order * tail[-1] * distance ** (order - 1) * (distance / excess + (order - 1) * offset / (power - 1))
+    unseen = abs(rest) + tail[-1] * (max(distance, survey.span) + abs(offset)) ** order
+    if unseen <= _NEGLIGIBLE * size and (never == 0 or tail[-1] < _SURELY_ENDS or survey.far):
+        return 0.0, unseen
+    if survey.far and (abs(drift) <= noise or last_chance):
+        return rest, abs(rest) * (noise + (noise + abs(drift) * (1 + 1 / excess)) / excess)
+    return None
+
+
+def _lost(survey: Survey, tail: Floats, blur: Floats, powers: Floats, centre: float, order: int) -> float:
+    """What may lie beyond the rung at which the tail ended, or sank into its own error."""
+    first = int(np.argmax(np.isinf(blur)))
+    bound = tail[first] + (survey.errors[first] if survey.sign < 0 else 0.0)
+    if bound == 0:
+        return 0.0
+    recent = powers[max(first - 3, 0) : max(first - 1, 0)]
+    excess = recent.max() - order if recent.size else 1.0
+    reach = survey.distances[first] + abs(survey.origin - centre)
+    # A tail that was not yet seen to fall fast enough is given the benefit of the doubt only if it left no trace.
+    return order * bound * reach**order / min(max(excess, 1e-6), 1.0)
+
+
+def _unsettled(order: int) -> LimitReached:
+    return LimitReached(
+        f"the tail of the law is too long for its {'mean' if order == 1 else 'variance'} to be settled",
+        "ask for a quantile instead",
+    )
