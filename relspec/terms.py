@@ -13,6 +13,7 @@ with shared parts that may be thousands deep: walk it with `in_order`, never by 
 | `not` `negate` and each of `FUNCTIONS` | one | |
 | `if` | condition, then, else | the branch not taken may be undefined |
 | `pick` | position from 0, then the choices | NaN when the position names no choice |
+| `apply` | one | `payload`, a function from an array of floats to another |
 
 Truth values and numbers mix: a condition counts as 0 or 1.
 """
@@ -59,6 +60,7 @@ def variable(key: Hashable) -> Term:
 TRUE = ONE = constant(1)
 FALSE = ZERO = constant(0)
 TIME = term("time")
+UNDEFINED = term("pick", constant(-1), ZERO)
 
 
 def in_order(roots: Iterable[Term]) -> list[Term]:
@@ -77,7 +79,44 @@ def in_order(roots: Iterable[Term]) -> list[Term]:
 
 def rewritten(root: Term, replacement: Callable[[Term], Term]) -> Term:
     """`root` with each term that has no operands exchanged for its `replacement`."""
+    return all_rewritten([root], replacement)[root]
+
+
+def all_rewritten(roots: Iterable[Term], replacement: Callable[[Term], Term]) -> dict[Term, Term]:
+    """As `rewritten`, for many roots that share their parts."""
     new: dict[Term, Term] = {}
-    for node in in_order([root]):
-        new[node] = term(node.op, *(new[part] for part in node.operands)) if node.operands else replacement(node)
-    return new[root]
+    for node in in_order(roots):
+        operands = [new[part] for part in node.operands]
+        new[node] = term(node.op, *operands, payload=node.payload) if operands else replacement(node)
+    return new
+
+
+def rekeyed(roots: Iterable[Term], new_key: Callable[[Any], Hashable]) -> dict[Term, Term]:
+    """The same terms over variables with other keys."""
+    return all_rewritten(roots, lambda leaf: variable(new_key(leaf.payload)) if leaf.op == "variable" else leaf)
+
+
+def keys_of(roots: Iterable[Term]) -> list[Any]:
+    """The keys of the variables under `roots`, in the order of mention."""
+    return [node.payload for node in in_order(roots) if node.op == "variable"]
+
+
+def choose(condition: Term, then: Term, otherwise: Term) -> Term:
+    if condition.op == "constant" or then is otherwise:
+        return otherwise if condition is FALSE else then
+    return term("if", condition, then, otherwise)
+
+
+def negation(condition: Term) -> Term:
+    if condition.op == "constant":
+        return constant(not condition.payload)
+    return condition.operands[0] if condition.op == "not" else term("not", condition)
+
+
+def joined(op: str, operands: Iterable[Term]) -> Term:
+    """An `and`, `or`, `add` or `multiply` of any number of terms, without those that change nothing."""
+    neutral = ONE if op in ("and", "multiply") else ZERO
+    kept = [operand for operand in operands if operand is not neutral]
+    if op in ("and", "or") and negation(neutral) in kept:
+        return negation(neutral)
+    return term(op, *kept) if len(kept) > 1 else kept[0] if kept else neutral
