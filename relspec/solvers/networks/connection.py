@@ -1,7 +1,7 @@
 """A connection in a network, as a block of success logic."""
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Connection:
     def method(self) -> str:
         return "frontier method"
 
-    @property
+    @cached_property
     def reduced(self) -> Reduced:
         return _reduce(self.topology, self.sources, self.targets)
 

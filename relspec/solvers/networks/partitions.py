@@ -13,6 +13,8 @@ from relspec.solvers.networks.topology import Topology
 MARKED, BROKEN, FOLLOWS = 1, 2, 3
 """A field is 0 for an empty slot or a leader, MARKED for the leader of a group with a terminal, BROKEN for a failed
 node, and FOLLOWS plus the leader's slot for any other node."""
+CHUNK = 8_192
+"""States are joined this many at a time, so that the intermediate arrays stay in the processor's cache."""
 
 
 class Partitions:
@@ -59,29 +61,30 @@ class Partitions:
             word &= ~field
         return Outcomes(after, won, lost)
 
-    def _join(self, states: States, position: int) -> None:
+    def _join(self, every: States, position: int) -> None:
         """Unite the groups at the ends of the step's link, in place."""
         slots = self.seniority[position]
         # Leaders go by rank from 1, so that the greater stays leader. Rank 0 has all-zero tables and changes nothing.
         label = np.array([0] + [FOLLOWS + slot for slot in slots], np.uint64)
-        unit = np.zeros((len(states), len(label)), np.uint64)
+        unit = np.zeros((len(every), len(label)), np.uint64)
         unit[:, 1:] = self.unit[:, slots]
         rank = np.zeros(2**self.bits, np.int64)
         rank[label] = np.arange(len(label))
-        leaders = []
-        for node in self.links[self.plan.steps[position].link][:2]:
-            word, field = divmod(self.plan.slot[node], self.per_word)
-            rank[: MARKED + 1] = rank[FOLLOWS + self.plan.slot[node]]
-            leaders.append(rank.take((states[word].view(np.int64) >> self.bits * field) & (2**self.bits - 1)))
-        junior, senior = np.minimum(*leaders), np.maximum(*leaders)
-        apart = (junior != senior) & (junior > 0)
-        junior *= apart
-        senior *= apart
-        old, new, own = label.take(junior), label.take(senior), unit.take(junior, axis=1)
-        mark = states & own
-        states ^= self._equal(states ^ old * self.ones) * (old ^ new)
-        states ^= mark ^ own * new
-        states |= unit.take(senior, axis=1) * mark.any(axis=0)
+        ends = [self.plan.slot[node] for node in self.links[self.plan.steps[position].link][:2]]
+        for start in range(0, every.shape[1], CHUNK):
+            states, leaders = every[:, start : start + CHUNK], []
+            for slot in ends:
+                word, field = divmod(slot, self.per_word)
+                rank[: MARKED + 1] = rank[FOLLOWS + slot]
+                leaders.append(rank.take((states[word] >> self.bits * field).view(np.int64) & (2**self.bits - 1)))
+            junior, senior = np.minimum(*leaders), np.maximum(*leaders)
+            apart = (junior != senior) & (junior > 0)
+            junior *= apart
+            senior *= apart
+            old, new, own = label.take(junior), label.take(senior), unit.take(junior, axis=1)
+            mark = states & own
+            states ^= self._equal(states ^ old * self.ones) * (old ^ new) ^ mark ^ own * new
+            states |= unit.take(senior, axis=1) * mark.any(axis=0)
 
     def _equal(self, difference: States) -> States:
         """The lowest bit of every field that is zero. Adding all ones to its lower bits carries unless they are."""

@@ -8,7 +8,7 @@ import numpy as np
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.diagrams.evaluate import diagram_sensitivities
 from relspec.solvers.logic import Chances, Diagram, Sensitivities
-from relspec.solvers.networks.reductions import FAILS, FATAL, WORKS, Reduced, Rule
+from relspec.solvers.networks.reductions import CHAIN, FAILS, FATAL, WORKS, Reduced, Rule
 from relspec.solvers.networks.rooted import ALWAYS, FIRST_INPUT, NEVER
 from relspec.solvers.networks.series import both, capped, every, others, rows
 
@@ -90,7 +90,7 @@ class Parts:
         inner = diagram_sensitivities(diagram, inputs)
         outer = both(others(self._spared(parts)), rest)
         works_if_fails = np.zeros_like(inner.birnbaum)
-        if any(part in self.reduced.gates for part in parts):  # Only gates read it.
+        if any(rule == CHAIN for rule, _, _ in self.reduced.gates.values()):  # Only they need this second pass.
             low, high = (np.where(child < 2, 1 - child, child) for child in (diagram.low, diagram.high))
             root = diagram.root if diagram.root > 1 else 1 - diagram.root
             works_if_fails = diagram_sensitivities(diagram._replace(low=low, high=high, root=root), inputs)[2]

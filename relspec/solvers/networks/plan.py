@@ -10,8 +10,8 @@ from relspec.solvers.networks.topology import Link, Topology
 
 GROWTH = 3.0
 """Roughly how many times more states each further node on the frontier brings."""
-STATES_PER_TRIAL_LINK = 300
-"""Trying an order takes, for each link, about as long as handling a tenth of this many states."""
+STATES_PER_TRIAL_LINK = 2_000
+"""Trying an order takes, for each link, about a fiftieth of the time that this many states do."""
 MOST_TRIAL_LINKS = 100_000
 
 

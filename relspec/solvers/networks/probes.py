@@ -46,7 +46,7 @@ class Probes:
         self.count = len(probes)
         self.levels: list[_Level] = []
         schedule = plan(topology, {0})
-        engine, budget = Reachability(topology, frozenset(), schedule), Budget(schedule, states.MOST_KEPT * 3)
+        engine, budget = Reachability(topology, frozenset(), schedule), Budget(schedule, states.MOST_KEPT * 2)
         at_link = {step.link: at for at, step in enumerate(schedule.steps)}
         at_node = {node: at for at, step in enumerate(schedule.steps) for node in step.entering}
         due = defaultdict(list)

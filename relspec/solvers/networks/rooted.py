@@ -46,7 +46,7 @@ def rooted(topology: Topology, sources: Iterable[int]) -> Rooted:
     edges += [Edge(root, source, False, ALWAYS) for source in sources]
     rigid = (e for e in edges if e.part == ALWAYS and not (e.one_way or e.tail in node_parts or e.head in node_parts))
     place = groups(root + 1, rigid)
-    edges = [Edge(place[tail], place[head], *rest) for tail, head, *rest in edges if place[tail] != place[head]]
+    edges = [Edge(place[e.tail], place[e.head], e.one_way, e.part) for e in edges if place[e.tail] != place[e.head]]
     return Rooted(place[root], edges, node_parts, place[:root])
 
 

@@ -15,7 +15,7 @@ Numbers = NDArray[np.int32]
 
 LOST, WON, FIRST_STATE = 0, 1, 2
 
-MOST_STATES = 4_000_000
+MOST_STATES = 3_000_000
 """At one step."""
 MOST_BYTES = 128_000_000
 """Of the states at one step. A step needs several times as much while it runs."""
@@ -23,6 +23,8 @@ MOST_VISITED = 250_000_000
 """Over all the steps of a pass."""
 MOST_KEPT = 30_000_000
 """Over all the steps, when they are kept as a diagram."""
+LEAST_GROWTH = 2.5
+"""Of the states for each node of width. Grids show 3.6, and networks that cannot be drawn flat show more."""
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -37,33 +39,40 @@ class Outcomes(NamedTuple):
 
 
 def merge(outcomes: Outcomes) -> tuple[States, Numbers]:
-    """The distinct undecided states, and for each outcome LOST, WON, or FIRST_STATE plus its state's position.
-
-    Sorting a hash with the position in its low bits is several times faster than an argsort. Neighbours are then
-    compared in full, so a collision can leave a state twice in the set but can never confuse two states.
-    """
+    """The distinct undecided states, and for each outcome LOST, WON, or FIRST_STATE plus its state's position."""
     states, won, lost = outcomes
-    count = states.shape[1]
-    decided = won | lost
-    keys = np.zeros(count, np.uint64)
-    for row in states:
-        keys ^= (row % (2**61 - 1)).astype(np.uint64) if row.dtype == object else row
-        keys *= _MIX
-        if len(states) > 1 and row.itemsize == 8:
-            keys ^= keys >> np.uint64(32)
-    low_bits = np.uint64(2 ** count.bit_length() - 1)
-    keys &= ~low_bits
-    keys |= np.arange(count, dtype=np.uint64)
-    keys = keys[~decided]
-    keys.sort()
-    keys &= low_bits
-    order = keys.view(np.int64)
+    order = np.flatnonzero(~(won | lost))
+    if len(states) == 1:
+        # A step leaves long runs of one-word states in order, which a merge sort turns to account.
+        order = order.take(states[0].take(order).argsort(kind="stable"))
+    else:
+        order = _by_hash(states, order)
     ordered = states.take(order, axis=1)
     fresh = np.ones(len(order), bool)
     fresh[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    counted = fresh.cumsum(dtype=np.int32)
+    counted += FIRST_STATE - 1
     numbers = won.astype(np.int32)
-    numbers[order] = fresh.cumsum(dtype=np.int32) + (FIRST_STATE - 1)
+    numbers[order] = counted
     return ordered.compress(fresh, axis=1), numbers
+
+
+def _by_hash(states: States, positions: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The positions, reordered so that equal states are neighbours.
+
+    Sorting a hash with the position in its low bits is several times faster than an argsort. A collision can keep
+    two equal states apart, which costs a little time and no accuracy.
+    """
+    hashes = np.zeros(states.shape[1], np.uint64)
+    for row in states:
+        hashes ^= (row % (2**61 - 1)).astype(np.uint64) if row.dtype == object else row
+        if row.itemsize == 8:
+            hashes ^= hashes >> np.uint64(29)
+        hashes *= _MIX
+    low_bits = 2 ** len(hashes).bit_length() - 1
+    keys = hashes.view(np.int64).take(positions) & ~low_bits | positions
+    keys.sort()
+    return keys & low_bits
 
 
 def spread(weights: Floats, numbers: Numbers, count: int, inputs: Chances, variable: int) -> Floats:
@@ -72,7 +81,7 @@ def spread(weights: Floats, numbers: Numbers, count: int, inputs: Chances, varia
     if variable >= 0:
         weights = weights[:, None, :] * np.stack([inputs.works[variable], inputs.fails[variable]], axis=1)[:, :, None]
     bins = numbers if cases == 1 else numbers + size * np.arange(cases)[:, None]
-    return np.bincount(bins.ravel(), weights.ravel(), cases * size).reshape(cases, size)
+    return np.asarray(np.bincount(bins.ravel(), weights.ravel(), cases * size), float).reshape(cases, size)
 
 
 class Budget:
@@ -87,10 +96,10 @@ class Budget:
     def spend(self, position: int, states: States) -> None:
         count = states.shape[1]
         self.spent += count
-        # Once states are plentiful, each further node on the frontier can be expected to double them at least.
-        widening = self.widest_ahead[position] - self.widths[position] if count > MOST_STATES // 40 else 0
-        most = min(MOST_STATES, MOST_BYTES // (len(states) * states.itemsize))
-        if count << widening > most:
+        # Once states are plentiful, each further node on the frontier can be expected to multiply them.
+        widening = self.widest_ahead[position] - self.widths[position] if count > MOST_STATES // 30 else 0
+        most = min(MOST_STATES, MOST_BYTES // (len(states) * (64 if states.dtype == object else states.itemsize)))
+        if count * LEAST_GROWTH ** min(widening, 50) > most:
             raise self._refusal(f"{most:,} states at once")
         if self.spent > self.total:
             raise self._refusal(f"{self.total:,} states in all")

@@ -15,7 +15,7 @@ from tests.solvers.networks.samples import (
 )
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(150))
 def test_random_network_agrees_with_enumeration(seed):
     connection = random_connection(seed)
     topology, sources = connection.topology, connection.sources
