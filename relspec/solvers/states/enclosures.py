@@ -22,7 +22,7 @@ class Enclosure(NamedTuple):
     unsettled: Any
     """Whether a branch that bears on the value may change."""
     sample: Any
-    """The value at one instant within."""
+    """The values at the start and at one instant within, in two rows unless they are the same."""
 
 
 Parts = tuple[Any, Any, Any]
@@ -130,9 +130,10 @@ def _smooth(op: str, a: Enclosure, b: Enclosure) -> tuple[Any, Any]:
 def _compared(op: str, a: Enclosure, b: Enclosure) -> tuple[Any, Any]:
     """Where the comparison is false throughout, and where true."""
     # Bounds cannot show that two varying sides are one function, as `x * time` and `y * time` are where x is y.
-    # Smooth sides with the very same bounds, and the same value at an arbitrary instant, are taken to be so.
-    same = (a.low == b.low) & (a.high == b.high) & (a.sample == b.sample)
-    same &= (a.low == a.high) | (~(a.unsettled | b.unsettled) & (a.low < a.sample) & (a.sample < a.high))
+    # Smooth sides with the very same bounds, and the same values at two instants, are taken to be so.
+    within = np.atleast_2d(a.sample)[-1]
+    same = (a.low == b.low) & (a.high == b.high) & np.atleast_2d(a.sample == b.sample).all(axis=0)
+    same &= (a.low == a.high) | (~(a.unsettled | b.unsettled) & (a.low < within) & (within < a.high))
     apart = (a.high < b.low) | (b.high < a.low)
     match op:
         case "<":

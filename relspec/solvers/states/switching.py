@@ -92,7 +92,7 @@ def _unsettled(
             elif node.operands:
                 known[node] = enclose(node.op, [known[operand] for operand in node.operands])
             elif node.op == "time":
-                known[node] = Enclosure(low, high, np.False_, low + (high - low) / np.e)
+                known[node] = Enclosure(low, high, np.False_, np.array([low, low + (high - low) / np.e]))
             else:
                 value = np.float64(node.payload) if node.op == "constant" else parameters[node.payload][case]
                 known[node] = Enclosure(value, value, np.False_, value)

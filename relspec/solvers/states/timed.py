@@ -32,7 +32,9 @@ def _split(weight: Term) -> tuple[Term, list[Term]]:
 def _with_constants(formula: Term, table: Floats) -> Term:
     """`formula` with those parameters written in that have one value throughout."""
     alike = (table == table[:, :1]).all(axis=1)
-    return rewritten([formula], lambda i: constant(table[i, 0]) if alike[i] else variable(i))[formula]
+    return rewritten(
+        formula, lambda leaf: constant(table[leaf.payload, 0]) if not leaf.timed and alike[leaf.payload] else leaf
+    )
 
 
 class TimedWeights:

@@ -29,6 +29,7 @@ WEEK = make("floor", make("divide", TIME, 168))
          700 + np.sqrt(np.log(2)) * np.array([-1, 1])),
         (make("<", make("multiply", 1.01, TIME), make("add", TIME, 5)), 1e4, [500]),
         (make("if", make("<", 0, TIME), make("power", TIME, -0.5), 0), 10, []),
+        (make("<=", TIME, make("subtract", 4.2, TIME)), 10, [2.1]),
         (make("<", TIME, TIME), 10, []),
         (make("exp", TIME), 10, []),
     ],
@@ -43,7 +44,7 @@ def test_random_terms_stay_within_their_enclosures():
         formula = random_term(random, [TIME, TIME, TIME, 0, 1, 2, -1, 0.7, -3], 3)
         low = np.array([random.uniform(-4, 4) for _ in range(8)])
         high = low + 10.0 ** np.linspace(-3, 1, 8)
-        known = {TIME: Enclosure(low, high, np.False_, low + (high - low) / np.e)}
+        known = {TIME: Enclosure(low, high, np.False_, np.array([low, low + (high - low) / np.e]))}
         with np.errstate(all="ignore"):
             for node in in_order([formula]):
                 if node.op == "constant":
