@@ -53,7 +53,7 @@ def in_chunks(solve: Callable[[Chances], Result], inputs: Chances, size: int) ->
         for start in range(0, cases, step):
             parts.append(solve(Chances(*(side[:, start : start + step] for side in inputs))))
             update(start)
-    return parts[0]._make(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+    return type(parts[0])(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
 
 class Layers:
@@ -77,6 +77,10 @@ class Layers:
         self.slices: list[tuple[int, slice]] = list(
             zip(self.level[starts].tolist(), map(slice, starts, ends), strict=True)
         )
+
+    @property
+    def variable(self) -> NDArray[np.int32]:
+        return np.append(self.order, -1).astype(np.int32)[self.level]
 
     def chances(self, inputs: Chances) -> Chances:
         def solve(chunk: Chances) -> Chances:
@@ -142,7 +146,7 @@ class Layers:
             if not doubtful.any():
                 return
             guess = np.maximum(np.abs(birnbaum), np.maximum(operands * shrink, 1e-290))
-            nodes = 2 + np.flatnonzero(doubtful.any(axis=1)[self.level[2:]])
+            nodes = 2 + np.flatnonzero(np.take(doubtful.any(axis=1), self.level[2:]))
             at = self.level[nodes]
             weight = reach[nodes] * (doubtful / guess)[at]
             sums = np.zeros_like(birnbaum)
