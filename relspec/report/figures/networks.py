@@ -1,0 +1,154 @@
+"""Networks, with their links coloured by a weight. The smaller the network, the more is written on it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from relspec.model.exhibits import Axis, NetworkDrawing
+from relspec.model.structures import Link
+from relspec.report.figures import svg
+from relspec.report.figures.layout import nearest, neighbours_of, spread
+from relspec.report.figures.scales import SHADES, shade, shades
+from relspec.report.figures.svg import Point
+from relspec.report.markup import omission, tag
+
+_MOST_NODES = 6000
+_MOST_LINKS = 8000
+_MOST_NAMED_NODES = 70
+_MOST_NAMED_LINKS = 24
+_MOST_DOTS = 400
+_MARGIN = 64, 40
+_PLAIN = "#566270"
+_UNWEIGHTED = "#aab3bd"
+
+
+class Course(NamedTuple):
+    """How a link runs."""
+
+    path: str
+    middle: Point
+    heading: Point
+
+
+def network_map(exhibit: NetworkDrawing) -> Markup:
+    network = exhibit.network
+    if not network.nodes:
+        return omission("There are no nodes to draw.")
+    neighbours = neighbours_of(len(network.nodes), ((link.tail, link.head) for link in network.links))
+    nodes = {node: at for at, node in enumerate(nearest(exhibit.sources, neighbours, _MOST_NODES))}
+    kept = [at for at, link in enumerate(network.links) if link.tail in nodes and link.head in nodes][:_MOST_LINKS]
+    links = [network.links[at] for at in kept]
+    places, width, height = _places(nodes, links, exhibit.sources)
+    levels, keys = [-1] * len(links), []
+    if exhibit.link_weights:
+        weights, ramp = shades(Axis(label=exhibit.weight_label), [exhibit.link_weights[at] for at in kept])
+        levels, keys = weights.tolist(), [ramp]
+    courses = list(_courses(links, places))
+    pieces = [*_strokes(links, courses, levels), *_link_marks(links, courses), *_nodes(exhibit, places)]
+    notes = []
+    if len(nodes) < len(network.nodes) or len(links) < len(network.links):
+        notes.append(
+            f"Drawn: {len(nodes):,} of {len(network.nodes):,} nodes and {len(links):,} of {len(network.links):,} links."
+        )
+    if len(nodes) > _MOST_NAMED_NODES:
+        notes.append(f"The {len(nodes):,} nodes are too many to name. Positions show connections, not geography.")
+    if len(links) > _MOST_DOTS and any(link.one_way for link in links):
+        notes.append("The directions of one-way links are not shown.")
+    body = svg.drawing(width, height, "Network", *pieces, shrinks=len(nodes) > _MOST_NAMED_NODES)
+    return svg.picture(body, svg.legend([*keys, *_keys(exhibit, links)]), *map(omission, notes))
+
+
+def _places(nodes: dict[int, int], links: list[Link], sources: tuple[int, ...]) -> tuple[dict[int, Point], int, int]:
+    """Positions on the page, with the first source on the left, and the size of the picture."""
+    places = spread(len(nodes), ((nodes[link.tail], nodes[link.head]) for link in links))
+    if places[nodes.get(sources[0], 0) if sources else 0, 0] > 0:
+        places[:, 0] *= -1
+    places -= places.min(axis=0)
+    extent = np.maximum(places.max(axis=0), 1e-9)
+    places *= min(140, *(np.array([760, 680]) / extent))
+    width, height = (places.max(axis=0) + 2 * np.array(_MARGIN)).round().astype(int).tolist()
+    return {node: (x, y) for node, (x, y) in zip(nodes, (places + _MARGIN).tolist(), strict=True)}, width, height
+
+
+def _courses(links: list[Link], places: dict[int, Point]) -> Iterator[Course]:
+    """Links between the same two nodes bow apart."""
+    pairs = [(min(link.tail, link.head), max(link.tail, link.head)) for link in links]
+    totals, seen = Counter(pairs), Counter[tuple[int, int]]()
+    for link, pair in zip(links, pairs, strict=True):
+        (x, y), (far_x, far_y) = places[link.tail], places[link.head]
+        dx, dy, turn = far_x - x, far_y - y, seen[pair]
+        seen[pair] += 1
+        start, end = svg.coordinates([(x, y)]), svg.coordinates([(far_x, far_y)])
+        if link.tail == link.head:
+            yield Course(f"M{start}c-26,36 26,36 0,0", (x, y + 27), (1, 0))
+            continue
+        bow = (turn - (totals[pair] - 1) / 2) * min(0.22, 0.5 / totals[pair]) * (1 if link.tail < link.head else -1)
+        middle = (x + dx / 2 - dy * bow, y + dy / 2 + dx * bow)
+        control = svg.coordinates([(middle[0] - dy * bow, middle[1] + dx * bow)])
+        yield Course(f"M{start}Q{control} {end}" if bow else f"M{start} {end}", middle, (dx, dy))
+
+
+def _strokes(links: list[Link], courses: list[Course], levels: list[int]) -> Iterator[Markup]:
+    """One path for each look, with the heaviest links on top and widest."""
+    paths: dict[tuple[int, bool], list[str]] = {}
+    for link, course, level in zip(links, courses, levels, strict=True):
+        paths.setdefault((level, link.block is None), []).append(course.path)
+    thin = 1.0 if len(links) > _MOST_DOTS else 1.8
+    plain = _UNWEIGHTED if max(levels, default=-1) >= 0 else _PLAIN
+    for (level, perfect), path in sorted(paths.items()):
+        yield tag(
+            "path",
+            d="".join(path),
+            stroke=shade(level) if level >= 0 else plain,
+            stroke_width=thin * (1 + 1.6 * max(level, 0) / SHADES),
+            stroke_dasharray="5 3" if perfect else None,
+        )
+
+
+def _link_marks(links: list[Link], courses: list[Course]) -> Iterator[Markup]:
+    named = len(links) <= _MOST_NAMED_LINKS
+    for link, (_, (x, y), (dx, dy)) in zip(links, courses, strict=True):
+        if link.one_way and len(links) <= _MOST_DOTS:
+            ahead = (0.3 if named else 0) + 5 / max(math.hypot(dx, dy), 1e-9)
+            straight = x + dx * min(ahead, 0.5), y + dy * min(ahead, 0.5)
+            yield svg.arrowhead((x, y), straight, 12 if named else 9)
+        if named and link.block is not None:
+            yield svg.label(x, y, svg.wrapped(link.name, 120, 1), "small rate halo")
+
+
+def _nodes(exhibit: NetworkDrawing, places: dict[int, Point]) -> Iterator[Markup]:
+    network, sources, targets = exhibit.network, set(exhibit.sources), set(exhibit.targets)
+    named = len(places) <= _MOST_NAMED_NODES
+    crowded = len(places) > _MOST_DOTS
+    for node, (x, y) in places.items():
+        is_target = node in targets and not (crowded and len(targets) > _MOST_DOTS)
+        role = "source" if node in sources else "target" if is_target else ""
+        if crowded and not (role and len(sources) <= _MOST_DOTS):
+            continue
+        radius = (6 if named else 5) if node in sources else 5 if named else 2.6
+        yield _node(x, y, radius, f"box {role}", node in network.node_blocks)
+    for node, (x, y) in places.items() if named else ():
+        lines = svg.wrapped(network.nodes[node], 125, 1)
+        yield svg.label(x, y - 15, lines, "halo strong" if len(places) <= _MOST_NAMED_LINKS else "small rate halo")
+
+
+def _node(x: float, y: float, radius: float, style: str, can_fail: bool) -> Markup:
+    if can_fail:
+        return svg.rectangle(x - radius, y - radius, 2 * radius, 2 * radius, style, 0)
+    return svg.circle(x, y, radius, style)
+
+
+def _keys(exhibit: NetworkDrawing, links: list[Link]) -> Iterator[Markup]:
+    if exhibit.sources:
+        yield svg.key(_node(13, 7, 5, "box source", False), "source")
+    if 0 < len(exhibit.targets) <= _MOST_DOTS:
+        yield svg.key(_node(13, 7, 5, "box target", False), "target")
+    if exhibit.network.node_blocks and len(exhibit.network.nodes) <= _MOST_DOTS:
+        yield svg.key(_node(13, 7, 5, "box", True), "node that can fail")
+    if any(link.block is None for link in links):
+        stroke = tag("path", d="M0,7H26", stroke=_PLAIN, stroke_width=1.8, stroke_dasharray="5 3")
+        yield svg.key(stroke, "link that never fails")
