@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.diagrams.evaluate import diagram_sensitivities
 from relspec.solvers.logic import Chances, Diagram, Sensitivities
 from relspec.solvers.networks.reductions import CHAIN, FAILS, FATAL, WORKS, Reduced, Rule
 from relspec.solvers.networks.rooted import ALWAYS, FIRST_INPUT, NEVER
 from relspec.solvers.networks.series import both, capped, every, others, rows
+
+MOST_NODES = 15_000_000
+"""In the diagram of a mesh whose sensitivities are wanted. Each node takes about 110 bytes."""
 
 
 class _Response(NamedTuple):
@@ -86,6 +89,11 @@ class Parts:
         )
 
     def _through_mesh(self, diagram: Diagram, parts: list[int], rest: Chances) -> _Response:
+        if len(diagram.low) > MOST_NODES:
+            raise LimitReached(
+                f"the network is too densely meshed for importance or hazard: that needs over {MOST_NODES:,} states",
+                "ask for the probability of the connection, with and without the link in question",
+            )
         inputs = self.mesh_inputs(parts)
         inner = diagram_sensitivities(diagram, inputs)
         outer = both(others(self._spared(parts)), rest)

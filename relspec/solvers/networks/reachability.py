@@ -103,4 +103,4 @@ def _essential(needs: States) -> States:
         later = needs[row + 1 :]
         later[((later & need) == need) & (need != 0)] = FED
     needs.sort(axis=0)
-    return needs[-max(1, np.count_nonzero(needs.max(axis=1, initial=0) > FED)) :]
+    return needs[-max(1, int((needs.max(axis=1, initial=0) > FED).sum())) :]

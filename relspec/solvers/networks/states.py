@@ -41,12 +41,9 @@ class Outcomes(NamedTuple):
 def merge(outcomes: Outcomes) -> tuple[States, Numbers]:
     """The distinct undecided states, and for each outcome LOST, WON, or FIRST_STATE plus its state's position."""
     states, won, lost = outcomes
-    order = np.flatnonzero(~(won | lost))
-    if len(states) == 1:
-        # A step leaves long runs of one-word states in order, which a merge sort turns to account.
-        order = order.take(states[0].take(order).argsort(kind="stable"))
-    else:
-        order = _by_hash(states, order)
+    live = np.flatnonzero(~(won | lost))
+    # A step leaves long runs of one-word states in order, which a merge sort turns to account.
+    order = live.take(states[0].take(live).argsort(kind="stable")) if len(states) == 1 else _by_hash(states, live)
     ordered = states.take(order, axis=1)
     fresh = np.ones(len(order), bool)
     fresh[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)

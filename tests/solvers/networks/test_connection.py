@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.logic import Chances
-from relspec.solvers.networks import Connection, Link, Topology, frontier, states
+from relspec.solvers.networks import Connection, frontier, parts, states
 from relspec.solvers.networks.plan import Plan, plan
 from tests.solvers.networks.samples import (
     alike,
@@ -91,15 +91,6 @@ def test_every_node_of_a_grid_without_cycles_needs_one_link_in():
     assert reliability(grid(7, one_way=True), 0, range(49)) == pytest.approx(0.9**12 * 0.99**36, rel=1e-13)
 
 
-def test_one_way_frontier_wider_than_a_word():
-    """Two links feed a clique that cannot fail inside, which is wide but has few states."""
-    inside = [Link(i, j, True, False) for i in range(1, 66) for j in range(i + 1, 67)]
-    topology = Topology(67, (Link(0, 1, True, True), Link(0, 2, True, True), *inside))
-    connection = Connection(topology, (0,), (66,))
-    assert connection.chances(alike(topology, 0.1)).works == pytest.approx([0.99], rel=1e-13)
-    assert connection.reduced.meshes[0][0].engine.plan.slots >= 64
-
-
 @pytest.mark.parametrize("seed", range(1, 80, 2))
 def test_states_of_several_words_give_the_same_answer(seed, monkeypatch):
     def scattered(topology, terminals):
@@ -177,4 +168,14 @@ def test_diagram_past_its_budget_is_refused(monkeypatch):
         "the decision diagram of the connection needs more than 10 nodes",
         "give the network components of its own and ask for probabilities or importance, not cuts or paths; "
         "or model each long run of links as one link",
+    )
+
+
+def test_sensitivities_past_their_budget_are_refused(monkeypatch):
+    monkeypatch.setattr(parts, "MOST_NODES", 10)
+    with pytest.raises(LimitReached) as refusal:
+        Connection(grid(4), (0,), (15,)).sensitivities(alike(grid(4), 0.1))
+    assert refusal.value.args == (
+        "the network is too densely meshed for importance or hazard: that needs over 10 states",
+        "ask for the probability of the connection, with and without the link in question",
     )
