@@ -38,6 +38,8 @@ class Panels(NamedTuple):
     noise: Floats
     """The error that it could not: rounding, and what the integrand reported."""
     interval: NDArray[np.intp]
+    singular: NDArray[np.bool_]
+    """Whether it was integrated as a power of the distance from an edge."""
 
     @property
     def error(self) -> Floats:
@@ -70,7 +72,7 @@ def integrate_each(f: Integrand, low: Floats, high: Floats, tolerance: float = 1
 
 
 def gauss(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """The 10-point rule alone, which is enough within a panel that `subdivide` has settled."""
+    """The 10-point rule alone, which is enough within a panel that `subdivide` has settled, unless it is singular."""
     total = np.empty(len(low))
     for start in range(0, len(low), _BATCH):
         part = slice(start, start + _BATCH)
@@ -111,33 +113,35 @@ def subdivide(
             futile = (parts.truncation.reshape(-1, 4).sum(axis=1) > parents.truncation / 2).repeat(4)
             small = parts.truncation <= np.maximum(1e-9 * np.abs(parts.value), negligible)
             stalled = np.concatenate([stalled[~cut], futile & small])
-            panels = Panels(*map(np.concatenate, zip(panels.take(~cut), parts, strict=True)))
+            panels = Panels._make(np.append(old, new) for old, new in zip(panels.take(~cut), parts, strict=True))
             update(done)
-    _check(panels, stalled, tolerance, together)
+    _check(panels, stalled | (panels.truncation < 1e6 * negligible), tolerance, together)
     return panels.take(np.lexsort((panels.low, panels.interval)))
 
 
-def _totals(panels: Panels, column: NDArray, together: bool) -> Floats:
+def _totals(panels: Panels, column: NDArray, together: bool) -> NDArray:
     """For each panel, the sum of `column` over the panels that share its tolerance."""
     return column.sum() if together else np.bincount(panels.interval, column)[panels.interval]
 
 
 def _worst(panels: Panels, stalled: NDArray, tolerance: float, together: bool) -> NDArray:
-    roomy = panels.high - panels.low > 64 * np.spacing(np.maximum(np.abs(panels.low), np.abs(panels.high)))
+    roomy = panels.high - panels.low > 16 * np.spacing(np.maximum(np.abs(panels.low), np.abs(panels.high)))
     live = roomy & ~stalled & (panels.truncation > panels.noise)
     allowed = tolerance * _totals(panels, np.abs(panels.value), together)
     unmet = _totals(panels, panels.truncation * live, together) > allowed
     return live & unmet & (panels.truncation * _totals(panels, live, together) > allowed)
 
 
-def _check(panels: Panels, stalled: NDArray, tolerance: float, together: bool) -> None:
+def _check(panels: Panels, excused: NDArray, tolerance: float, together: bool) -> None:
     """Refuse an integral that is far from its tolerance, or that rounding at a pole has swamped."""
     size = _totals(panels, np.abs(panels.value), together)
-    left = np.where(stalled | (panels.truncation <= panels.noise), 0.0, panels.truncation)
+    left = np.where(excused | (panels.truncation <= panels.noise), 0.0, panels.truncation)
     allowed = max(_ACCEPTABLE, tolerance) * size + _totals(panels, panels.noise, together)
-    unsettled = _totals(panels, left, together) > allowed
+    width = panels.high - panels.low
+    pole = ~excused & (panels.truncation > 1e-3 * size) & (width < 1e3 * np.spacing(np.abs(panels.high)))
+    unsettled = (_totals(panels, left, together) > allowed) | (pole & (1e6 * width < _totals(panels, width, together)))
     if unsettled.any():
-        raise _unsettled(panels.low[np.argmax(left * unsettled)])
+        raise _unsettled(panels.low[np.argmax(panels.truncation * unsettled)])
 
 
 def _unsettled(x: float) -> LimitReached:
@@ -148,7 +152,7 @@ def _unsettled(x: float) -> LimitReached:
 
 
 def _measure(f: Integrand, low: Floats, high: Floats, interval: NDArray, starts: Floats, ends: Floats) -> Panels:
-    found = np.empty((3, len(low)))
+    found = np.empty((4, len(low)))
     for start in range(0, len(low), _BATCH):
         part = slice(start, start + _BATCH)
         at_edge = low[part] == starts[interval[part]], high[part] == ends[interval[part]]
@@ -156,11 +160,11 @@ def _measure(f: Integrand, low: Floats, high: Floats, interval: NDArray, starts:
     finite = np.isfinite(found).all(axis=0)
     if not finite.all():
         raise _unsettled(low[np.argmin(finite)])
-    return Panels(low, high, found[0], found[1], found[2], interval)
+    return Panels(low, high, found[0], found[1], found[2], interval, found[3] > 0)
 
 
 def _rule(f: Integrand, low: Floats, high: Floats, at_edge: tuple[NDArray, NDArray]) -> Floats:
-    """The value, truncation error and noise of each panel, as three rows."""
+    """The value, truncation error and noise of each panel, and 1 where it is singular, as four rows."""
     width = high - low
     ulp = np.spacing(np.maximum(np.abs(low), np.abs(high)))
     # The rule is blind beyond its outer nodes, so a guard point just inside each end looks for a jump there.
@@ -175,7 +179,7 @@ def _rule(f: Integrand, low: Floats, high: Floats, at_edge: tuple[NDArray, NDArr
     truncation = width * (np.abs(inner @ _TO_LEGENDRE[:, -2:]).sum(axis=1) / 2 + _SHARES[0] * misfit)
     carried = width * (np.broadcast_to(errors, x.size).reshape(x.shape)[:, 1:-1] @ _WEIGHTS)
     noise = carried + 16 * EPSILON * width * (np.abs(inner) @ _WEIGHTS) + ulp * np.ptp(inner, axis=1)
-    found = np.array([width * (inner @ _WEIGHTS), truncation, noise])
+    found = np.array([width * (inner @ _WEIGHTS), truncation, noise, np.zeros(len(low))])
     for touches, distance, heights in (
         (at_edge[0], x - low[:, None], y),
         (at_edge[1], high[:, None] - x[:, ::-1], y[:, ::-1]),
@@ -185,8 +189,7 @@ def _rule(f: Integrand, low: Floats, high: Floats, at_edge: tuple[NDArray, NDArr
             value, error, power = _power_law(distance[rows], heights[rows], width[rows])
             better = (power > 1e-9) & (error < found[1, rows])
             rounding = carried[rows] + 16 * EPSILON * np.abs(value) / power
-            found[:, rows[better]] = np.array([value, error, rounding])[:, better]
-            found[2, rows[power <= 1e-9]] = 0.0  # no rounding excuses a pole that cannot be integrated
+            found[:, rows[better]] = np.array([value, error, rounding, np.ones(len(rows))])[:, better]
     return found
 
 

@@ -89,7 +89,7 @@ def product(a: Parameter, b: Parameter) -> Floats:
 
 
 def require_single(parameter: Parameter) -> None:
-    """Numerical methods begin with landmarks, and would mix up the members of an array of laws."""
+    """Numerical methods begin with `landmarks` or `never`, and would mix up the members of an array of laws."""
     if np.size(parameter) > 1:
         raise TypeError("a law with arrays of parameters has only its closed forms")
 

@@ -104,7 +104,10 @@ class Mixture(_Combined):
     def never(self) -> float | None:
         chances = [part.never() for part in self.parts]
         known = [chance for chance in chances if chance is not None]
-        return float(np.max(_weighted(self.weights, known))) if len(known) == len(chances) else None
+        if len(known) < len(chances):
+            return None
+        require_single(total := _weighted(self.weights, known))
+        return total.item()
 
     def end(self) -> float:
         ends = [part.end() for part in self.parts]
@@ -187,9 +190,10 @@ class ScaledHazard(_Combined):
         return super().atoms() if self.factor.any() else np.empty(0)
 
     def never(self) -> float | None:
+        require_single(self.factor)
         chance = self.part.never() if self.factor.all() else 1.0
         # The chance is kept positive through underflow, because it makes the mean infinite.
-        return max(float(np.max(chance**self.factor)), math.ulp(0.0)) if chance else chance
+        return max(chance ** self.factor.item(), math.ulp(0.0)) if chance else chance
 
     def end(self) -> float:
         return self.part.end() if self.factor.all() else np.inf

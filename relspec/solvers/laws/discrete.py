@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats, IllPosed
-from relspec.solvers.laws.closed import ClosedForm, Parameter, floats
+from relspec.solvers.laws.closed import ClosedForm, Parameter, floats, require_single
 from relspec.solvers.lifetime import Lifetime, Tails
 
 
@@ -69,7 +69,8 @@ class Chance(ClosedForm):
     _variance = _mean
 
     def never(self) -> float:
-        return float(self.works.max())
+        require_single(self.works)
+        return self.works.item()
 
     def atoms(self) -> Floats:
         return np.zeros(int(np.any(self.fails > 0)))

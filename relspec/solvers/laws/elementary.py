@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.laws.closed import ClosedForm, Parameter, floats
+from relspec.solvers.laws.closed import ClosedForm, Parameter, floats, require_single
 from relspec.solvers.lifetime import Tails
 from relspec.solvers.roots import find_root
 
@@ -34,7 +34,8 @@ class Exponential(ClosedForm):
         return 1 / self.rate**2
 
     def never(self) -> float:
-        return float(np.any(self.rate == 0))
+        require_single(self.rate)
+        return float((self.rate == 0).item())
 
 
 class ShapeAndScale(ClosedForm):

@@ -47,6 +47,7 @@ class FromHazard(Lifetime):
         self._function, self._switches = hazard, switches
         self._times, self._levels, self._errors = np.zeros(1), np.zeros(1), np.zeros(1)
         self._breaks = np.empty(0)
+        self._singular = np.zeros(1, dtype=np.intp)  # the panels that Gauss's rule cannot follow, as the first may be
         self._invalid: _Invalid | None = None  # the earliest time known to have no valid hazard
         self._exhausted: tuple[float, LimitReached] | None = None  # a time that proved too costly to reach
 
@@ -108,7 +109,7 @@ class FromHazard(Lifetime):
 
     def _rate(self, t: Floats) -> Floats:
         value = self._evaluate(t)
-        _check(t, value, (value >= 0) & (value < np.inf))
+        _check(t, value, (value >= 0) & (value < 1e300))  # beyond that, sums of it overflow
         return value
 
     def _cumulative(self, t: Floats, ceiling: float) -> Estimate:
@@ -121,11 +122,13 @@ class FromHazard(Lifetime):
         last = len(self._times) - 1
         value, error = self._levels[panel], np.where(flat > 0, self._errors[np.minimum(panel + 1, last)], 0.0)
         inside = (flat > self._times[panel]) & (panel < last)
-        first = inside & (panel == 0)  # The first panel may hold a singularity, which Gauss's rule cannot follow.
-        later = inside & ~first
-        value[later] += gauss(self._rate, self._times[panel[later]], flat[later])
-        if first.any():
-            value[first], error[first], _ = integrate_each(self._rate, np.zeros(first.sum()), flat[first], 1e-10)
+        singular = inside & np.isin(panel, self._singular)
+        smooth = inside & ~singular
+        value[smooth] += gauss(self._rate, self._times[panel[smooth]], flat[smooth])
+        if singular.any():
+            rest = integrate_each(self._rate, self._times[panel[singular]], flat[singular], 1e-10)
+            value[singular] += rest.value
+            error[singular] = self._errors[panel[singular]] + rest.error
         error[flat > self._times[-1]] = np.inf
         return Estimate(value.reshape(t.shape), error.reshape(t.shape), self.method)
 
@@ -167,6 +170,7 @@ class FromHazard(Lifetime):
         if np.isinf(levels[-1]):
             raise _Invalid(float(panels.high[np.argmax(np.isinf(levels))]), np.inf)
         rounding = EPSILON * math.sqrt(len(levels)) * (levels - self._levels[-1]) + EPSILON * levels
+        self._singular = np.append(self._singular, len(self._times) - 1 + np.flatnonzero(panels.singular))
         self._times = np.append(self._times, panels.high)
         self._errors = np.append(self._errors, self._errors[-1] + np.cumsum(panels.error) + rounding)
         self._levels = np.append(self._levels, levels)

@@ -60,7 +60,10 @@ def _moment(
     rungs = np.concatenate([[centre], *(_needed(survey) for survey in surveys)])
     edges = np.unique(np.concatenate([rungs, surveys[0].landmarks, law.breaks()]))
     body = integrate(integrand, edges[(edges >= rungs.min()) & (edges <= rungs.max())])
-    if rest_error > 1e-6 * (abs(body.value + rest) + abs(centre) * (order == 1)) + 100 * body.error:
+    size = abs(body.value + rest)
+    if order == 1:  # A mean may be 0 by symmetry, and is then judged against the width of the law.
+        size += abs(centre) + (surveys[0].span if law.lowest < 0 else 0.0)
+    if rest_error > min(1e-6 * size + 100 * body.error, 1e-3 * size):
         raise _unsettled(order)
     return float(body.value + rest), float(body.error + rest_error)
 
@@ -128,7 +131,7 @@ def _lost(survey: Survey, tail: Floats, blur: Floats, powers: Floats, centre: fl
     recent = powers[max(first - 3, 0) : max(first - 1, 0)]
     excess = recent.max() - order if recent.size else 1.0
     reach = survey.distances[first] + abs(survey.origin - centre)
-    # A tail that was not yet seen to fall fast enough is given the benefit of the doubt only if it left no trace.
+    # A tail last seen falling too slowly gets a bound so large that the moment is refused, unless it had underflowed.
     return order * bound * reach**order / min(max(excess, 1e-6), 1.0)
 
 

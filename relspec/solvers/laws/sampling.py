@@ -19,9 +19,8 @@ _SHARES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2  # even ones are interpola
 class InverseTable:
     """Time as a piecewise polynomial in the cumulative hazard, built once enough draws have been asked for.
 
-    Error: the cumulative hazard at a drawn time is within a relative 1e-10 of the one wanted, plus the law's own
-        error. A draw in a cell that failed that check, or outside the table, is solved for instead.
-    Reference: G. Derflinger, W. Hörmann and J. Leydold (2010), ACM TOMACS 20(4), article 18.
+    Error: the cumulative hazard at a drawn time is within a relative 1e-10 of the one wanted, plus a few times
+        the law's own error. A draw in a cell that failed that check, or outside the table, is solved for.
     """
 
     def __init__(self, law: Lifetime) -> None:
@@ -84,7 +83,9 @@ class InverseTable:
                 coefficients[k:] = (coefficients[k:] - coefficients[k - 1 : -1]) / (nodes[k:] - nodes[:-k])
             miss = np.abs(_evaluate(nodes, coefficients, np.arange(t.shape[1]), levels[1::2]) - t[1::2])
             run = np.diff(t[::2], axis=0) / np.diff(nodes, axis=0)
-            allowed = run * (_TOLERANCE * levels[1::2] + errors[1::2]) + 4 * np.spacing(np.abs(t[1::2]))
+            # Interpolation spreads the errors at the nodes, and magnifies them a little.
+            slack = _TOLERANCE * levels[1::2] + 4 * errors.max(axis=0)
+            allowed = run * slack + 4 * np.spacing(np.abs(t[1::2]))
             good = ((miss <= allowed) & np.isfinite(allowed) & (run > 0)).all(axis=0)
             likely = np.exp(-levels[0]) - np.exp(-levels[-1]) > _RARE
         return nodes, coefficients, good, likely & (t[4] > t[0])

@@ -47,10 +47,12 @@ class Survey:
         return bool(self.distances[-1] / FAR > self.span)
 
     def climb(self) -> None:
-        """Add a rung where the tail falls fast, two where it does not, and more along a tail that is clearly long."""
+        """Add a rung where the tail falls fast, two where it does not, and six where the law moves very slowly."""
         last = self.distances[-1]
-        steep = self.sign > 0 and self.levels[-1] > self.levels[-2] + 3
-        rungs = 6 if last / 1e8 > self.span else 1 if steep else 2
+        with np.errstate(invalid="ignore"):
+            earlier, rise = np.diff(self.levels[-3:])
+        gentle = 0 < earlier < rise < min(1.5 * earlier, 1.0)
+        rungs = 6 if gentle or last / 1e8 > self.span else 1 if rise > 3 else 2
         self._add(last * RUNG ** np.arange(1.0, rungs + 1))
 
     def _add(self, distances: Floats) -> None:
