@@ -17,7 +17,7 @@ from relspec.model.results import Findings, Section
 from relspec.report import tables
 from relspec.report.figures import figure
 from relspec.report.listing import Listings, excerpt
-from relspec.report.markup import Budget, as_text, counted, shortened
+from relspec.report.markup import Budget, as_text, counted, joined, shortened, tag
 from relspec.report.numbers import show_number, show_value
 from relspec.version import VERSION
 
@@ -34,7 +34,7 @@ _BYTES = {
 }
 _HEADLINES = 30
 _MOST_SECTIONS = 400
-_CAVEAT = re.compile("simulated|bounded|approximate", re.IGNORECASE)
+_CAVEAT = re.compile(r"\b(simulated|bounded|approximate(?:ly|d)?)\b", re.IGNORECASE)
 
 
 class Rows(NamedTuple):
@@ -57,8 +57,7 @@ def render(findings: Findings) -> str:
 
     # Failures come first, so that they are the last to be left out.
     requirements = sorted(findings.requirements, key=lambda entry: entry.requirement.passed)
-    results, warnings, hashes = findings.results, findings.warnings, findings.hashes
-    inputs = findings.inputs
+    results, warnings, inputs, hashes = findings.results, findings.warnings, findings.inputs, findings.hashes
     tabled = {at: entry for at, entry in enumerate(results) if tables.needs_table(entry.result)}
     details = rows("tables", tabled, (parts.detail(at, entry, link) for at, entry in tabled.items()))
     detailed = set(list(tabled)[: len(details.shown)])
@@ -68,7 +67,7 @@ def render(findings: Findings) -> str:
         findings=findings,
         style=Markup((_TEMPLATES / "style.css").read_text(encoding="utf-8")),
         failed=sum(not entry.requirement.passed for entry in requirements),
-        caveats=sorted({word for method in methods for word in _caveats(method)}),
+        caveats=sorted({word for method in methods for word in _CAVEAT.findall(method.lower())}),
         requirements=rows("requirements", requirements, (parts.requirement(entry, link) for entry in requirements)),
         results=rows("results", results, (parts.result(at, e, at in detailed, link) for at, e in enumerate(results))),
         headlines=_HEADLINES,
@@ -83,9 +82,10 @@ def render(findings: Findings) -> str:
     )
 
 
-def _caveats(method: str) -> list[str]:
-    """The words by which a method admits that it is not exact."""
-    return sorted({word.lower() for word in _CAVEAT.findall(method)})
+def _flagged(method: str) -> Markup:
+    """With a badge on each word by which the method admits that it is not exact."""
+    pieces = _CAVEAT.split(shortened(method, 1000))
+    return joined(tag("span", piece, class_="badge caveat") if at % 2 else piece for at, piece in enumerate(pieces))
 
 
 def _chosen(sections: list[Section]) -> dict[int, Section]:
@@ -133,7 +133,8 @@ def _environment() -> Environment:
         value=show_value,
         cut=shortened,
         counted=counted,
-        caveats=_caveats,
+        flagged=_flagged,
+        has_floats=tables.has_floats,
         excerpt=excerpt,
         needs_table=tables.needs_table,
         extent=tables.extent,

@@ -14,7 +14,6 @@ _CLASSES = {"NUMBER": "n", "STRING": "s", "COMMENT": "c"} | dict.fromkeys(RESERV
 _LINE_LENGTH = 600
 _BRIEF_LINE_LENGTH = 60
 _EXCERPT_LINES = 12
-_MOST_LINES = 3000
 
 
 def highlighted(line: str) -> Markup:
@@ -90,7 +89,7 @@ class Listings:
         linked = self._linked[source]
         count = len(source.lines) - (source.lines[-1] == "" and len(source.lines) not in linked)
         shown: dict[int, Markup] = {}
-        for number in chain(sorted(linked), range(1, min(count, _MOST_LINES) + 1)):
+        for number in chain(sorted(linked), range(1, count + 1)):
             if number not in shown and (number in linked or not budget.spent):
                 line = source.lines[number - 1]
                 code = shortened(line, _BRIEF_LINE_LENGTH) if budget.spent else highlighted(line)

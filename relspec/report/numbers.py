@@ -16,13 +16,15 @@ def show_number(value: float | int, error: float | None = None, complement: floa
     if not math.isfinite(value):
         return str(float(value))
     gap = 1 - value if complement is None else complement
-    if 0 < gap < 0.01:
+    if 0 < gap < 0.01 and abs(1 - value) < 0.011:
         return _near_one(value, gap, error, exact=complement is not None)
     if value == 0:
         return "0"
-    digits = _supported(value, error, _DIGITS)
+    # An availability in per cent must not round to 100.
+    most = min(_MOST_PLACES, 1 + _COMPLEMENT_DIGITS - _exponent(100 - value)) if 99.9 < value < 100 else _DIGITS
+    digits = _supported(value, error, most)
     # A rounded estimate keeps its zeros: 0.50 says more than 0.5.
-    text = f"{value:#.{digits}g}" if digits < _DIGITS else f"{value:.{digits}g}"
+    text = f"{value:#.{digits}g}" if digits < most else f"{value:.{digits}g}"
     rounded = float(text)
     return f"{rounded:.0f}" if 10 ** (digits - 1) <= abs(rounded) < 10**_DIGITS else text
 

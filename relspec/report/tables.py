@@ -85,6 +85,13 @@ def needs_table(result: Result) -> bool:
     return any(isinstance(item, list | dict) for item in value)
 
 
+def has_floats(value: Any) -> bool:
+    """Names, counts and truth values have no error to speak of."""
+    if isinstance(value, list | dict):
+        return any(map(has_floats, value.values() if isinstance(value, dict) else value[:_MOST_ROWS]))
+    return isinstance(value, float)
+
+
 def extent(value: list[Any] | dict[str, Any]) -> str:
     """What stands for a table among the headline results."""
     return counted(len(value), "field" if isinstance(value, dict) else "row")

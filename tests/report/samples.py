@@ -11,6 +11,11 @@ SOURCE = Source("plant.rel", 'title "Plant"\nparam mission = 1 yr  # so far\nres
 ORIGIN = Origin(SOURCE.line_span(3), "")
 
 
+def awkward(text):
+    """With markup, template and Graphviz syntax, controls, other scripts and a word too long for a line."""
+    return f'<i data-injected="1">{text}</svg>&amp; $x$ \\N {{{{7}}}} \x00\x1b\u202e\ud800 משאבה 泵 ტუმბო {"W" * 70}'
+
+
 def unit(name, fails=0.1):
     return st.Component(identity=(name,), name=name, span=ORIGIN.span, works=1 - fails, fails=fails, dimension=None)
 

@@ -150,13 +150,13 @@ def _series(shapes: list[Shape], room: float) -> Shape:
     """A series too long for the page runs on in further rows, as text does."""
     lines: list[list[Shape]] = [[]]
     for shape in shapes:
-        if lines[-1] and sum(other.width + _GAP for other in lines[-1]) + shape.width > room - _GAP:
+        if lines[-1] and sum(other.width + _GAP for other in lines[-1]) + shape.width > room - 2 * _GAP:
             lines.append([])
         lines[-1].append(shape)
     rows = [_row(line) for line in lines]
     if len(rows) == 1:
         return rows[0]
-    margin = _GAP / 2
+    margin = _GAP
     width = max(row.width for row in rows) + 2 * margin
     y, body, path = 0.0, [], [(0.0, rows[0].entry)]
     for row, following in zip(rows, [*rows[1:], None], strict=True):

@@ -62,7 +62,7 @@ def chart(exhibit: Chart) -> Markup:
     across = fit(exhibit.x, [one.x for one in series], tight=all(one.style != "points" for one in series))
     up = fit(exhibit.y, heights)
     most = min(2000, _MOST_POINTS // max(1, len(heights)))
-    bands, curves, keys, notes = [], [], [], []
+    bands, curves, keys, notes = [], [], [], list[str]()
     for at, one in enumerate(series):
         ink = colour(at if one.colour is None else one.colour)
         xs, symbol = _SIDE * across.share(one.x), Markup()
@@ -84,7 +84,7 @@ def chart(exhibit: Chart) -> Markup:
 
 def _left_out(series: Series, xs: Floats, ys: Floats, most: int) -> Iterator[str]:
     if np.isinf(xs).any() or np.isinf(ys).any():
-        yield "Points that lie infinitely far along a log scale are not drawn."
+        yield "Points that a log scale cannot hold (0, or 1 for the distance from 1) are not drawn."
     if not (np.isfinite(xs) & np.isfinite(ys)).any():
         yield "A curve has no value that can be drawn."
     if series.style == "points" and len(xs) > most:

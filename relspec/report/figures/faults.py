@@ -28,7 +28,7 @@ from relspec.report.numbers import show_number
 _BOX = 112
 _GAP = 12
 _SIDE_BY_SIDE = 4
-"""More events than this under one gate are listed down the page."""
+"""More events than this under the top gate, or than two under another, are listed down the page."""
 _MOST_COLUMNS = 7
 _MOST_ROWS = 24
 
@@ -72,7 +72,8 @@ def _is_event(part: Part) -> bool:
 
 def _listed(part: Part) -> list[Part]:
     events = [child for child in part.children if _is_event(child)]
-    return events if len(part.children) > _SIDE_BY_SIDE and len(events) > 1 else []
+    crowded = len(part.children) > (2 if part.depth else _SIDE_BY_SIDE)
+    return events if crowded and len(events) > 1 else []
 
 
 def _extent(part: Part) -> tuple[float, int]:
@@ -112,15 +113,19 @@ def _tree(part: Part) -> Tree:
     return _over(_box(outline.arrangement(node), "", "box elided"), [gate]) if isinstance(node, Standby) else gate
 
 
+def _gate_word(gate: Gate) -> str:
+    count = len(gate.inputs)
+    return {"all": "OR", "any": "AND", "vote": f"{count - gate.k + 1}/{count}"}[logic(gate)]
+
+
 def _gate(node: Structure) -> Tree:
     if isinstance(node, Gate):
-        vote = f"{len(node.inputs) - node.k + 1}/{len(node.inputs)}"
-        path, word = {"all": (_OR, "OR"), "any": (_AND, "AND"), "vote": (_OR, vote)}[logic(node)]
+        path, word = _AND if logic(node) == "any" else _OR, _gate_word(node)
     else:
         path, word = (_NOT, "NOT") if isinstance(node, Negation) else (_SPARE, "SPARE")
-    # A long vote does not fit inside its symbol.
-    beside = svg.text_width(word) * svg.SMALL + 4 if "/" in word and len(word) > 4 else 0
-    text = svg.label(24 + beside / 2 if beside else 0, 28 if path == _NOT else 21, [word], "small strong")
+    fits_inside = path != _NOT and (path != _OR or len(word) <= 4)
+    beside = 0 if fits_inside else svg.text_width(word) * svg.SMALL + 4
+    text = svg.label(0 if fits_inside else 20 + beside / 2, 20, [word], "small strong")
     body = svg.wire((0, 28), (0, 36)) + tag("path", d=path, class_="box gate") + text
     return Tree(48 + beside, 36, 24, svg.moved(24, 0, body))
 
@@ -155,8 +160,7 @@ def _words(part: Part) -> tuple[str, str]:
     if isinstance(node, Named) and not node.is_fault:
         name += " fails"
     if part.folded:
-        word = {"all": "OR", "any": "AND", "vote": "vote"}.get(logic(node))
-        return name or (f"{word} of {len(node.parts):,}" if word else "group"), part.whereabouts
+        return name or (f"{_gate_word(node)} gate" if isinstance(node, Gate) else "group"), part.whereabouts
     match node:
         case Component():
             return name, f"q = {show_number(node.fails)}" if isinstance(node.fails, float) else outline.law_of(node)

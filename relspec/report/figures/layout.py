@@ -1,6 +1,7 @@
 """Where the nodes of a graph go. Graphviz is given numbers and sizes alone, never a user's text."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,17 +48,18 @@ def steps_from(starts: Iterable[int], neighbours: Sequence[Sequence[int]]) -> di
 
 
 def nearest(starts: Sequence[int], neighbours: Sequence[Sequence[int]], most: int) -> list[int]:
-    """The nodes to draw when there is room for only `most`, in their own order."""
+    """The nodes to draw when there is room for only `most`, nearest first."""
     order = dict.fromkeys([*steps_from(starts or [0], neighbours), *range(len(neighbours))])
-    return sorted(list(order)[:most])
+    return list(order)[:most]
 
 
-def spread(count: int, links: Iterable[tuple[int, int]]) -> Floats:
+@lru_cache(maxsize=2)  # A network is often drawn again in other colours.
+def spread(count: int, links: tuple[tuple[int, int], ...]) -> Floats:
     """A position for each node, with links about 1 long and the long axis horizontal."""
     pairs = _joined_up(count, sorted({(min(a, b), max(a, b)) for a, b in links if a != b}))
     if count <= _MOST_FOR_GRAPHVIZ:
         edges = "".join(f"{a}--{b};" for a, b in pairs)
-        graph = graphviz("neato", f'graph{{start=1;node[label="",shape=point];0;{edges}}}')
+        graph = graphviz("neato", f'graph{{mode=sgd;start=1;node[label="",shape=point];0;{edges}}}')
         places = np.array([numbers(graph.get_node(node).attr["pos"]) for node in range(count)]) / 72
     else:
         places = _by_stress(count, pairs)

@@ -1,6 +1,5 @@
 """Networks, with their links coloured by a weight. The smaller the network, the more is written on it."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -29,9 +28,26 @@ _UNWEIGHTED = "#aab3bd"
 class Course(NamedTuple):
     """How a link runs."""
 
-    path: str
-    middle: Point
-    heading: Point
+    start: Point
+    end: Point
+    bow: float
+    """0 for a straight line."""
+
+    def at(self, share: float) -> Point:
+        (x, y), dx, dy = self.start, self.end[0] - self.start[0], self.end[1] - self.start[1]
+        if self.start == self.end:
+            return x, y + 27
+        aside = self.bow * share * (1 - share)
+        return x + dx * share - dy * aside, y + dy * share + dx * aside
+
+    @property
+    def path(self) -> str:
+        if self.start == self.end:
+            return f"M{svg.coordinates([self.start])}c-26,36 26,36 0,0"
+        if not self.bow:
+            return f"M{svg.coordinates([self.start, self.end])}"
+        x, y = (2 * mid - (a + b) / 2 for a, mid, b in zip(self.start, self.at(0.5), self.end, strict=True))
+        return f"M{svg.coordinates([self.start])}Q{svg.coordinates([(x, y), self.end])}"
 
 
 def network_map(exhibit: NetworkDrawing) -> Markup:
@@ -39,7 +55,7 @@ def network_map(exhibit: NetworkDrawing) -> Markup:
     if not network.nodes:
         return omission("There are no nodes to draw.")
     neighbours = neighbours_of(len(network.nodes), ((link.tail, link.head) for link in network.links))
-    nodes = {node: at for at, node in enumerate(nearest(exhibit.sources, neighbours, _MOST_NODES))}
+    nodes = {node: at for at, node in enumerate(sorted(nearest(exhibit.sources, neighbours, _MOST_NODES)))}
     kept = [at for at, link in enumerate(network.links) if link.tail in nodes and link.head in nodes][:_MOST_LINKS]
     links = [network.links[at] for at in kept]
     places, width, height = _places(nodes, links, exhibit.sources)
@@ -64,12 +80,12 @@ def network_map(exhibit: NetworkDrawing) -> Markup:
 
 def _places(nodes: dict[int, int], links: list[Link], sources: tuple[int, ...]) -> tuple[dict[int, Point], int, int]:
     """Positions on the page, with the first source on the left, and the size of the picture."""
-    places = spread(len(nodes), ((nodes[link.tail], nodes[link.head]) for link in links))
+    places = spread(len(nodes), tuple((nodes[link.tail], nodes[link.head]) for link in links))
     if places[nodes.get(sources[0], 0) if sources else 0, 0] > 0:
-        places[:, 0] *= -1
-    places -= places.min(axis=0)
+        places = places * [-1, 1]
+    places = places - places.min(axis=0)
     extent = np.maximum(places.max(axis=0), 1e-9)
-    places *= min(140, *(np.array([760, 680]) / extent))
+    places *= min(160, *(np.array([760, 680]) / extent))
     width, height = (places.max(axis=0) + 2 * np.array(_MARGIN)).round().astype(int).tolist()
     return {node: (x, y) for node, (x, y) in zip(nodes, (places + _MARGIN).tolist(), strict=True)}, width, height
 
@@ -79,17 +95,9 @@ def _courses(links: list[Link], places: dict[int, Point]) -> Iterator[Course]:
     pairs = [(min(link.tail, link.head), max(link.tail, link.head)) for link in links]
     totals, seen = Counter(pairs), Counter[tuple[int, int]]()
     for link, pair in zip(links, pairs, strict=True):
-        (x, y), (far_x, far_y) = places[link.tail], places[link.head]
-        dx, dy, turn = far_x - x, far_y - y, seen[pair]
+        bow = (seen[pair] - (totals[pair] - 1) / 2) * min(1, 2.4 / totals[pair])
         seen[pair] += 1
-        start, end = svg.coordinates([(x, y)]), svg.coordinates([(far_x, far_y)])
-        if link.tail == link.head:
-            yield Course(f"M{start}c-26,36 26,36 0,0", (x, y + 27), (1, 0))
-            continue
-        bow = (turn - (totals[pair] - 1) / 2) * min(0.22, 0.5 / totals[pair]) * (1 if link.tail < link.head else -1)
-        middle = (x + dx / 2 - dy * bow, y + dy / 2 + dx * bow)
-        control = svg.coordinates([(middle[0] - dy * bow, middle[1] + dx * bow)])
-        yield Course(f"M{start}Q{control} {end}" if bow else f"M{start} {end}", middle, (dx, dy))
+        yield Course(places[link.tail], places[link.head], bow if link.tail < link.head else -bow)
 
 
 def _strokes(links: list[Link], courses: list[Course], levels: list[int]) -> Iterator[Markup]:
@@ -111,13 +119,13 @@ def _strokes(links: list[Link], courses: list[Course], levels: list[int]) -> Ite
 
 def _link_marks(links: list[Link], courses: list[Course]) -> Iterator[Markup]:
     named = len(links) <= _MOST_NAMED_LINKS
-    for link, (_, (x, y), (dx, dy)) in zip(links, courses, strict=True):
+    for link, course in zip(links, courses, strict=True):
         if link.one_way and len(links) <= _MOST_DOTS:
-            ahead = (0.3 if named else 0) + 5 / max(math.hypot(dx, dy), 1e-9)
-            straight = x + dx * min(ahead, 0.5), y + dy * min(ahead, 0.5)
-            yield svg.arrowhead((x, y), straight, 12 if named else 9)
+            yield svg.arrowhead(course.at(0.72), course.at(0.8), 13 if named else 9)
         if named and link.block is not None:
-            yield svg.label(x, y, svg.wrapped(link.name, 120, 1), "small rate halo")
+            (x, y), lines = course.at(0.5), svg.wrapped(link.name, 120, 1)
+            width = svg.text_width(lines[0]) * svg.SMALL + 4
+            yield svg.rectangle(x - width / 2, y - 6, width, 13, "blank", 4) + svg.label(x, y, lines, "small rate")
 
 
 def _nodes(exhibit: NetworkDrawing, places: dict[int, Point]) -> Iterator[Markup]:
@@ -131,9 +139,15 @@ def _nodes(exhibit: NetworkDrawing, places: dict[int, Point]) -> Iterator[Markup
             continue
         radius = (6 if named else 5) if node in sources else 5 if named else 2.6
         yield _node(x, y, radius, f"box {role}", node in network.node_blocks)
+    middle = sum(y for _, y in places.values()) / len(places)
     for node, (x, y) in places.items() if named else ():
         lines = svg.wrapped(network.nodes[node], 125, 1)
-        yield svg.label(x, y - 15, lines, "halo strong" if len(places) <= _MOST_NAMED_LINKS else "small rate halo")
+        yield svg.label(
+            x,
+            y + (15 if y > middle + 20 else -15),
+            lines,
+            "halo strong" if len(places) <= _MOST_NAMED_LINKS else "small rate halo",
+        )
 
 
 def _node(x: float, y: float, radius: float, style: str, can_fail: bool) -> Markup:

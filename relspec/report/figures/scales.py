@@ -116,7 +116,7 @@ def _linear_ticks(low: float, high: float) -> list[tuple[float, str]]:
     multiple = next(m for m in (1, 2, 5, 10) if (high - low) / (m * 10.0**power) <= 6.001)
     multiple, power = (1, power + 1) if multiple == 10 else (multiple, power)
     step = multiple * 10.0**power
-    counts = range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
+    counts = range(math.floor(low / step + 1e-3), math.ceil(high / step - 1e-3) + 1)
     places = [float(f"{count * multiple}e{power}") for count in counts]
     largest = max(abs(places[0]), abs(places[-1]))
     if 1e-3 <= largest < 1e6:

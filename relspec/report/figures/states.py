@@ -9,8 +9,8 @@ from relspec.report.figures import svg
 from relspec.report.figures.layout import graphviz, nearest, neighbours_of, numbers
 from relspec.report.markup import joined, omission, tag
 
-_MOST_STATES = 40
-_MOST_ARCS = 120
+_MOST_STATES = 32
+_MOST_ARCS = 64
 _WIDTH = 900
 _MARGIN = 8
 _START = "start"
@@ -21,11 +21,11 @@ Lines = list[str]
 def state_graph(exhibit: StateDrawing) -> Markup:
     if not exhibit.states:
         return omission("There are no states to draw.")
-    neighbours = neighbours_of(len(exhibit.states), (arc[:2] for arc in exhibit.arcs))
-    names = {at: svg.wrapped(exhibit.states[at], 130, 4) for at in nearest(exhibit.starts, neighbours, _MOST_STATES)}
-    kept = [arc for arc in exhibit.arcs if arc[0] in names and arc[1] in names][:_MOST_ARCS]
-    arcs = [(tail, head, svg.wrapped(text, 170, 2)) for tail, head, text in kept]
+    names = {at: svg.wrapped(exhibit.states[at], 130, 4) for at in _chosen(exhibit)}
+    inside = [arc for arc in exhibit.arcs if arc[0] in names and arc[1] in names]
+    arcs = [(tail, head, svg.wrapped(text, 170, 2)) for tail, head, text in inside[:_MOST_ARCS]]
     starts, down = [at for at in dict.fromkeys(exhibit.starts) if at in names], set(exhibit.down)
+    frontier = {at for arc in exhibit.arcs if (arc[0] in names) != (arc[1] in names) for at in arc[:2]}
     graph = graphviz("dot", _dot(names, arcs, starts, "LR"))
     if _size_of(graph)[0] > _WIDTH:
         graph = min(graph, graphviz("dot", _dot(names, arcs, starts, "TB")), key=_oversize)
@@ -33,7 +33,8 @@ def state_graph(exhibit: StateDrawing) -> Markup:
     pieces = [_arc(edge, arcs[int(edge.attr["id"])][2] if edge.attr["id"] else [], height) for edge in graph.edges()]
     for at, lines in names.items():
         (x, y), (across, tall) = _point(graph.get_node(at).attr["pos"], height), _state_size(lines)
-        box = svg.rectangle(x - across / 2, y - tall / 2, across, tall, "box down" if at in down else "box block", 14)
+        style = ("box down" if at in down else "box block") + " elided" * (at in frontier)
+        box = svg.rectangle(x - across / 2, y - tall / 2, across, tall, style, 14)
         pieces.append(tag("g", svg.tooltip(exhibit.states[at]), box, svg.label(x, y, lines)))
     pieces += [svg.circle(*_point(graph.get_node(f"{_START}{at}").attr["pos"], height), 5, "dot") for at in starts]
     body = svg.drawing(width + 2 * _MARGIN, height + 2 * _MARGIN, "State graph", svg.moved(_MARGIN, _MARGIN, *pieces))
@@ -42,18 +43,23 @@ def state_graph(exhibit: StateDrawing) -> Markup:
         f"and {len(arcs)} of {len(exhibit.arcs):,} transitions."
     )
     whole = len(names) == len(exhibit.states) and len(arcs) == len(exhibit.arcs)
-    return svg.picture(body, _legend(bool(down)), "" if whole else omission(note))
+    return svg.picture(body, _legend(bool(down), bool(frontier)), "" if whole else omission(note))
 
 
-def _legend(has_down: bool) -> Markup:
+def _chosen(exhibit: StateDrawing) -> list[int]:
+    """The states nearest the start, in that order, and no more than leave room for all the arcs between them."""
+    neighbours = neighbours_of(len(exhibit.states), (arc[:2] for arc in exhibit.arcs))
+    order = {state: at for at, state in enumerate(nearest(exhibit.starts, neighbours, _MOST_STATES))}
+    needs = sorted(max(order[tail], order[head]) for tail, head, _ in exhibit.arcs if tail in order and head in order)
+    return list(order)[: max(2, needs[_MOST_ARCS]) if len(needs) > _MOST_ARCS else None]
+
+
+def _legend(has_down: bool, has_frontier: bool) -> Markup:
     start = svg.circle(5, 7, 4, "target") + tag("path", d="M5,7H24M19,3L24,7L19,11", class_="box", style="fill:none")
-    keys = [svg.key(start, "start")]
-    if has_down:
-        keys += [
-            svg.key(svg.rectangle(2, 2, 22, 10, f"box {style}", 5), meaning)
-            for style, meaning in (("block", "up"), ("down", "down"))
-        ]
-    return svg.legend(keys)
+    styles = {"block": "up", "down": "down"} if has_down else {}
+    styles |= {"elided": "has further transitions"} if has_frontier else {}
+    keys = [svg.key(svg.rectangle(2, 2, 22, 10, f"box {style}", 5), meaning) for style, meaning in styles.items()]
+    return svg.legend([svg.key(start, "start"), *keys])
 
 
 def _state_size(lines: Lines) -> svg.Point:
@@ -61,7 +67,8 @@ def _state_size(lines: Lines) -> svg.Point:
 
 
 def _dot(names: dict[int, Lines], arcs: list[tuple[int, int, Lines]], starts: list[int], direction: str) -> str:
-    """Empty boxes hold the place of all text."""
+    """Empty boxes hold the place of all text. Arcs towards the start are given reversed, so that layers lead away."""
+    order = {state: at for at, state in enumerate(names)}
     text = [f'digraph{{rankdir={direction};nodesep=.3;ranksep=.3;nslimit=4;node[label="",fixedsize=true];']
     for at in starts:
         text.append(f"{_START}{at}[shape=circle,width=.14,height=.14];")
@@ -72,7 +79,8 @@ def _dot(names: dict[int, Lines], arcs: list[tuple[int, int, Lines]], starts: li
     for at, (tail, head, lines) in enumerate(arcs):
         size = f'width="{max(map(svg.text_width, lines)) * svg.SMALL + 10:.0f}" height="{svg.LINE_HEIGHT * len(lines)}"'
         space = f'<table border="0" fixedsize="true" {size}><tr><td></td></tr></table>'
-        text.append(f"{tail}->{head}[id={at},label=<{space}>];")
+        ends = f"{head}->{tail}[dir=back," if order[head] < order[tail] else f"{tail}->{head}["
+        text.append(f"{ends}id={at},label=<{space}>];")
     return "".join(text) + "}"
 
 
@@ -87,13 +95,14 @@ def _oversize(graph: Any) -> float:
 
 
 def _point(text: str, height: float) -> svg.Point:
-    x, y = numbers(text.removeprefix("e,"))
+    x, y = numbers(text.lstrip("se,"))
     return x, height - y
 
 
 def _arc(edge: Any, lines: Lines, height: float) -> Markup:
-    """Graphviz gives the tip of the arrow, then the control points of a spline."""
-    tip, first, *rest = (_point(text, height) for text in edge.attr["pos"].split())
+    """Graphviz gives the tip of the arrow, after "s" if it is at the start, then the control points of a spline."""
+    tip, *spline = (_point(text, height) for text in edge.attr["pos"].split())
+    first, *rest = spline[::-1] if edge.attr["pos"].startswith("s") else spline
     path = f"M{svg.coordinates([first])}C{svg.coordinates(rest)}L{svg.coordinates([tip])}"
     text = svg.label(*_point(edge.attr["lp"], height), lines, "small rate halo") if lines else ""
     return joined([tag("path", d=path, class_="wire"), svg.arrowhead(rest[-1], tip), text])

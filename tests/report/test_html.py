@@ -1,0 +1,98 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from relspec.diagnostics import Source
+from relspec.model.exhibits import StructureDrawing
+from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, ResultEntry
+from relspec.report.html import render
+from tests.report import samples
+from tests.report.pages import cells, omissions, parse, styled, text
+
+
+def assert_links_resolve(page):
+    ids = [element.get("id") for element in page.iter() if element.get("id")]
+    assert len(ids) == len(set(ids))
+    assert {link.get("href") for link in page.iter("a")} <= {f"#{name}" for name in ids}
+
+
+def test_the_verdict_leads_with_the_failure():
+    page = parse(render(samples.everything()))
+    verdict = page.find(".//main")[0]
+    assert text(verdict[0]) == "✗ 1 of 3 requirements is not met"
+    assert [text(badge) for badge in styled(verdict, "caveat")] == ["simulated"]
+    failed = cells(styled(page, "requirements")[0])[1]
+    assert failed[0] == "✗ not met"
+    assert failed[2:] == ["16650 h", "≥ 20000 h", "-3350 h ± 40 h", "simulated", "line 3"]
+    assert_links_resolve(page)
+
+
+def test_a_result_links_to_its_line():
+    page = parse(render(samples.with_result(0.25, method="cut sets, bounded")))
+    (results,) = styled(page, "results")
+    assert cells(results)[1] == ["r", "0.25", "rounding only", "cut sets, bounded", "line 3"]
+    assert [text(badge) for badge in styled(results, "caveat")] == ["bounded"]
+    line = page.find(f".//*[@id='{results.find('.//a').get('href')[1:]}']/code")
+    assert text(line) == "result r = reliability(plant, mission)"
+    assert [text(keyword) for keyword in styled(line, "k")] == ["result"]
+
+
+def test_an_empty_model_claims_nothing():
+    page = parse(render(Findings("", "", Source("empty.rel", ""))))
+    assert text(page.find(".//h1")) == "empty.rel"
+    assert text(page.find(".//*[@id='verdict']")) == "No requirements were checked 0 results, no warnings."
+
+
+def test_markup_in_any_text_stays_text():
+    markup = render(samples.everything(samples.awkward))
+    page = parse(markup)
+    assert {element.tag for element in page.iter()} <= {e.tag for e in parse(render(samples.everything())).iter()} | {
+        "em"
+    }
+    assert not any("data-injected" in element.attrib for element in page.iter())
+    assert '<i data-injected="1">' in text(page.find(".//h1"))
+    assert not set(markup) & set("\x00\x1b\u202e\ud800")
+
+
+def test_the_bytes_do_not_depend_on_the_process():
+    script = (
+        "import sys; from relspec.report.html import render; from tests.report import samples as s;"
+        "f = s.everything(); f.sections.append(s.section('gas', s.pipes(300)));"
+        "assert render(f) == render(f); sys.stdout.buffer.write(render(f).encode())"
+    )
+    runs = [
+        subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=Path(__file__).parents[2],
+            env=os.environ | {"PYTHONHASHSEED": seed},
+            capture_output=True,
+            check=True,
+        )
+        for seed in "12"
+    ]
+    assert runs[0].stdout == runs[1].stdout
+    assert runs[0].stderr == b""
+
+
+def test_a_huge_model_gives_a_small_page_that_keeps_its_failure_and_its_top():
+    count = 20_000
+    source = Source("huge.rel", "".join(f"system s{at} = s{at - 1} and atleast(2, pump)\n" for at in range(count)))
+    findings = Findings("Huge", "", source)
+    system, pumps = samples.unit("base"), samples.vote(2, *samples.units("pump", 3))
+    for at in range(count):
+        origin = Origin(source.line_span(at + 1), "")
+        system = samples.named(f"s{at}", samples.series(system, pumps))
+        findings.sections.append(samples.section(system.name, StructureDrawing(structure=system), origin=origin))
+        findings.results.append(ResultEntry(Result(f"r{at}", 0.5, "", "exact", None), origin))
+        findings.requirements.append(RequirementEntry(Requirement(f"q{at}", at < count - 1), origin, ""))
+    markup = render(findings)
+    assert len(markup.encode()) < 5_000_000
+    page = parse(markup)
+    assert_links_resolve(page)
+    assert cells(styled(page, "requirements")[0])[1][:2] == ["✗ not met", "q19999"]
+    assert page.find(".//*[@id='s19999']//svg") is not None
+    assert "Left out to keep this file small: 19,600 more declarations." in omissions(page)
+    listed = sum(len(listing.findall("div")) for listing in styled(page, "listing"))
+    unlisted = [int(note.split()[0].replace(",", "")) for note in omissions(page) if note.endswith("not listed")]
+    assert listed + sum(unlisted) == count
