@@ -104,7 +104,7 @@ def _block(part: Part) -> Shape:
     elif isinstance(node, Connection):
         detail = f"connected in {node.network.name}"
     elif isinstance(node, Condition):
-        detail = "condition holds"
+        detail = outline.truth_of(node, True)
     else:
         name = "always works" if isinstance(node, Gate) and node.k <= 0 else "never works"
     shape = _box(name, detail, f"{style} same" if part.mark else style, 14 if isinstance(node, Condition) else 2)

@@ -167,9 +167,9 @@ def _words(part: Part) -> tuple[str, str]:
         case Connection():
             return name, f"cut in {node.network.name}"
         case Condition():
-            return name, "does not hold"
-        case Negation():
-            return outline.name_of(node.inner), "holds"
+            return name, outline.truth_of(node, False)
+        case Negation(inner=Condition() as condition):
+            return condition.name, outline.truth_of(condition, True)
     return name or ("never occurs" if isinstance(node, Gate) and node.k <= 0 else "always occurs"), ""
 
 

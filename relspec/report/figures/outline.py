@@ -138,14 +138,22 @@ def sheets(structure: Structure, anchors: Mapping[Structure, str], fits: Callabl
     return roots
 
 
-def _mark_repeats(leaves: list[Part]) -> None:
-    def identity(part: Part) -> Hashable:
-        return part.node.identity if isinstance(part.node, Component) else part.node
+def _identity(part: Part) -> Hashable:
+    match node := part.node:
+        case Component():
+            return node.identity
+        case Condition():
+            return node.graphs, node.holds
+        case Connection():
+            return node.network, node.sources, node.targets
+    return node
 
-    repeated = [same for same, count in Counter(map(identity, leaves)).items() if count > 1]
+
+def _mark_repeats(leaves: list[Part]) -> None:
+    repeated = [same for same, count in Counter(map(_identity, leaves)).items() if count > 1]
     marks = {same: chr(ord("A") + at % 26) + str(at // 26 or "") for at, same in enumerate(repeated)}
     for part in leaves:
-        part.mark = marks.get(identity(part), "")
+        part.mark = marks.get(_identity(part), "")
 
 
 def repeat_mark(x: float, y: float, part: Part) -> Markup:
@@ -183,6 +191,13 @@ def name_of(node: Structure) -> str:
         ]
         return " → ".join(ends)
     return node.name if isinstance(node, Component | Condition | Named) else ""
+
+
+def truth_of(condition: Condition, holds: bool) -> str:
+    """What to say after its name, which is that of a state graph or else the condition as written."""
+    if any(graph.name == condition.name for graph in condition.graphs):
+        return "is up" if holds else "is down"
+    return "holds" if holds else "does not hold"
 
 
 def law_of(unit: Component) -> str:

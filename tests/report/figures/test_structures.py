@@ -7,8 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from relspec import terms
 from relspec.model.exhibits import StructureDrawing
-from relspec.model.structures import Component, Negation
+from relspec.model.states import StateGraph
+from relspec.model.structures import Component, Condition, Negation
 from tests.report.pages import drawn, omissions, styled, texts
 from tests.report.samples import named, parallel, series, unit, units, vote
 
@@ -128,3 +130,11 @@ def test_a_deep_structure_with_exponential_unfolding_is_folded(is_fault):
 @pytest.mark.parametrize(("is_fault", "word"), [(False, "900/1000"), (True, "101/1000")])
 def test_a_wide_vote_counts_what_it_leaves_out(is_fault, word):
     assert {word, "x[15]", "985 more"} <= set(texts(picture(vote(900, *units("x", 1000)), is_fault)))
+
+
+@pytest.mark.parametrize(("name", "words"), [("tank", ["is down", "is up"]), ("tank.low", ["does not hold", "holds"])])
+def test_a_condition_in_a_fault_tree_says_which_way_it_counts(name, words):
+    graphs = (StateGraph.model_construct(name="tank"),)
+    first, second = (Condition(name=name, graphs=graphs, holds=terms.constant(1), dimension=None) for _ in range(2))
+    shown = texts(picture(series(first, Negation(inner=second, dimension=None)), is_fault=True))
+    assert [word for word in shown if word in words] == words
