@@ -76,18 +76,18 @@ class Diagnostic:
     def __str__(self) -> str:
         word = "warning" if self.severity == "warning" else "error"
         if self.span is None:
-            return _printable(f"relspec: {word}: {self.message}\n  hint: {self.hint}")
+            return printable(f"relspec: {word}: {self.message}\n  hint: {self.hint}")
         line, column = self.span.source.place(self.span.start)
         head = f"{self.span.source.name}:{line}:{column}: {word}: {self.message}"
-        return _printable("\n".join([head, *_excerpt(self.span, line, column), f"  hint: {self.hint}"]))
+        return printable("\n".join([head, *_excerpt(self.span, line, column), f"  hint: {self.hint}"]))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Control characters in a user's text must not reach the terminal."""
     return "".join(c if c == "\n" or c.isprintable() else " " for c in text)
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)
 
 
@@ -97,8 +97,8 @@ def _excerpt(span: Span, line: int, column: int) -> list[str]:
         text, before = "…" + text[before - 60 :], 61
     if len(text) > _EXCERPT_WIDTH:
         text = text[:_EXCERPT_WIDTH] + "…"
-    marks = "^" * max(1, _width(text[before : before + span.end - span.start]))
-    return [f"  {line} | {text}", f"  {' ' * len(str(line))} | {' ' * _width(text[:before])}{marks}"]
+    marks = "^" * max(1, text_width(text[before : before + span.end - span.start]))
+    return [f"  {line} | {text}", f"  {' ' * len(str(line))} | {' ' * text_width(text[:before])}{marks}"]
 
 
 class Mistake(Exception):
@@ -109,11 +109,15 @@ class Mistake(Exception):
     def __init__(self, code: str, message: str, hint: str, span: Span | None = None) -> None:
         super().__init__(code, message, hint)
         self.code, self.message, self.hint, self.span = code, message, hint, span
+        self.others: list[Mistake] = []
+        """Independent mistakes found in the same statement."""
 
     def locate(self, span: Span) -> None:
         """Point at `span`, unless a place in the user's own text is known already."""
         if self.span is None or self.span.source.library:
             self.span = span
+        for other in self.others:
+            other.locate(span)
 
     @property
     def diagnostic(self) -> Diagnostic:

@@ -19,6 +19,7 @@ Truth values and numbers mix: a condition counts as 0 or 1.
 """
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -36,6 +37,10 @@ class Term:
         self.operands = operands
         self.payload = payload
         self.timed: bool = op == "time" or any(operand.timed for operand in operands)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process interns it again."""
+        return partial(term, payload=self.payload), (self.op, *self.operands)
 
 
 _interned: WeakValueDictionary[Hashable, Term] = WeakValueDictionary()

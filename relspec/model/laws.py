@@ -34,3 +34,10 @@ class ComputedLaw(Law):
     name: str
     lifetime: Any
     """A `relspec.solvers.lifetime.Lifetime`."""
+
+
+class ScaledLaw(Law):
+    """`factor` times the hazard of `part`."""
+
+    part: Law
+    factor: Number

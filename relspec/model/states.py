@@ -40,6 +40,8 @@ class StateGraph(Description):
     """That of time."""
     arrows: bool = False
     """The first variable is the named state."""
+    caveat: str = ""
+    """Added to the method of every result, for a graph that only approximates another."""
     span: Span
 
     @property

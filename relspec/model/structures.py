@@ -39,6 +39,7 @@ class Common(Description):
     identity: Identity
     name: str
     members: tuple[Component, ...]
+    identities: frozenset[Identity]
     beta: Number
     span: Span
 
@@ -68,6 +69,7 @@ class Negation(Structure):
 class Named(Structure):
     """A declared `system` or `fault`. A fault "works" while it has not occurred."""
 
+    identity: Identity = ()
     name: str
     inner: Structure
     is_fault: bool

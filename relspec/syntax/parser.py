@@ -50,11 +50,14 @@ def _parser() -> tuple[lark.Lark, dict[str, str]]:
 
 
 def parse(
-    source: Source, report: Callable[[Diagnostic], None], imported: Callable[[tree.Import], Iterable[str]]
+    source: Source,
+    report: Callable[[Diagnostic], None],
+    imported: Callable[[tree.Import], Iterable[str]],
+    known_units: Iterable[str] = (),
 ) -> tree.File:
     """Imports are parsed first and handed to `imported`, which answers with the names of the units that they bring."""
     found = list(sentences(source))
-    declared = {s.tokens[1].text for s in found if s.tokens[0].text == "unit" and s.tokens[1:]}
+    declared = {s.tokens[1].text for s in found if s.tokens[0].text == "unit" and s.tokens[1:]} | {*known_units}
     file = tree.File([], set())
     for sentence in sorted(found, key=lambda sentence: sentence.tokens[0].text != "import"):
         try:

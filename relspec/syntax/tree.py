@@ -6,6 +6,8 @@ from typing import Any, dataclass_transform
 
 from relspec.diagnostics import Span
 
+_NO_MEANINGS: tuple[Any, ...] = ()
+
 
 @dataclass_transform(eq_default=False)
 class Node:
@@ -27,6 +29,8 @@ class Node:
 
 class Located(Node):
     span: Span
+    meanings = _NO_MEANINGS
+    """What a name or a unit refers to, once names are resolved."""
 
 
 class Expression(Located):
@@ -182,6 +186,8 @@ class Statement(Located):
 
 class Block(Located):
     items: list[Any]
+    time: Any = None
+    """In a state graph, what the name `time` refers to."""
 
 
 class Definition(Statement):
@@ -284,6 +290,15 @@ class Segment(Located):
     target: Expression | None
     speed: Expression | None
     duration: Expression | None
+
+
+def items_within(block: Block) -> Iterator[Any]:
+    """The items of a block and of its loops."""
+    for item in block.items:
+        if isinstance(item, Loop):
+            yield from items_within(item.body)
+        else:
+            yield item
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""The compiler's stages in order: parse, check, solve, and gather what a report shows."""

@@ -1,0 +1,230 @@
+"""Takes a model's text, and gives its findings, or raises `ModelError` with every mistake that it could find."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import relspec.library  # noqa: F401 (registers the built-ins)
+from relspec.diagnostics import Diagnostic, Limit, Mistake, ModelError, Source, Span, in_reading_order, listed, nearest
+from relspec.driver import outputs, plots, requirements, sections
+from relspec.driver.settings import apply_settings
+from relspec.language import declarations, dependencies, literals, names
+from relspec.language.builtins import refused
+from relspec.language.frames import Call, Frame, Options, Session
+from relspec.language.program import Declaration, Module, Program
+from relspec.language.values import Family, Quantity, Skipped, States, Value, is_number, quantity
+from relspec.model import results
+from relspec.model.results import Findings, Origin
+from relspec.solvers.accuracy import Refusal
+from relspec.syntax import tree
+
+
+@contextmanager
+def roomy() -> Iterator[None]:
+    """Evaluation recurses as deep as the model's definitions, within the stated limits. NaN is checked for by hand."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, 1_000_000))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        sys.setrecursionlimit(before)
+
+
+def compile_program(origin: Path | Source, folder: Path) -> Program:
+    """Parse a file or a text with all that it imports, and resolve its names."""
+    program = Program(folder)
+    with roomy():
+        try:
+            program.load(origin) if isinstance(origin, Path) else program.add(Module(origin, folder))
+        except Mistake as mistake:
+            raise ModelError([mistake.diagnostic]) from None
+        names.resolve(program)
+        dependencies.link(program)
+    return program
+
+
+class Run:
+    def __init__(self, program: Program, options: Options, settings: Mapping[str, Any]) -> None:
+        self.program, self.main = program, program.modules[0]
+        self.session = Session(program, options, declarations.build)
+        self.diagnostics = list(program.diagnostics)
+        self.settings = settings
+        with roomy():
+            self._attempt(None, lambda: apply_settings(self.session, self.main, settings))
+
+    def frame(self, origin: Any) -> Frame:
+        return self.session.frame(self.main, self.session.scenarios[-1], origin)
+
+    def value(self, declaration: Declaration) -> Value:
+        return self.session.force(declaration, self.session.scenarios[-1])
+
+    def _attempt(self, span: Span | None, action: Callable[[], Any]) -> Any:
+        try:
+            try:
+                return action()
+            except Refusal as refusal:
+                raise refused(refusal) from None
+            except MemoryError:
+                raise Limit("out-of-memory", "this needs more memory than there is", "make the model smaller") from None
+        except Mistake as mistake:
+            if span:
+                mistake.locate(span)
+            self.diagnostics += [found.diagnostic for found in (mistake, *mistake.others)]
+        except Skipped:
+            pass
+        return None
+
+    def stop_if_wrong(self) -> tuple[Diagnostic, ...]:
+        """The warnings, if there is nothing worse."""
+        found = [*self.diagnostics, *self.session.warnings.values()]
+        if any(diagnostic.severity != "warning" for diagnostic in found):
+            raise ModelError(found)
+        return in_reading_order(found)
+
+    def check(self, explore: bool = False) -> None:
+        """Evaluate every statement, with measures that solve nothing. `explore` also searches the first states."""
+        self.session.checking = True
+        with roomy():
+            for statement in self.main.statements:
+                self._attempt(statement.span, lambda statement=statement: self._check(statement, explore))  # type: ignore[misc]
+            self._check_commons()
+        self.session.checking = False
+
+    def _check_commons(self) -> None:
+        for module in self.program.modules:
+            for declaration in module.own.values():
+                if declaration.keyword == "common":
+                    self._attempt(declaration.node.span, lambda declaration=declaration: self.value(declaration))  # type: ignore[misc]
+
+    def _check(self, statement: tree.Statement, explore: bool) -> None:
+        declaration = self._declaration(statement)
+        if declaration and declaration.keyword == "result":
+            self._result(declaration)
+        elif declaration:
+            value = self.value(declaration)
+            graphs = [
+                item.graph for item in (value if isinstance(value, Family) else [value]) if isinstance(item, States)
+            ]
+            if explore and graphs:
+                from relspec.library.solving.spaces import try_out
+
+                try_out(self.session, graphs)
+        elif isinstance(statement, tree.Require):
+            self._requirement(statement)
+        elif isinstance(statement, tree.Plot):
+            plots.charts(statement, self.frame(statement), self._presenter(statement))
+
+    def _declaration(self, statement: tree.Statement) -> Declaration | None:
+        if not isinstance(statement, tree.Definition):
+            return None
+        found = (self.main.units if statement.keyword == "unit" else self.main.own).get(statement.head.name.text)
+        return found if found and found.node is statement else None
+
+    def solve(self, only: Sequence[str] = ()) -> Findings:
+        declared = {name: found for name, found in self.main.own.items() if found.keyword == "result"}
+        for name in only:
+            if name not in declared and name not in self.main.broken:
+                hint = nearest(name, declared, f"its results are {listed(declared)}" if declared else "it has none")
+                self.diagnostics.append(Diagnostic("unknown-result", f"the model has no result `{name}`", hint))
+        if not only:
+            self.check()
+        self.stop_if_wrong()
+        titles = [statement for statement in self.main.statements if isinstance(statement, tree.Title)]
+        findings = Findings(titles[0].text if titles else "", titles[0].doc if titles else "", self.main.source)
+        self.session.steps = 0
+        with roomy():
+            for statement in self.main.statements:
+                declaration = self._declaration(statement)
+                if declaration and declaration.keyword == "result" and (not only or declaration.name in only):
+                    findings.results.append(self._attempt(statement.span, lambda d=declaration: self._result(d)))  # type: ignore[misc]
+                elif isinstance(statement, tree.Require) and not only:
+                    findings.requirements.append(
+                        self._attempt(statement.span, lambda s=statement: self._requirement(s))
+                    )  # type: ignore[misc]
+            findings.inputs = [self._input(found) for found in self.main.own.values() if found.keyword == "param"]
+        findings.warnings = list(self.stop_if_wrong())
+        findings.imports = [module.source for module in self.program.modules[1:] if not module.source.library]
+        findings.hashes = {self.relative(path): digest for path, digest in self.program.files.items()}
+        return findings
+
+    def relative(self, path: Path | str) -> str:
+        """As outputs name a file, so that they do not depend on where the command was run."""
+        try:
+            return Path(os.path.relpath(path, self.program.folder)).as_posix()
+        except ValueError:
+            return Path(path).name
+
+    @cached_property
+    def _written(self) -> Any:
+        return literals.written_units(self.frame(None))
+
+    def _presenter(self, node: tree.Statement) -> outputs.Presenter:
+        frame, unit = self.frame(node), getattr(node, "unit", None)
+        written = self.session.caches.get("data units", {}) | self._written
+        return outputs.Presenter(Call(frame, node, {}), written, unit and literals.unit_of(unit, frame))
+
+    def _result(self, declaration: Declaration) -> results.ResultEntry:
+        node = declaration.node
+        with self.session.tracing() as trace:
+            value = self.value(declaration)
+            presenter = self._presenter(node)
+            try:
+                shown = presenter.whole(value)
+                presenter.check_digits(trace)
+            except Mistake as mistake:
+                mistake.locate(node.unit.span if node.unit and mistake.code == "wrong-unit" else node.head.span)
+                raise
+        is_simple = shown.unit is None or isinstance(shown.unit, str)
+        unit, by_part = (shown.unit or "", None) if is_simple else ("", shown.unit)
+        result = results.Result(
+            declaration.name, shown.value, unit, outputs.method_of(trace), shown.error or None, by_part
+        )
+        complement = value.complement.value if isinstance(value, Quantity) and value.complement and not unit else None
+        return results.ResultEntry(result, Origin(node.span, node.doc), complement)
+
+    def _requirement(self, node: tree.Require) -> results.RequirementEntry:
+        found = requirements.requirement(node, self.frame(node), self._presenter(node))
+        return results.RequirementEntry(found, Origin(node.span, node.doc), node.condition.span.text)
+
+    def _input(self, param: Declaration) -> results.Input:
+        node = param.node
+        assert node.body is not None
+        changed = param in self.session.scenarios[-1].changes
+        text = str(self.settings.get(param.name, "")) if changed else node.body.span.text
+        entry = next((s.memo[param] for s in reversed(self.session.scenarios) if param in s.memo), None)
+        if not changed and entry and is_number(entry[0]) and not quantity(entry[0]).is_unsolved:
+            if self.session.mentions(node.body).declarations:
+                text += f" = {sections.shown(entry[0], self._presenter(node))}"
+        uncertainty = node.uncertainty.span.text if node.uncertainty else ""
+        return results.Input(param.name, text, uncertainty, changed, Origin(node.span, node.doc))
+
+    def report(self, findings: Findings) -> str:
+        """The HTML report, with the plots and figures that only it shows."""
+        from relspec.report import html
+
+        with roomy():
+            found = [self._attempt(node.span, lambda node=node: self._section(node)) for node in self.main.statements]  # type: ignore[misc]
+            findings.warnings = list(self.stop_if_wrong())
+            return html.render(replace(findings, sections=[section for section in found if section]))
+
+    def _section(self, node: tree.Statement) -> results.Section | None:
+        origin, presenter = Origin(node.span, node.doc), self._presenter(node)
+        if isinstance(node, tree.Plot):
+            charts = plots.charts(node, self.frame(node), presenter)
+            return results.Section("plot", ", ".join(curve.span.text for curve in node.curves), origin, charts)
+        declaration = self._declaration(node)
+        if declaration is None or declaration.keyword == "param":
+            return None
+        exhibits = sections.exhibits(self.value(declaration), presenter.call, presenter)
+        is_plain = declaration.keyword in ("let", "unit", "result")
+        if is_plain and not exhibits and (not node.doc or declaration.keyword == "result"):
+            return None
+        return results.Section(declaration.keyword, declaration.name, origin, tuple(exhibits))

@@ -1,0 +1,76 @@
+"""Takes the value of a declaration, and gives the figures of its section in the report."""
+
+from relspec import units
+from relspec.driver.outputs import Presenter
+from relspec.language.frames import Call
+from relspec.language.members import parameters
+from relspec.language.values import Family, Net, Quantity, Record, States, Value, describe, indexed_name, show
+from relspec.library.pictures import graph_exhibits
+from relspec.model.exhibits import Exhibit, Listing, NetworkDrawing, Note, StructureDrawing
+from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw
+from relspec.model.structures import Common, Component, FirstFailure, Named
+
+_MOST_ROWS = 60
+_MOST_DRAWINGS = 3
+
+
+def shown(value: Value, presenter: Presenter) -> str:
+    """Any value as a short text."""
+    if isinstance(value, list):
+        return f"[{', '.join([shown(item, presenter) for item in value[:12]] + ['...'] * (len(value) > 12))}]"
+    if isinstance(value, Quantity):
+        return show(Quantity(value.value, value.dimension, unit=value.unit or presenter.unit_for(value)))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return _law_text(value, presenter) if isinstance(value, Law) else show(value)
+
+
+def _law_text(law: Law, presenter: Presenter) -> str:
+    if isinstance(law, PlainLaw):
+        given = (f"{name} = {shown(value, presenter)}" for name, value in parameters(law).items())
+        return f"{law.family}({', '.join(given)})"
+    if isinstance(law, MixedLaw):
+        return "mixture of " + shown(list(law.parts), presenter)
+    if isinstance(law, FirstFailure):
+        return f"first failure of {getattr(law.structure, 'name', 'a system')}"
+    return (
+        law.name if isinstance(law, ComputedLaw) else "from a hazard" if isinstance(law, HazardLaw) else describe(law)
+    )
+
+
+def _components(found: list[Component], presenter: Presenter) -> Listing:
+    def fields(unit: Component) -> dict[str, Value]:
+        interval = unit.proof_test and Quantity(unit.proof_test, unit.dimension or units.NONE)
+        laws = {"life": unit.life, "wait": unit.wait, "repair": unit.repair, "proof test": interval}
+        return {"unreliability": unit.fails, **laws}
+
+    table = [fields(unit) for unit in found[:_MOST_ROWS]]
+    header = [name for name in table[0] if any(row[name] is not None for row in table)]
+    rows = [
+        [unit.name, *(None if row[name] is None else shown(row[name], presenter) for name in header)]
+        for unit, row in zip(found, table, strict=False)
+    ]
+    return Listing(header=("component", *header), rows=rows, omitted=len(found) - len(rows))
+
+
+def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
+    items = value if isinstance(value, Family) else [value]
+    if items and all(isinstance(item, Component) for item in items):
+        return [_components(items, presenter)]
+    if isinstance(value, Family):
+        found: list[Exhibit] = []
+        for key, item in list(value.members.items())[:_MOST_DRAWINGS]:
+            own = exhibits(item, call, presenter)
+            found += [Note(caption=f"Member {indexed_name('', key)}:"), *own] if own else []
+        more = len(value) - _MOST_DRAWINGS
+        return found + ([Note(caption=f"{more} more members are not shown.")] if found and more > 0 else [])
+    if isinstance(value, Named):
+        return [StructureDrawing(structure=value)]
+    if isinstance(value, States):
+        return graph_exhibits(call.session, value.graph)
+    if isinstance(value, Net):
+        return [NetworkDrawing(network=value.network)]
+    if isinstance(value, Common):
+        names = ", ".join(member.name for member in value.members[:_MOST_ROWS])
+        return [Note(caption=f"The share {value.beta:.6g} of each member's failures strikes all of: {names}.")]
+    return value.exhibits() if isinstance(value, Record) and value.exhibits else []

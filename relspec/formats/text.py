@@ -1,0 +1,67 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from relspec.diagnostics import Mistake, nearest
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, shown: str, most: int) -> bytes:
+    """The content of a regular file of at most `most` bytes. `shown` names it in messages."""
+    try:
+        if path.exists() and not path.is_file():
+            raise Mistake("not-a-file", f"`{shown}` is not a file", "name a file, not a folder or a device")
+        with path.open("rb") as file:
+            data = file.read(min(path.stat().st_size, most) + 1)
+    except (FileNotFoundError, NotADirectoryError):
+        beside = [other.name for other in path.parent.glob("*")] if path.parent.is_dir() else []
+        hint = nearest(path.name, beside, "check the path; inside a model it starts from the model's own folder")
+        raise Mistake("missing-file", f"there is no file `{shown}`", hint) from None
+    except (OSError, ValueError) as problem:
+        reason = getattr(problem, "strerror", None) or problem
+        raise Mistake("unreadable-file", f"cannot read `{shown}`: {reason}", "check its name and permissions") from None
+    if len(data) > most:
+        raise Mistake("file-too-large", f"`{shown}` is larger than {most // 10**6} MB", "split it, or trim it")
+    return data
+
+
+def decode(data: bytes, shown: str, encoding: str | None = None) -> tuple[str, bool]:
+    """The text with plain line breaks, and whether its code page had to be assumed."""
+    encoding = encoding or _unicode_form(data)
+    assumed = False
+    try:
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding or data.startswith(codecs.BOM_UTF8):
+                raise
+            text, assumed = data.decode("cp1252"), True
+    except LookupError:
+        hint = 'name one such as "cp1251", "shift_jis" or "utf-8"'
+        raise Mistake("unknown-encoding", f"there is no encoding `{encoding}`", hint) from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        message = f"`{shown}` is not text in an encoding that relspec can recognise"
+        raise Mistake("not-text", message, "save it as UTF-8")
+    return plain_lines(text), assumed
+
+
+def plain_lines(text: str) -> str:
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _unicode_form(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero byte of each digit, space and line break.
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    return "utf-16-le" if odd > 4 * even else "utf-16-be" if even > 4 * odd else None

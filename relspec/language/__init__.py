@@ -1,0 +1,1 @@
+"""Names, units and lazy evaluation: from a syntax tree to values and model descriptions."""

@@ -1,0 +1,147 @@
+"""`and`, `or`, `not` and `atleast`, on truth values, on conditions and on blocks."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import accumulate
+
+from relspec import terms, units
+from relspec.diagnostics import Mistake, Span
+from relspec.language.arithmetic import complement_of, spread
+from relspec.language.frames import Frame
+from relspec.language.kinds import lifetime_law, probability_of
+from relspec.language.symbolic import condition, condition_term, is_condition
+from relspec.language.values import Net, Quantity, States, Symbolic, Value, describe, is_number, quantity
+from relspec.model.laws import Law
+from relspec.model.states import StateGraph
+from relspec.model.structures import Component, Condition, Gate, Negation, Structure
+from relspec.units import Dimension
+
+
+def life_dimension(parts: Iterable[Structure]) -> Dimension | None:
+    found = [part for part in parts if part.dimension is not None]
+    for other in found:
+        if other.dimension != found[0].dimension:
+            first, second = (
+                f"{f'`{part.name}`' if hasattr(part, 'name') else 'one part'} {measured_in(part.dimension or ())}"
+                for part in (found[0], other)
+            )
+            hint = "measure all lives in one dimension: convert with a speed or a duty, or add the missing unit"
+            raise Mistake("mixed-time", f"lives are measured differently: {first}, {second}", hint)
+    return found[0].dimension if found else None
+
+
+def measured_in(dimension: Dimension) -> str:
+    return f"in {units.display_unit(dimension, {}).text}" if dimension else "without a unit"
+
+
+def observed(value: Symbolic) -> tuple[tuple[StateGraph, ...], terms.Term]:
+    """The graphs that a value depends on, and its term with their variables numbered through them in turn."""
+    owners = list(dict.fromkeys(owner for owner, _ in terms.keys_of([value.term])))
+    if not owners or any(owner.graph is None for owner in owners):
+        hint = "ask for it in a `result` outside the `states` block"
+        raise Mistake("not-a-state", "this does not depend on the state of a finished graph", hint)
+    offsets = dict(zip(owners, accumulate((len(owner.variables) for owner in owners), initial=0), strict=False))
+    found = terms.rekeyed([value.term], lambda key: offsets[key[0]] + key[1])[value.term]
+    return tuple(owner.graph for owner in owners), found
+
+
+def _condition_block(value: Symbolic, name: str) -> Structure:
+    graphs, holds = observed(value)
+    negated = value.term.op == "not"
+    joint = value.term.operands[0] if negated else value.term
+    if len(graphs) > 1 and joint.op in ("and", "or") and all(terms.keys_of([part]) for part in joint.operands):
+        # Independent graphs are far cheaper apart than multiplied out.
+        parts = [_condition_block(Symbolic(terms.negation(part) if negated else part), name) for part in joint.operands]
+        return gate(len(parts) if (joint.op == "and") != negated else 1, parts)
+    life_dimension(Condition(name=g.name, graphs=(), holds=holds, dimension=g.dimension) for g in graphs)
+    return Condition(name=name, graphs=graphs, holds=holds, dimension=graphs[0].dimension)
+
+
+def graph_block(graph: StateGraph) -> Condition:
+    if graph.up is None:
+        hint = "add a line such as `down failed` or `up when working > 0` to it"
+        raise Mistake("no-verdict", f"`{graph.name}` does not say in which states it is up or down", hint)
+    return Condition(name=graph.name, graphs=(graph,), holds=graph.up, dimension=graph.dimension)
+
+
+def as_block(value: Value, frame: Frame, span: Span, site: Hashable = None, failure: bool = False) -> Structure:
+    """Whatever can work or fail. In `failure` logic a truth value, a condition or a probability tells of failure."""
+    if isinstance(value, Structure):
+        if failure and isinstance(value, Gate | Negation) and not value.in_fault:
+            message = f"`{span.text}` combines components outside this fault, where `and` and `or` mean success"
+            raise Mistake("polarity", message, "declare it as a `system` or as a `fault`, not with `let`", span)
+        return value
+    if isinstance(value, States):
+        return graph_block(value.graph)
+    if isinstance(value, bool):
+        return Gate(k=int(value == failure), inputs=(), dimension=None, in_fault=failure)
+    if isinstance(value, Symbolic) and value.is_truth:
+        if value.term.timed:
+            hint = "for its probability at a time, write `expected(if ... then 1 else 0, t)`"
+            raise Mistake("timed-block", "a condition on `time` cannot serve as a block", hint, span)
+        return _condition_block(Symbolic(terms.negation(value.term)) if failure else value, span.text)
+    identity = (*frame.path, span, site)
+    if isinstance(value, Law):
+        life = lifetime_law(value)
+        return Component(identity=identity, name=span.text, span=span, life=life, dimension=life.dimension)
+    if is_number(value) and not quantity(value).dimension:
+        given = probability_of(value, "a block", frame.session)
+        works, fails = (complement_of(given), given) if failure else (given, complement_of(given))
+        return fixed_unit(identity, span.text, span, works, fails)
+    raise Mistake(
+        "not-a-block", f"expected something that works or fails, but got {describe(value)}", _fix(value), span
+    )
+
+
+def fixed_unit(identity: tuple[Hashable, ...], name: str, span: Span, works: Quantity, fails: Quantity) -> Component:
+    return Component(identity=identity, name=name, span=span, works=works.value, fails=fails.value, dimension=None)
+
+
+def _fix(value: Value) -> str:
+    if isinstance(value, list):
+        return "say how many of them are needed: `all(...)`, `any(...)` or `atleast(k, ...)`"
+    if isinstance(value, Net):
+        return "say what must be connected: `connected(net.s, net.t)`, or `connected(net)` for every node"
+    if isinstance(value, Symbolic):
+        return "make it a condition, such as `... > 0`"
+    if is_number(value):
+        return "make a law of it, such as `exponential(rate = ...)` or `exponential(mean = ...)`"
+    if callable(value):
+        return "call it with its arguments, to make a new one"
+    return "give a component, a system, a fault, a state graph, a law or a probability"
+
+
+def gate(k: int, parts: Sequence[Structure], in_fault: bool = False) -> Gate:
+    return Gate(k=k, inputs=tuple(parts), dimension=life_dimension(parts), in_fault=in_fault)
+
+
+def at_least(k: int, values: Sequence[Value], spans: Sequence[Span], frame: Frame) -> Value:
+    """True while at least `k` of the values are. In a fault's own text a block is true when it has failed."""
+    if all(isinstance(value, bool) for value in values):
+        return sum(values) >= k
+    if all(map(is_condition, values)):
+        found = [condition_term(value) for value in values]
+        if k in (1, len(values)):
+            return condition(terms.joined("or" if k == 1 else "and", found))
+        return condition(terms.term("<=", terms.constant(k), terms.joined("add", found)))
+    parts = [as_block(v, frame, s, at, frame.in_fault) for at, (v, s) in enumerate(zip(values, spans, strict=True))]
+    return gate(len(parts) - k + 1 if frame.in_fault else k, parts, frame.in_fault)
+
+
+def combined(operator: str, values: Sequence[Value], spans: Sequence[Span], frame: Frame) -> Value:
+    """`and` or `or`. Lists of conditions go element by element."""
+    if any(isinstance(value, list) for value in values) and all(map(_holds_conditions, values)):
+        return spread(lambda *row: combined(operator, row, spans, frame), values)
+    return at_least(len(values) if operator == "and" else 1, values, spans, frame)
+
+
+def _holds_conditions(value: Value) -> bool:
+    return all(map(_holds_conditions, value)) if isinstance(value, list) else is_condition(value)
+
+
+def opposite(value: Value, span: Span, frame: Frame) -> Value:
+    if isinstance(value, list) and _holds_conditions(value):
+        return spread(lambda item: opposite(item, span, frame), (value,))
+    if is_condition(value):
+        return condition(terms.negation(condition_term(value)))
+    inner = as_block(value, frame, span, failure=frame.in_fault)
+    return Negation(inner=inner, dimension=inner.dimension, in_fault=frame.in_fault)

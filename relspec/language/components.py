@@ -1,0 +1,187 @@
+"""Takes a `component` or a `common`, and gives its description."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+from relspec import units
+from relspec.diagnostics import Mistake, Span, listed, nearest
+from relspec.language.arithmetic import complement_of
+from relspec.language.blocks import as_block, fixed_unit
+from relspec.language.builtins import given_twice
+from relspec.language.expressions import evaluate
+from relspec.language.frames import Frame, Mistakes
+from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
+from relspec.language.program import Declaration
+from relspec.language.values import NotBatchable, States, Value, describe, is_number, quantity, show
+from relspec.model.laws import Law, MixedLaw, PlainLaw
+from relspec.model.signatures import signature
+from relspec.model.structures import Common, Component, FirstFailure, Structure
+from relspec.syntax import tree
+
+_WAYS_TO_FAIL = ("life", "reliability", "unreliability")
+_FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", "proof_test")
+
+
+def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tree.Expression]:
+    fields: dict[str, tree.Expression] = {}
+    mistakes = Mistakes()
+    for field in block.items:
+        name = field.name.text
+        with mistakes.at(field.name.span):
+            if name not in known:
+                hint = nearest(name, known, f"its fields are {listed(known)}")
+                raise Mistake("unknown-field", f"a {kind} has no field `{name}`", hint)
+            if name in fields:
+                raise given_twice(name, field.name.span)
+            fields[name] = field.value
+    mistakes.finish()
+    return fields
+
+
+def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
+    """A law, or that of the first failure of anything that can fail."""
+    if isinstance(value, Law):
+        return lifetime_law(value)
+    if isinstance(value, Structure | States):
+        structure = as_block(value, frame, span)
+        if structure.dimension is not None:
+            return FirstFailure(structure=structure, dimension=structure.dimension)
+        message = f"{what} must be a law, but all probabilities in `{span.text}` are fixed"
+        raise Mistake("no-life", message, "use it as a block, or write `reliability = reliability(...)`", span)
+    hint = "give one such as `exponential(rate = 1e-4 /h)`"
+    if is_number(value):
+        is_rate = any(power < 0 for _, power in quantity(value).dimension)
+        text = span.text
+        hint = (
+            f"write `exponential(rate = {text})`"
+            if is_rate
+            else f"write `exponential(mean = {text})` or `fixed({text})`"
+        )
+    raise Mistake("not-a-law", f"{what} must be a law, but is {describe(value)}", hint, span)
+
+
+def as_duration(value: Value, frame: Frame, span: Span, what: str) -> Law:
+    law = as_law(value, frame, span, what)
+    if can_be_negative(law):
+        message = f"{what} is a duration, but this law can be negative"
+        raise Mistake("negative-duration", message, "use `lognormal`, `gamma` or `weibull` instead", span)
+    return law
+
+
+def can_be_negative(law: Law) -> bool:
+    if isinstance(law, PlainLaw):
+        return law.family == "normal" or any(_below_zero(law.parameters.get(name, 0)) for name in ("a", "value"))
+    if isinstance(law, MixedLaw):
+        return any(map(can_be_negative, law.parts))
+    return getattr(getattr(law, "lifetime", None), "lowest", 0) < 0
+
+
+def _below_zero(number: Value) -> bool:
+    return bool((number < 0).any() if hasattr(number, "any") else number < 0)
+
+
+def component(declaration: Declaration, frame: Frame, name: str) -> Component:
+    node = declaration.node
+    assert isinstance(node.body, tree.Block)
+    fields = _fields(node.body, _FIELDS, "component")
+    _check_combination(fields, node)
+    values, mistakes = {}, Mistakes()
+    for field, expression in fields.items():
+        with mistakes.at(expression.span):
+            values[field] = _field_value(field, evaluate(expression, frame), frame, expression)
+    mistakes.finish()
+    commons = _commons(declaration, frame)
+    if "life" not in values:
+        ((field, given),) = values.items()
+        works, fails = (given, complement_of(given)) if field == "reliability" else (complement_of(given), given)
+        unit = fixed_unit(frame.path, name, node.head.span, works, fails)
+        return unit.model_copy(update={"commons": commons}) if commons else unit
+    dimension = values["life"].dimension
+    for field in values.keys() & {"repair", "wait"}:
+        if values[field].dimension != dimension:
+            message = f"`{field}` is {units.describe(values[field].dimension)}, but `life` {units.describe(dimension)}"
+            raise Mistake("mixed-time", message, "measure both in one dimension", fields[field].span)
+    if "proof_test" in values:
+        values["proof_test"] = in_dimension(values["proof_test"], dimension, "`proof_test`", fields["proof_test"].span)
+    return Component(
+        identity=frame.path, name=name, span=node.head.span, dimension=dimension, commons=commons, **values
+    )
+
+
+def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition) -> None:
+    ways = [field for field in fields if field in _WAYS_TO_FAIL]
+    if len(ways) != 1:
+        message = f"a component needs exactly one of {listed(_WAYS_TO_FAIL, 'or')}"
+        hint = "remove all but one" if ways else "add one, such as `life = exponential(rate = 1e-4 /h)`"
+        raise Mistake("how-it-fails", message, hint, fields[ways[1]].span if ways else node.head.span)
+    for field in fields:
+        if field not in _WAYS_TO_FAIL and "life" not in fields:
+            message = f"`{field}` needs a `life`, but this component has a fixed probability"
+            raise Mistake("repair-without-life", message, f"give it a `life`, or remove `{field}`", fields[field].span)
+    if "wait" in fields and "repair" not in fields:
+        message = "`wait` is the delay before a repair, but there is no `repair`"
+        raise Mistake("wait-without-repair", message, "add a `repair` law", fields["wait"].span)
+
+
+def _field_value(field: str, value: Value, frame: Frame, node: tree.Expression) -> Value:
+    if field == "life":
+        return as_law(value, frame, node.span, "`life`")
+    if field in ("repair", "wait"):
+        return as_duration(value, frame, node.span, f"`{field}`")
+    if field != "proof_test":
+        return probability_of(value, f"`{field}`", frame.session)
+    if is_number(value) and quantity(value).is_batch:
+        raise NotBatchable
+    if not is_number(value) or not 0 < absorbed(value, frame.session).value < float("inf"):
+        message = f"`proof_test` must be a positive interval, but is {show(value)}"
+        raise Mistake("bad-interval", message, "write one such as `proof_test = 1 yr`")
+    return quantity(value)
+
+
+def _commons(declaration: Declaration, frame: Frame) -> Callable[[tuple[Hashable, ...]], tuple[Common, ...]] | None:
+    candidates = [other for other in declaration.may_use if other.keyword == "common"]
+
+    def striking(identity: tuple[Hashable, ...]) -> tuple[Common, ...]:
+        groups = (frame.session.force(other, frame.scenario) for other in candidates)
+        return tuple(group for group in groups if identity in group.identities)
+
+    return striking if candidates else None
+
+
+def common(declaration: Declaration, frame: Frame, name: str) -> Common:
+    node = declaration.node
+    assert isinstance(node.body, tree.Block)
+    fields = _fields(node.body, ("members", "beta"), "common cause")
+    if missing := {"members", "beta"} - fields.keys():
+        hint = f"write `common {name} {{ members = [a, b]; beta = 0.1 }}`"
+        raise Mistake("missing-field", f"a common cause needs {listed(sorted(missing))}", hint)
+    beta = probability_of(evaluate(fields["beta"], frame), "`beta`", frame.session, fields["beta"].span)
+    members, span = flattened([evaluate(fields["members"], frame)]), fields["members"].span
+    for member in members:
+        if not isinstance(member, Component):
+            message = f"the members of a common cause are components, but one is {describe(member)}"
+            raise Mistake("not-a-member", message, "list the components by name", span)
+        if member.identity[: len(frame.path)] == frame.path:
+            message = f"this makes a new `{member.name}`, which is part of no system"
+            raise Mistake("new-member", message, "name the unit with `let`, and use that name here and there", span)
+        if not member.commons:
+            message = f"`{member.name}` is not a declared component"
+            raise Mistake("not-a-member", message, "declare it with `component`", span)
+    identities = frozenset(member.identity for member in members)
+    if len(identities) < len(members):
+        raise Mistake("repeated-member", "a member is listed twice", "list each unit once", span)
+    for other in members[1:]:
+        if signature(other.life) != signature(members[0].life) or signature(other.fails) != signature(members[0].fails):
+            message = f"the members of a common cause share one law, but `{members[0].name}` and `{other.name}` differ"
+            raise Mistake("unlike-members", message, "give them the same law, or model the cause as a component", span)
+    return Common(
+        identity=frame.path,
+        name=name,
+        members=tuple(members),
+        identities=identities,
+        beta=beta.value,
+        span=node.head.span,
+    )
+
+
+def flattened(values: Sequence[Value]) -> list[Value]:
+    return [item for value in values for item in (flattened(value) if isinstance(value, list) else [value])]

@@ -1,0 +1,47 @@
+"""Takes a declaration, and gives its value."""
+
+from collections.abc import Callable
+from typing import Any
+
+from relspec.diagnostics import Mistake
+from relspec.language import components, heads, literals
+from relspec.language.blocks import as_block
+from relspec.language.expressions import evaluate
+from relspec.language.frames import Frame
+from relspec.language.networks import network
+from relspec.language.program import Declaration
+from relspec.language.states import states
+from relspec.language.values import Value
+from relspec.model.structures import Named
+
+
+def build(declaration: Declaration, frame: Frame) -> Value:
+    node = declaration.node
+    if node.keyword not in _MAKERS:
+        return heads.let(node, frame)
+    return heads.declared(
+        node.head, frame, lambda inner, name: _MAKERS[node.keyword](declaration, node.body, inner, name)
+    )
+
+
+def _named(declaration: Declaration, body: Any, frame: Frame, name: str) -> Named:
+    is_fault = declaration.keyword == "fault"
+    frame = frame._replace(in_fault=is_fault)
+    inner = as_block(evaluate(body, frame), frame, body.span, failure=is_fault)
+    return Named(identity=frame.path, name=name, inner=inner, is_fault=is_fault, dimension=inner.dimension)
+
+
+def _stress(declaration: Declaration, body: Any, frame: Frame, name: str) -> Value:
+    raise Mistake("unsupported", "`stress` is not supported yet", "give the law at a constant load")
+
+
+_MAKERS: dict[str, Callable[[Declaration, Any, Frame, str], Value]] = {
+    "unit": lambda declaration, body, frame, name: literals.declared_unit(name, body and evaluate(body, frame)),
+    "component": lambda declaration, body, frame, name: components.component(declaration, frame, name),
+    "common": lambda declaration, body, frame, name: components.common(declaration, frame, name),
+    "system": _named,
+    "fault": _named,
+    "states": lambda declaration, body, frame, name: states(declaration.node, frame, name),
+    "network": lambda declaration, body, frame, name: network(body, frame, name),
+    "stress": _stress,
+}

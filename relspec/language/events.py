@@ -1,0 +1,199 @@
+"""Takes the arrows and events of a `states` block, and gives their guards, timings and updates as terms."""
+
+from typing import Any
+
+from relspec import terms, units
+from relspec.diagnostics import Mistake, Span, nearest
+from relspec.language.arithmetic import arithmetic, as_term
+from relspec.language.blocks import measured_in
+from relspec.language.components import as_duration
+from relspec.language.expressions import evaluate, truth
+from relspec.language.frames import Frame
+from relspec.language.kinds import absorbed, probability_of, rate_dimension
+from relspec.language.members import element
+from relspec.language.symbolic import condition_term, is_condition
+from relspec.language.values import Cases, NotBatchable, Owner, Symbolic, Value, describe, is_number, show
+from relspec.model.states import Event
+from relspec.syntax import tree
+from relspec.terms import Term
+from relspec.units import Dimension
+
+
+class Events:
+    """Collects the events of one graph, and settles the dimension of its time."""
+
+    def __init__(self, owner: Owner, time: Dimension | None) -> None:
+        self.owner = owner
+        self.drafts: list[dict[str, Any]] = []
+        self._time: tuple[Dimension, Span | None] | None = None if time is None else (time, None)
+        self._first: tree.Timing | None = None
+
+    @property
+    def dimension(self) -> Dimension:
+        return (
+            self._time[0]
+            if self._time
+            else units.NONE
+            if self._first and self._first.keyword == "chance"
+            else units.TIME
+        )
+
+    def in_state(self, number: int) -> Term:
+        return terms.term("==", terms.variable((self.owner, 0)), terms.constant(number))
+
+    def add_arrow(self, arrow: tree.Arrow, frame: Frame, tail: int, head: int) -> None:
+        labels = self.owner.variables[0].labels
+        name, updates = f"{labels[tail]} -> {labels[head]}", {0: terms.constant(head)}
+        self._add(name, self.in_state(tail), arrow.timing, frame, updates, arrow.span)
+
+    def add_event(self, node: tree.Event, frame: Frame, name: str) -> int:
+        guard = condition_term(truth(node.guard, frame)) if node.guard else terms.TRUE
+        if node.guard:
+            _timeless(guard, "a guard", node.guard.span)
+        if guard is terms.FALSE:  # The rest may well be undefined, as x[i + 1] is for the last i.
+            timing = "chance" if node.timing.keyword == "chance" else "at"
+            draft = {"name": name, "guard": guard, "timing": timing, "weight": terms.ZERO, "updates": {}}
+            self.drafts.append(draft | {"span": node.span})
+        else:
+            self._add(name, guard, node.timing, frame, self._updates(node.updates, frame), node.span)
+        return len(self.drafts) - 1
+
+    def _add(
+        self, name: str, guard: Term, timing: tree.Timing, frame: Frame, updates: dict[int, Term], span: Span
+    ) -> None:
+        self._first = self._first or timing
+        if (self._first.keyword == "chance") != (timing.keyword == "chance"):
+            message = (
+                f"`{timing.keyword}` cannot be mixed with the `{self._first.keyword}` on line {self._first.span.line}"
+            )
+            hint = "a graph moves either in steps, by `chance`, or in continuous time, by `at` and `after`"
+            raise Mistake("steps-and-time", message, hint, timing.span)
+        value = evaluate(timing.value, frame)
+        draft = {"name": name, "guard": guard, "timing": timing.keyword, "updates": updates, "span": span}
+        if timing.keyword == "after":
+            selector, laws = value if isinstance(value, Cases) else (terms.ZERO, [value])
+            _timeless(selector, "the choice of a law", timing.value.span)
+            laws = [None if law is None else as_duration(law, frame, timing.value.span, "`after`") for law in laws]
+            for law in filter(None, laws):
+                self._measure(law.dimension, timing.value.span)
+            if frame.session.batch_in_objects:
+                raise NotBatchable
+            self.drafts.append(draft | {"weight": selector, "laws": tuple(laws)})
+        else:
+            self.drafts.append(draft | {"weight": self._weight(value, timing, frame)})
+
+    def _weight(self, value: Value, timing: tree.Timing, frame: Frame) -> Term:
+        span, word = timing.value.span, "chance" if timing.keyword == "chance" else "rate"
+        if is_condition(value) or not (is_number(value) or isinstance(value, Symbolic)):
+            hint = "for a law, write `after` in place of `at`" if describe(value) == "a law" else f"give a {word}"
+            raise Mistake("not-a-rate", f"expected a {word}, but got {describe(value)}", hint, span)
+        if word == "chance" and (is_number(value) or value.dimension):
+            value = probability_of(value, "a chance", frame.session, span)
+        amount = value if isinstance(value, Symbolic) else absorbed(value, frame.session)
+        weight = as_term(amount)
+        if weight.op == "constant" and not 0 <= weight.payload < float("inf"):
+            hint = "a rate is finite, and 0 or more"
+            raise Mistake("negative-rate", f"this rate is {show(value)}", hint, span)
+        if word == "chance" or amount.dimension or weight is not terms.ZERO:
+            self._measure(rate_dimension(amount.dimension, span), span)
+        return weight
+
+    def _measure(self, dimension: Dimension, span: Span) -> None:
+        self._time = self._time or (dimension, span)
+        known, first = self._time
+        if dimension != known:
+            other = f"line {first.line}" if first else "`time`"
+            message = f"this counts time {measured_in(dimension)}, but {other} {measured_in(known)}"
+            raise Mistake("mixed-time", message, "give every rate and law of the graph a unit of one kind", span)
+
+    def _updates(self, updates: list[tree.Update], frame: Frame) -> dict[int, Term]:
+        assigned: dict[int, tuple[Term, Term]] = {}
+        for update in updates:
+            target = self._target(update.place, frame)
+            value = evaluate(update.value, frame)
+            if update.operator != "=" and (is_number(value) or isinstance(value, Symbolic)):
+                value = arithmetic(update.operator[0], target, value)
+            if not isinstance(value, bool) and getattr(value, "dimension", not is_number(value)):
+                message = f"a variable holds a whole number or a truth value, but this is {describe(value)}"
+                raise Mistake("bad-update", message, "count in plain numbers", update.value.span)
+            new = (
+                condition_term(value)
+                if is_condition(value) or isinstance(value, Symbolic)
+                else as_term(absorbed(value, frame.session))
+            )
+            _timeless(terms.term("add", new, target.term), "an update", update.span)
+            for position, hit in _hits(target.term).items():
+                before, earlier = assigned.get(position, (terms.FALSE, terms.variable((self.owner, position))))
+                if hit is before is terms.TRUE:
+                    message = f"`{self.owner.variables[position].name}` is assigned twice in one event"
+                    raise Mistake(
+                        "assigned-twice", message, "all assignments read the old state: merge them", update.span
+                    )
+                either = terms.joined("or", [before, hit])
+                assigned[position] = either, terms.choose(hit, terms.choose(before, terms.UNDEFINED, new), earlier)
+        return {position: new for position, (_, new) in assigned.items()}
+
+    def _target(self, place: tree.Place, frame: Frame) -> Symbolic:
+        scope, name = frame, place.name.text
+        known = {}
+        while scope is not None:
+            known |= {local.name: bound for local, bound in scope.bound.items() if local.role == "variable"}
+            scope = None if known else scope.outer  # type: ignore[assignment]
+        if name not in known:
+            hint = nearest(name, known, f"declare it in this graph, as in `var {name} in 0..3 = 0`")
+            raise Mistake("not-a-variable", f"`{name}` is not a variable of this graph", hint, place.name.span)
+        target = known[name].value.compute()
+        if place.indices:
+            target = element(target, [evaluate(index, frame) for index in place.indices], frame)
+        if not isinstance(target, Symbolic):
+            raise Mistake(
+                "not-a-variable", f"`{place.span.text}` is a family", "name one member by its index", place.span
+            )
+        return target
+
+    def finished(self, up: Term | None) -> tuple[tuple[Event, ...], Term | None]:
+        """The events and the verdict, with each variable known by its position alone."""
+
+        def position(key: tuple[Owner, int]) -> int:
+            if key[0] is not self.owner:
+                message = "a graph cannot depend on the state of another"
+                raise Mistake("foreign-state", message, "put the variables of both in one `states` block")
+            return key[1]
+
+        roots = [t for draft in self.drafts for t in (draft["guard"], draft["weight"], *draft["updates"].values())]
+        new = terms.rekeyed([*roots, up or terms.TRUE], position)
+        events = []
+        for draft in self.drafts:
+            updates = tuple((at, new[value]) for at, value in draft["updates"].items())
+            events.append(
+                Event(**draft | {"guard": new[draft["guard"]], "weight": new[draft["weight"]], "updates": updates})
+            )
+        return tuple(events), up and new[up]
+
+
+def _hits(target: Term) -> dict[int, Term]:
+    """The variables that a place can name, each with the condition under which it does.
+
+    The conditions are undefined where the index names none, so such an update is a mistake and not a silent miss.
+    """
+    if target.op == "variable":
+        return {target.payload[1]: terms.TRUE}
+    positions = [key[1] for key in terms.keys_of(_choices(target))]
+    number = _numbered(target)
+    return {position: terms.term("==", number, terms.constant(position)) for position in positions}
+
+
+def _choices(target: Term) -> list[Term]:
+    return [target] if target.op != "pick" else [leaf for part in target.operands[1:] for leaf in _choices(part)]
+
+
+def _numbered(target: Term) -> Term:
+    if target.op == "pick":
+        return terms.term("pick", target.operands[0], *map(_numbered, target.operands[1:]))
+    return terms.constant(target.payload[1]) if target.op == "variable" else terms.UNDEFINED
+
+
+def _timeless(found: Term, what: str, span: Span) -> None:
+    if found.timed:
+        hint = "put the condition in the rate: `at if time < 100 h then ... else 0 /h`"
+        raise Mistake("timed-guard", f"{what} cannot depend on `time`", hint, span)

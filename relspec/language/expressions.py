@@ -1,0 +1,441 @@
+"""Takes an expression and a frame, and gives its value."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from relspec import limits
+from relspec.diagnostics import Limit, Mistake
+from relspec.language import blocks, literals, members
+from relspec.language.arithmetic import arithmetic, check_paired, compare, negated, shared_dimension, spread, whole
+from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
+from relspec.language.dependencies import Local
+from relspec.language.frames import Bound, Call, Frame, Recipe, Scenario
+from relspec.language.names import member_of
+from relspec.language.program import Declaration, Module
+from relspec.language.symbolic import batched, is_condition, lifted, selected
+from relspec.language.values import (
+    Cases,
+    Function,
+    Later,
+    Sets,
+    Skipped,
+    Symbolic,
+    Value,
+    describe,
+    is_number,
+    quantity,
+    show,
+)
+from relspec.model.tables import Table
+from relspec.syntax import tree
+
+
+def evaluate(node: tree.Expression, frame: Frame, unlisted: bool = False) -> Value:
+    """`unlisted`: the caller only passes the value on or counts it, so minimal sets need not be written out."""
+    try:
+        value = _RULES[type(node)](node, frame)
+        return value.listed() if type(value) is Sets and not unlisted else value
+    except Mistake as mistake:
+        mistake.locate(node.span)
+        raise
+
+
+@dataclass(eq=False)
+class Closure(Function):
+    """A function, or a declaration with parameters, as the model wrote it."""
+
+    name: str
+    parameters: list[tree.Parameter]
+    body: Callable[[Frame], Value]
+    frame: Frame
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return [parameter.name.text for parameter in self.parameters]
+
+    def __call__(self, call: Call, arguments: list[Value], named: dict[str, Value]) -> Value:
+        names, session = self.parameter_names, call.session
+        if named or len(arguments) != len(names):
+            required = [parameter.name.text for parameter in self.parameters if parameter.default is None]
+            usage = f"write `{self.name}({', '.join(names)})`"
+            check_arguments(call, self.name, usage, names[: len(arguments)], len(arguments), named, names, required)
+        if session.depth >= limits.CALL_DEPTH:
+            message = f"calls nest more than {limits.CALL_DEPTH:,} deep"
+            raise Limit("calls-too-deep", message, "make sure that the recursion ends, or use a list instead")
+        session.step()
+        own, user_call = self.frame, call.span if self.frame.module.source.library else None
+        frame = Frame(
+            session, own.module, own.scenario, (*call.frame.path, call.node), own.in_fault, {}, own, user_call
+        )
+        session.depth += 1
+        try:
+            for at, parameter in enumerate(self.parameters):
+                key: int | str = at if at < len(arguments) else names[at]
+                if isinstance(key, int) or key in named:
+                    bound = Bound(arguments[key] if isinstance(key, int) else named[key], call.recipes.get(key))
+                else:
+                    bound = _bound(parameter.default, frame)
+                frame.bound[parameter.name.meanings[0]] = bound
+            return self.body(frame)
+        finally:
+            session.depth -= 1
+
+
+def _bound(node: Any, frame: Frame) -> Bound:
+    return Bound(evaluate(node, frame, True), Recipe(node, frame))
+
+
+def _meaning(meaning: Any, frame: Frame) -> Value:
+    if isinstance(meaning, Local):
+        bound = frame.find(meaning)
+        if bound is None:
+            raise Skipped
+        return bound.value.compute() if type(bound.value) is Later else bound.value
+    if isinstance(meaning, Declaration):
+        return frame.session.force(meaning, frame.scenario)
+    if isinstance(meaning, tree.Number):
+        return literals.number(meaning, frame)
+    return meaning.value if isinstance(meaning, Constant) else meaning
+
+
+def _name(node: tree.Expression, frame: Frame) -> Value:
+    if not node.meanings:
+        raise Skipped
+    return _meaning(node.meanings[0], frame)
+
+
+def _callee(node: tree.Expression, frame: Frame) -> Value:
+    for meaning in node.meanings[:-1]:
+        if meaning not in frame.session.unfinished and isinstance(found := _meaning(meaning, frame), Function):
+            return found
+    return _meaning(node.meanings[-1], frame) if node.meanings else evaluate(node, frame)
+
+
+def _call(node: tree.Call, frame: Frame) -> Value:
+    function = _callee(node.callee, frame)
+    if not isinstance(function, Function):
+        hint = "index it with square brackets" if isinstance(function, list) else "to multiply, write `*`"
+        raise Mistake("not-a-function", f"{describe(function)} cannot be called", hint, node.callee.span)
+    recipes: dict[int | str, Recipe] = {at: Recipe(argument, frame) for at, argument in enumerate(node.arguments)}
+    for field in node.named:
+        if field.name.text in recipes:
+            raise given_twice(field.name.text, field.span)
+        recipes[field.name.text] = Recipe(field.value, frame)
+    unevaluated = (0, function.parameter_names[0]) if isinstance(function, Builtin) and function.lazy else ()
+    values = {key: r if key in unevaluated else evaluate(r.expression, frame, True) for key, r in recipes.items()}
+    arguments = [values.pop(at) for at in range(len(node.arguments))]
+    return function.__call__(Call(frame, node, recipes), arguments, values)  # type: ignore[arg-type]
+
+
+def _member(node: tree.Member, frame: Frame) -> Value:
+    if node.meanings:
+        return _name(node, frame)
+    return members.member(evaluate(node.subject, frame), node.name.text, frame)
+
+
+def _index(node: tree.Index, frame: Frame) -> Value:
+    if node.meanings:
+        return _name(node, frame)
+    subject, indices = evaluate(node.subject, frame), [evaluate(index, frame) for index in node.indices]
+    if not isinstance(subject, Module):
+        return members.element(subject, indices, frame)
+    found = member_of(subject, indices[0]) if len(indices) == 1 and isinstance(indices[0], str) else None
+    if found is None:
+        message = f"`{node.subject.span.text}` declares no {show(indices[0])}"
+        raise Mistake("unknown-name", message, "give one of its names as text")
+    return _meaning(found, frame)
+
+
+def _list(node: tree.ListOf, frame: Frame) -> Value:
+    items = (
+        evaluate(node.items, frame) if not isinstance(node.items, list) else [evaluate(i, frame) for i in node.items]
+    )
+    return literals.with_unit(items, literals.unit_of(node.unit, frame)) if node.unit else items
+
+
+def _arithmetic(node: tree.Arithmetic, frame: Frame) -> Value:
+    value = evaluate(node.operands[0], frame)
+    for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
+        value = arithmetic(symbol, value, evaluate(operand, frame))
+    return value
+
+
+def _negate(node: tree.Negate, frame: Frame) -> Value:
+    if isinstance(node.operand, tree.Number):
+        return literals.number(node.operand, frame, sign=-1)
+    return negated(evaluate(node.operand, frame))
+
+
+def _comparison(node: tree.Comparison, frame: Frame) -> Value:
+    left, verdicts = evaluate(node.operands[0], frame), []
+    for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
+        right = evaluate(operand, frame)
+        verdicts.append(compare(symbol, left, right))
+        if verdicts[-1] is False:
+            return False
+        left = right
+    return blocks.combined("and", verdicts, [node.span] * len(verdicts), frame) if verdicts[1:] else verdicts[0]
+
+
+def _logic(node: tree.Logic, frame: Frame) -> Value:
+    values = []
+    for operand in node.operands:
+        values.append(evaluate(operand, frame))
+        if values[-1] is (node.operator == "or") and all(map(is_condition, values)):
+            return values[-1]
+    return blocks.combined(node.operator, values, [operand.span for operand in node.operands], frame)
+
+
+def _range(node: tree.Range, frame: Frame) -> Value:
+    return _numbers(evaluate(node.first, frame), evaluate(node.last, frame), frame)
+
+
+def _numbers(first: Value, last: Value, frame: Frame) -> Value:
+    if isinstance(first, Symbolic):
+        return lifted(frame.session, lambda value: _numbers(value, last, frame), first)
+    if isinstance(last, Symbolic):
+        return lifted(frame.session, lambda value: _numbers(first, value, frame), last)
+    low, high = whole_ends(first, last)
+    check_length(high - low + 1)
+    frame.session.step(max(0, high - low) // 20)
+    return list(range(low, high + 1))
+
+
+def whole_ends(first: Value, last: Value) -> tuple[int, int]:
+    low, high = whole(first), whole(last)
+    if low is None or high is None:
+        message = f"`..` counts in whole numbers, but got {show(first if low is None else last)}"
+        raise Mistake("bad-range", message, "for evenly spaced values write `grid(a, b, n)`")
+    return low, high
+
+
+def check_length(length: int) -> None:
+    if length > limits.LIST_LENGTH:
+        raise Limit("list-too-long", f"a list may have {limits.LIST_LENGTH:,} items at most", "use a smaller range")
+
+
+def truth(node: tree.Expression, frame: Frame) -> Value:
+    """A truth value or a condition on the state."""
+    return _checked_truth(evaluate(node, frame), node)
+
+
+def _checked_truth(value: Value, node: tree.Expression) -> Value:
+    if not is_condition(value):
+        hint = "use `all(...)` or `any(...)`" if isinstance(value, list) else "compare it with something, as in `x > 0`"
+        raise Mistake("not-a-condition", f"expected a condition, but got {describe(value)}", hint, node.span)
+    return value
+
+
+def _conditional(node: tree.Conditional, frame: Frame) -> Value:
+    branches: dict[bool, Value] = {}
+
+    def branch(taken: bool) -> Value:
+        if taken not in branches:
+            branches[taken] = evaluate(node.then if taken else node.otherwise, frame)
+        return branches[taken]
+
+    def unless_refused(taken: bool) -> Value:
+        try:
+            with frame.session.quietly():
+                return branch(taken)
+        except Mistake as mistake:
+            if mistake.code != "refused":
+                raise
+            return None
+
+    def choose(test: Value, *route: tuple[int, int]) -> Value:
+        if isinstance(test, list):
+            positions = [(at, len(test)) for at in range(len(test))]
+            return spread(lambda one, at: choose(one, *route, at), (test, positions))
+        if isinstance(_checked_truth(test, node.condition), Symbolic):
+            otherwise, then = (_along(unless_refused(taken), route) for taken in (False, True))
+            return selected(test.term, [otherwise, then]) if (otherwise, then) != (None, None) else branch(True)
+        return _along(branch(test), route)
+
+    test = evaluate(node.condition, frame)
+    return evaluate(node.then if test else node.otherwise, frame) if isinstance(test, bool) else choose(test)
+
+
+def _along(value: Value, route: Sequence[tuple[int, int]]) -> Value:
+    """The item of a branch that goes with an item of a list of conditions."""
+    for at, length in route:
+        if isinstance(value, list):
+            check_paired([len(value), length])
+            value = value[at]
+    return value
+
+
+def _items(node: tree.Expression, frame: Frame) -> list[Value]:
+    values = evaluate(node, frame)
+    if isinstance(values, Table):
+        return list(members.rows(values))
+    if not isinstance(values, list):
+        hint = "loop over a range such as `1..n`, a list or a table"
+        if isinstance(values, Cases):
+            hint = "loop over the whole range, and choose inside: `if i <= n then ... else 0`"
+        raise Mistake("not-a-list", f"cannot loop over {describe(values)}", hint, node.span)
+    return values
+
+
+def turns(bindings: Sequence[tree.Binding], frame: Frame) -> Iterator[tuple[Frame, tuple[Value, ...]]]:
+    """A frame for each combination of the bindings, and the values that they take in it."""
+    if not bindings:
+        yield frame, ()
+        return
+    binding = bindings[0]
+    items, local = _items(binding.values, frame), binding.name.meanings[0]
+    frame.session.step(len(items))
+    seen: dict[Hashable, int] = {}
+    for at, item in enumerate(items):
+        # An index names its turn wherever it stands in the list, so that `with` keeps identities when a range grows.
+        index: Hashable = item if type(item) in (int, str) else None
+        seen[index] = seen.get(index, 0) + 1
+        inner = frame.inner({local: Bound(item, Recipe(binding.values, frame, at))}, (index, seen[index]))
+        if len(bindings) == 1:
+            yield inner, (item,)
+        else:
+            yield from ((deeper, (item, *rest)) for deeper, rest in turns(bindings[1:], inner))
+
+
+def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
+    together = _as_one_curve(node, frame)
+    if together is not None:
+        return together
+    items = []
+    for inner, _ in turns(node.bindings, frame):
+        keep = truth(node.condition, inner) if node.condition else True
+        if isinstance(keep, Symbolic):
+            message = "the length of a list cannot depend on the state"
+            hint = "keep every item, and choose inside: `if ... then x else 0`"
+            raise Mistake("varying-length", message, hint, node.condition and node.condition.span)
+        if keep:
+            items.append(evaluate(node.item, inner))
+            check_length(len(items))
+    return items
+
+
+def _as_one_curve(node: tree.Comprehension, frame: Frame) -> list[Value] | None:
+    """A measure over a list of times is one solve."""
+    callee = node.item.callee if isinstance(node.item, tree.Call) else None
+    function = callee.meanings[0] if callee and callee.meanings else None
+    if node.condition or node.bindings[1:] or not (isinstance(function, Builtin) and function.batches):
+        return None
+    binding = node.bindings[0]
+    last = [*node.item.arguments][-1:] if isinstance(node.item, tree.Call) else []
+    if function.exact or not last or binding.name.meanings[0] not in frame.session.mentions(last[0]).locals:
+        return None
+    items = _items(binding.values, frame)
+    if len(items) < 4:
+        return None
+    return batched(
+        frame.session, lambda t: evaluate(node.item, frame.inner({binding.name.meanings[0]: Bound(t)})), items
+    )
+
+
+def _where(node: tree.Where, frame: Frame) -> Value:
+    for field in node.fields:
+        frame = frame.inner({field.name.meanings[0]: _bound(field.value, frame)})
+    return evaluate(node.body, frame)
+
+
+def inputs_of(node: tree.Expression, frame: Frame) -> int:
+    """A bit for each param that the value of an expression can depend on, through local names too."""
+    bits, seen, pending = 0, set(), [Recipe(node, frame)]
+    while pending:
+        recipe = pending.pop()
+        found = frame.session.mentions(recipe.expression)
+        bits |= found.inputs
+        for bound in map(recipe.frame.find, found.locals):
+            if bound and bound.recipe and id(bound) not in seen:
+                seen.add(id(bound))
+                pending.append(bound.recipe)
+    return bits
+
+
+def evaluate_changed(
+    node: tree.Expression, frame: Frame, changes: dict[Any, Value], fixed: frozenset[Local] = frozenset()
+) -> Value:
+    """The value of an expression with some inputs changed: the one mechanism behind `with` and every study.
+
+    Local names that rest on those inputs are made again, except the `fixed` ones that the new values came from.
+    """
+    scenarios: dict[Scenario, Scenario] = {}
+    remade: dict[int, Bound] = {}
+
+    def moved(expression: tree.Expression, old: Frame) -> Frame:
+        if old.scenario not in scenarios:
+            scenarios[old.scenario] = Scenario(old.scenario, changes)
+        new = old.inner({})._replace(scenario=scenarios[old.scenario])
+        for local in frame.session.mentions(expression).locals - fixed:
+            bound = old.find(local)
+            if bound and bound.recipe and inputs_of(*bound.recipe[:2]) & new.scenario.changed:
+                if id(bound) not in remade:
+                    remade[id(bound)] = _again(bound.recipe._replace(frame=moved(*bound.recipe[:2])), local)
+                new.bound[local] = remade[id(bound)]
+        return new
+
+    return evaluate(node, moved(node, frame), True)
+
+
+def _again(recipe: Recipe, local: Local) -> Bound:
+    if recipe.position is None:
+        return Bound(evaluate(recipe.expression, recipe.frame), recipe)
+    items = _items(recipe.expression, recipe.frame)
+    if recipe.position >= len(items):
+        message = f"the change shortens the list that `{local.name}` runs through"
+        raise Mistake("shortened-loop", message, "put `with` after the whole list, not inside it")
+    return Bound(items[recipe.position], recipe)
+
+
+def check_change(param: Declaration, value: Value, frame: Frame) -> None:
+    """A param that is written as a number keeps its dimension."""
+    body = param.node.body
+    if isinstance(body, tree.Number) and is_number(value):
+        written = quantity(literals.number(body, frame))
+        shared_dimension([written, quantity(value)], f"change `{param.name}` between")
+
+
+def _what_if(node: tree.WhatIf, frame: Frame) -> Value:
+    changes: dict[Any, Value] = {}
+    inputs = inputs_of(node.body, frame)
+    for change in node.changes:
+        if not change.param.meanings:
+            raise Skipped
+        param = change.param.meanings[0]
+        if param in changes:
+            raise given_twice(param.name, change.span)
+        changes[param] = evaluate(change.value, frame)
+        try:
+            check_change(param, changes[param], frame)
+        except Mistake as mistake:
+            mistake.locate(change.span)
+            raise
+        if not inputs & param.bit:
+            message = f"the expression before `with` does not depend on `{param.name}`"
+            frame.session.warn("idle-change", message, "check that it is the param you mean", change.param.span)
+    fixed = frozenset().union(*(frame.session.mentions(change.value).locals for change in node.changes))
+    return evaluate_changed(node.body, frame, changes, fixed)
+
+
+_RULES: dict[type, Callable[[Any, Frame], Value]] = {
+    tree.Name: _name,
+    tree.Number: literals.number,
+    tree.Constant: lambda node, frame: node.value,
+    tree.Group: lambda node, frame: evaluate(node.inner, frame, True),
+    tree.ListOf: _list,
+    tree.Comprehension: _comprehension,
+    tree.Arithmetic: _arithmetic,
+    tree.Negate: _negate,
+    tree.Comparison: _comparison,
+    tree.Logic: _logic,
+    tree.Not: lambda node, frame: blocks.opposite(evaluate(node.operand, frame), node.operand.span, frame),
+    tree.Range: _range,
+    tree.Conditional: _conditional,
+    tree.Call: _call,
+    tree.Index: _index,
+    tree.Member: _member,
+    tree.Lambda: lambda node, frame: Closure("this function", node.parameters, lambda f: evaluate(node.body, f), frame),
+    tree.WhatIf: _what_if,
+    tree.Where: _where,
+}

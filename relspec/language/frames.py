@@ -1,0 +1,247 @@
+"""The state of an evaluation: which params are changed, what has been computed, and what is in scope."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+from relspec import limits
+from relspec.diagnostics import Diagnostic, Limit, Mistake, Span
+from relspec.language.dependencies import FITS, Local, Mentions, mentions
+from relspec.language.program import Declaration, Module, Program
+from relspec.language.values import Skipped, Value
+from relspec.syntax import tree
+
+
+@dataclass(slots=True)
+class Trace:
+    """How a value was obtained."""
+
+    methods: dict[str, None] = field(default_factory=dict)
+    inherited: float = 0.0
+    """The largest relative error of a computed number that went into a law, a component or a graph."""
+    unsolved: bool = False
+
+    def absorb(self, other: "Trace") -> None:
+        self.methods.update(other.methods)
+        self.inherited = max(self.inherited, other.inherited)
+        self.unsolved |= other.unsolved
+
+
+class Scenario:
+    """Some params changed from the `parent`'s. It holds only the values that they affect, and the parent the rest.
+
+    A key of `changes` is a param's declaration, or else identifies a fit whose parameters are moved.
+    """
+
+    def __init__(self, parent: "Scenario | None", changes: dict[Any, Value]) -> None:
+        self.parent = parent
+        self.changes: dict[Any, Value] = parent.changes | changes if parent else changes
+        self.changed = 0
+        for key in changes:
+            self.changed |= key.bit if isinstance(key, Declaration) else FITS
+        self.memo: dict[Declaration, tuple[Value, Trace]] = {}
+
+
+@dataclass
+class Options:
+    max_states: int = limits.STATES
+
+
+class Session:
+    """One run of a program."""
+
+    def __init__(self, program: Program, options: Options, build: Callable[[Declaration, "Frame"], Value]) -> None:
+        self.program = program
+        self.options = options
+        self.scenarios = [Scenario(None, {})]
+        """The model as written, and then with each `--set`."""
+        self.mentions: Callable[[tree.Located], Mentions] = cache(mentions)
+        self.checking = False
+        """Measures check their arguments, and solve nothing."""
+        self.trace = Trace()
+        self.warnings: dict[Hashable, Diagnostic] = {}
+        self.caches: dict[Hashable, Any] = {}
+        self.batching = False
+        self.batch_in_objects = False
+        """A batch has gone into a law or a component, where only some measures can follow it."""
+        self.depth = 0
+        self.steps = 0
+        self.unfinished: set[Declaration] = set()
+        self._build = build
+
+    def force(self, declaration: Declaration, scenario: Scenario) -> Value:
+        if declaration.bit and declaration in scenario.changes:
+            return scenario.changes[declaration]
+        while scenario.parent and not scenario.changed & declaration.inputs:
+            scenario = scenario.parent
+        entry = scenario.memo.get(declaration)
+        if entry is None or (entry[1].unsolved and not self.checking):
+            entry = scenario.memo[declaration] = self._compute(declaration, scenario)
+        self.trace.absorb(entry[1])
+        if isinstance(entry[0], Exception):
+            raise entry[0].with_traceback(None)
+        return entry[0]
+
+    def _compute(self, declaration: Declaration, scenario: Scenario) -> tuple[Value, Trace]:
+        if declaration.circular:
+            raise Skipped
+        if declaration in self.unfinished:
+            raise circular(declaration.name)
+        if len(self.unfinished) > limits.DEFINITION_DEPTH:
+            message = f"more than {limits.DEFINITION_DEPTH:,} definitions each wait for the next"
+            raise Limit("chain-too-long", message, "use a list, with `sum`, `all` or `series`")
+        outer, self.trace = self.trace, Trace()
+        self.unfinished.add(declaration)
+        try:
+            return self._build(declaration, self.frame(declaration.module, scenario, declaration)), self.trace
+        except Mistake as mistake:
+            mistake.locate(declaration.node.head.span)
+            return mistake, self.trace
+        except Skipped as skipped:
+            return skipped, self.trace
+        finally:
+            self.unfinished.discard(declaration)
+            self.trace = outer
+
+    def frame(self, module: Module, scenario: Scenario, origin: Hashable) -> "Frame":
+        return Frame(self, module, scenario, (origin,), False, {}, None, None)
+
+    def step(self, count: int = 1) -> None:
+        self.steps += count
+        if self.steps > limits.STEPS:
+            message = f"the model takes more than {limits.STEPS:,} calls and turns of loops"
+            raise Limit("too-many-steps", message, "shorten the loops, or look for a function that calls itself twice")
+
+    def warn(self, code: str, message: str, hint: str, span: Span) -> None:
+        self.warnings.setdefault((code, span), Diagnostic(code, message, hint, span, "warning"))
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """For trial values that the user never asked about, whose warnings would only confuse."""
+        kept, self.warnings = self.warnings, {}
+        try:
+            yield
+        finally:
+            self.warnings = kept
+
+    @contextmanager
+    def tracing(self) -> Iterator[Trace]:
+        outer, self.trace = self.trace, Trace()
+        try:
+            yield self.trace
+        finally:
+            outer.absorb(self.trace)
+            self.trace = outer
+
+    def cached(self, topic: str, key: Hashable, make: Callable[[], Any], most: int = 64) -> Any:
+        """Keep the `most` recently used values of a topic."""
+        kept = self.caches.setdefault(topic, {})
+        value = kept.pop(key) if key in kept else make()
+        kept[key] = value
+        if len(kept) > most:
+            del kept[next(iter(kept))]
+        return value
+
+
+def circular(name: str) -> Mistake:
+    return Mistake("circular-definition", f"`{name}` depends on itself", "give the new value a name of its own")
+
+
+class Recipe(NamedTuple):
+    """How a local value came about, so that `with` can make it again. `position` picks an item of a list."""
+
+    expression: tree.Expression
+    frame: "Frame"
+    position: int | None = None
+
+
+class Bound(NamedTuple):
+    value: Value
+    recipe: Recipe | None = None
+
+
+class Frame(NamedTuple):
+    session: Session
+    module: Module
+    scenario: Scenario
+    path: tuple[Hashable, ...]
+    """The identity that a unit made here would have."""
+    in_fault: bool
+    bound: dict[Local, Bound]
+    outer: "Frame | None"
+    user_call: Span | None
+    """Inside library code, the user's call that led here."""
+
+    def inner(self, bound: dict[Local, Bound], *steps: Hashable) -> "Frame":
+        return Frame(
+            self.session, self.module, self.scenario, self.path + steps, self.in_fault, bound, self, self.user_call
+        )
+
+    def find(self, local: Local) -> Bound | None:
+        frame: Frame | None = self
+        while frame is not None:
+            if local in frame.bound:
+                return frame.bound[local]
+            frame = frame.outer
+        return None
+
+
+class Call(NamedTuple):
+    """Where a function is being called from."""
+
+    frame: Frame
+    node: tree.Located
+    recipes: dict[int | str, Recipe]
+    """For each argument, by position or name."""
+
+    @property
+    def session(self) -> Session:
+        return self.frame.session
+
+    @property
+    def span(self) -> Span:
+        """The place in the user's own text."""
+        return self.frame.user_call or self.node.span
+
+    def warn(self, code: str, message: str, hint: str) -> None:
+        self.session.warn(code, message, hint, self.span)
+
+    def span_of(self, argument: int | str) -> Span:
+        return self.recipes[argument].expression.span if argument in self.recipes else self.node.span
+
+    def apply(self, function: Any, *arguments: Value, **named: Value) -> Value:
+        """Call a function of the model from a built-in."""
+        return function(Call(self.frame, self.node, {}), list(arguments), named)
+
+
+class Mistakes:
+    """Gathers the independent mistakes of one statement: `with mistakes.at(span)` each part, then `finish`."""
+
+    def __init__(self) -> None:
+        self.found: dict[Hashable, Mistake] = {}
+        self.skipped = False
+
+    @contextmanager
+    def at(self, span: Span) -> Iterator[None]:
+        try:
+            yield
+        except Limit as limit:
+            limit.locate(span)
+            raise
+        except Mistake as mistake:
+            mistake.locate(span)
+            for each in (mistake, *mistake.others):
+                self.found.setdefault((each.code, each.span), each)
+        except Skipped:
+            self.skipped = True
+
+    def finish(self) -> None:
+        if self.found:
+            first, *others = self.found.values()
+            together = Mistake(first.code, first.message, first.hint, first.span)
+            together.others = others
+            raise together
+        if self.skipped:
+            raise Skipped

@@ -1,0 +1,180 @@
+"""`value.name` and `value[index]`."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from relspec import terms, units
+from relspec.diagnostics import Mistake, listed, nearest
+from relspec.language.arithmetic import spread, whole
+from relspec.language.frames import Frame
+from relspec.language.symbolic import lifted, selected
+from relspec.language.values import (
+    Cases,
+    Family,
+    Later,
+    Net,
+    NotBatchable,
+    Quantity,
+    Record,
+    States,
+    Symbolic,
+    Value,
+    describe,
+    is_number,
+    quantity,
+    show,
+    simplest,
+)
+from relspec.model.laws import Law, PlainLaw
+from relspec.model.structures import Component
+from relspec.model.tables import Column, Table
+
+_SHAPES = ("shape", "sigma", "stages")
+
+
+def cell(column: Column, row: int) -> Value:
+    value = column.cells[row]
+    if column.unit is None:
+        return value
+    value = float(value)
+    if math.isnan(value):
+        return None
+    if not column.unit.dimension:
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+    return Quantity(value, column.unit.dimension, unit=column.unit)
+
+
+def cells(column: Column) -> list[Value]:
+    return [cell(column, row) for row in range(len(column.cells))]
+
+
+def rows(table: Table) -> list[Record]:
+    columns = map(cells, table.columns.values())
+    return [Record(dict(zip(table.columns, row, strict=True))) for row in zip(*columns, strict=True)]
+
+
+def parameters(law: PlainLaw) -> dict[str, Value]:
+    def typed(name: str, value: Value) -> Value:
+        if name in _SHAPES:
+            return simplest(Quantity(value))
+        if name == "rate":
+            return simplest(Quantity(value, units.per(law.dimension)))
+        return simplest(Quantity(value, law.dimension, unit=None if name == "sd" else law.temperature_scale))
+
+    return {name: typed(name, value) for name, value in law.parameters.items()}
+
+
+def _members(value: Value) -> dict[str, Value]:
+    if isinstance(value, Record | States | Net):
+        return value.members
+    if isinstance(value, Table):
+        return {name: Later(lambda column=column: cells(column)) for name, column in value.columns.items()}  # type: ignore[misc]
+    if isinstance(value, PlainLaw):
+        return parameters(value)
+    if isinstance(value, Component):
+        return {name: law for name in ("life", "repair", "wait") if isinstance(law := getattr(value, name), Law)}
+    return {}
+
+
+def member(value: Value, name: str, frame: Frame) -> Value:
+    if isinstance(value, list):
+        return spread(lambda item: member(item, name, frame), (value,))
+    if isinstance(value, Cases):
+        return lifted(frame.session, lambda case: member(case, name, frame), value)
+    members = _members(value)
+    if name not in members:
+        hint = nearest(name, members, f"it has {listed(members)}" if members else "remove the dot and the name")
+        raise Mistake("unknown-member", f"{describe(value)} has no `{name}`", hint)
+    found = members[name]
+    return found.compute() if isinstance(found, Later) else found
+
+
+def key_of(value: Value) -> Hashable:
+    """An index as families and names hold it."""
+    if isinstance(value, str):
+        return value
+    if not is_number(value):
+        hint = "index by whole numbers or by text" if value is not None else "fill in the empty cell of the table"
+        raise Mistake("bad-index", f"{describe(value)} cannot be an index", hint)
+    if quantity(value).is_batch:
+        raise NotBatchable
+    found = whole(value)
+    return found if found is not None else show(Quantity(quantity(value).value, quantity(value).dimension))
+
+
+def element(value: Value, indices: list[Value], frame: Frame) -> Value:
+    for at, index in enumerate(indices):
+
+        def varying(one: Value, at: int = at) -> Value:
+            return element(value, [*indices[:at], one, *indices[at + 1 :]], frame)
+
+        if isinstance(index, list):
+            return [varying(one) for one in index]
+        if isinstance(index, Symbolic) and len(indices) == 1 and isinstance(value, list) and not index.dimension:
+            first = _first_index(value)
+            if first is not None:
+                return selected(terms.joined("add", [index.term, terms.constant(-first)]), value)
+        if isinstance(index, Symbolic | Cases):
+            return lifted(frame.session, varying, index)
+    if isinstance(value, Cases):
+        return lifted(frame.session, lambda case: element(case, indices, frame), value)
+    return _fixed_element(value, tuple(map(key_of, indices)), frame)
+
+
+def _first_index(items: list[Value]) -> int | None:
+    """Where the indices are consecutive whole numbers, the first of them."""
+    if not isinstance(items, Family):
+        return 1
+    keys = list(items.members)
+    first = keys[0][0] if keys else None
+    return first if isinstance(first, int) and keys == [(first + at,) for at in range(len(keys))] else None
+
+
+def _fixed_element(value: Value, key: tuple[Hashable, ...], frame: Frame) -> Value:
+    first = key[0]
+    if isinstance(value, Family):
+        return _of_family(value, key)
+    if isinstance(first, str) and not isinstance(value, list):
+        found = member(value, first, frame)
+    elif isinstance(value, list | Table):
+        size = value.size if isinstance(value, Table) else len(value)
+        if not isinstance(first, int) or not 1 <= first <= size:
+            hint = f"the indices run from 1 to {size}" if size else "it is empty"
+            raise Mistake("index-out-of-range", f"there is no item {first}", hint)
+        is_table = isinstance(value, Table)
+        found = Record({n: cell(c, first - 1) for n, c in value.columns.items()}) if is_table else value[first - 1]
+    else:
+        hint = "call it with round brackets" if callable(value) else "only a list, a family or a table has items"
+        raise Mistake("not-a-list", f"{describe(value)} cannot be indexed", hint)
+    return _fixed_element(found, key[1:], frame) if key[1:] else found
+
+
+def _of_family(family: Family, key: tuple[Hashable, ...]) -> Value:
+    if key in family.members:
+        return family.members[key]
+    inner = {k[len(key) :]: item for k, item in family.members.items() if k[: len(key)] == key}
+    if inner:
+        return Family(inner)
+    known = [", ".join(map(str, k)) for k in family.members]
+    wanted = ", ".join(map(str, key))
+    hint = f"the indices run from {known[0]} to {known[-1]}" if known else "it is empty"
+    if any(isinstance(part, str) for part in key):
+        hint = nearest(wanted, known, f"the indices are {listed(known)}" if known else hint)
+    raise Mistake("index-out-of-range", f"there is no item {wanted}", hint)
+
+
+def column_of(items: list[Value]) -> Column:
+    """Numbers of one dimension become an array, as in a table that was read."""
+    numbers = [quantity(item) for item in items if is_number(item)]
+    first = next((amount for amount in numbers if not amount.is_zero), Quantity(0))
+    is_plain = all(
+        (amount.is_zero or (amount.dimension, amount.scale) == (first.dimension, first.scale))
+        and not (amount.is_batch or amount.is_unsolved or amount.error or amount.complement)
+        for amount in numbers
+    )
+    if not (numbers and is_plain and len(numbers) + sum(item is None for item in items) == len(items)):
+        return Column(cells=list(items))
+    unit = first.unit if first.unit and first.dimension else units.display_unit(first.dimension, {})
+    return Column(cells=np.array([math.nan if x is None else quantity(x).value for x in items], float), unit=unit)

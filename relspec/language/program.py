@@ -1,0 +1,205 @@
+"""Takes a model's text, and gives its modules: the file itself and all that it imports, each with its declarations."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+from relspec import limits
+from relspec.diagnostics import Diagnostic, Mistake, Source, Span, listed, nearest
+from relspec.formats.text import decode, read_bytes
+from relspec.syntax import tree
+from relspec.syntax.parser import parse
+
+STD = Path(__file__).resolve().parents[1] / "library" / "std"
+_PRELUDE = STD / "prelude.rel"
+
+
+@dataclass(eq=False, repr=False)
+class Declaration:
+    """A name declared at the top of a module."""
+
+    name: str
+    node: tree.Definition
+    module: "Module"
+    uses: list["Declaration"] = field(default_factory=list)
+    may_use: list["Declaration"] = field(default_factory=list)
+    """What it depends on without that making a circle: a name that it calls only if that turns out to be a function."""
+    bit: int = 0
+    """For a param, its own bit in every `inputs`."""
+    inputs: int = 0
+    """A bit for each param that its value can depend on."""
+    circular: bool = False
+
+    @property
+    def keyword(self) -> str:
+        return self.node.keyword
+
+    @property
+    def is_function(self) -> bool:
+        return self.node.head.parameters is not None or isinstance(self.node.body, tree.Lambda)
+
+
+@dataclass(eq=False, repr=False)
+class Module:
+    source: Source
+    folder: Path
+    statements: list[tree.Statement] = field(default_factory=list)
+    own: dict[str, Declaration] = field(default_factory=dict)
+    scope: dict[str, "Declaration | Module"] = field(default_factory=dict)
+    """Its own names, and those that its imports bring."""
+    inherited: dict[str, "Declaration | Module | None"] = field(default_factory=dict)
+    """What its imports imported in turn. None where two of them disagree."""
+    units: dict[str, Declaration] = field(default_factory=dict)
+    broken: set[str] = field(default_factory=set)
+    incomplete: bool = False
+    """An import failed, so an unknown name may not be a mistake."""
+
+    @property
+    def std_name(self) -> str:
+        return Path(self.source.name).stem if self.source.library else ""
+
+    def exported(self) -> dict[str, Declaration]:
+        hidden = "_" if self.source.library else "\0"
+        return {name: d for name, d in self.own.items() if d.keyword != "result" and not name.startswith(hidden)}
+
+
+class Program:
+    """Reads modules, once each."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.modules: list[Module] = []
+        self.diagnostics: list[Diagnostic] = []
+        self.written: list[tree.UnitText] = []
+        """The units that the model writes, in order."""
+        self.files: dict[Path, str] = {}
+        """The SHA-256 of each of the user's files that has been read."""
+        self._by_path: dict[Path, Module] = {}
+        self._open: list[Module] = []
+
+    def read(self, path: Path, most: int) -> bytes:
+        data = read_bytes(path, shown_path(path), most)
+        self.files[path] = sha256(data).hexdigest()
+        return data
+
+    def load(self, path: Path) -> Module:
+        key = Path(os.path.realpath(path)) if "\0" not in str(path) else path
+        if key in self._by_path:
+            return self._unless_circular(self._by_path[key])
+        if len(self._open) > limits.NESTING:
+            raise Mistake("imports-too-deep", f"imports nest more than {limits.NESTING} deep", "flatten them")
+        if path.parent == STD:
+            source = Source(f"std/{path.name}", path.read_text(encoding="utf-8"), library=True)
+        else:
+            text, assumed = decode(self.read(path, limits.MODEL_BYTES), shown_path(path))
+            source = Source(shown_path(path), text)
+            if assumed:
+                at = next(at for at, character in enumerate(text) if not character.isascii())
+                message, hint = "this file is not UTF-8, and was read as Windows-1252", "save it as UTF-8"
+                self.diagnostics.append(Diagnostic("code-page", message, hint, Span(source, at, at + 1), "warning"))
+        module = self._by_path[key] = Module(source, path.parent)
+        return self.add(module)
+
+    def add(self, module: Module) -> Module:
+        """Parse a module, and load what it imports."""
+        self.modules.append(module)
+        self._open.append(module)
+        file = parse(module.source, self.diagnostics.append, lambda statement: self._import(module, statement))
+        self._open.pop()
+        module.statements = sorted(file.statements, key=lambda statement: statement.span.start)
+        module.broken |= file.broken
+        for statement in module.statements:
+            if isinstance(statement, tree.Definition):
+                self._declare(module, statement)
+        return module
+
+    def prelude(self, name: str) -> Declaration | None:
+        if name not in prelude_names():
+            return None
+        return (self._by_path.get(_PRELUDE) or self.load(_PRELUDE)).own[name]
+
+    def _unless_circular(self, module: Module) -> Module:
+        if module in self._open:
+            names = [Path(m.source.name).name for m in [*self._open[self._open.index(module) :], module]]
+            hint = "move what they share to a third file"
+            raise Mistake("circular-import", f"these files import each other: {' -> '.join(names)}", hint)
+        return module
+
+    def _declare(self, module: Module, node: tree.Definition) -> None:
+        name = node.head.name
+        declaration = Declaration(name.text, node, module)
+        if node.keyword == "unit":
+            earlier = module.units.get(name.text)
+            if earlier and (earlier.module is module or earlier.node.body or node.body):
+                self._twice(name.text, name.span, earlier)
+            module.units[name.text] = declaration
+        elif name.text in module.scope:
+            self._twice(name.text, name.span, module.scope[name.text])
+        else:
+            module.scope[name.text] = module.own[name.text] = declaration
+
+    def _twice(self, name: str, span: Span, earlier: Declaration | Module) -> None:
+        where, hint = "as the name of an import", "rename one of them"
+        if isinstance(earlier, Declaration):
+            first = earlier.node.span
+            where = f"on line {first.line}"
+            if first.source is not span.source:
+                where += f" of {Path(first.source.name).name}"
+                hint += ", or import that file `as` a name of its own"
+        self.diagnostics.append(Diagnostic("declared-twice", f"`{name}` is already declared {where}", hint, span))
+
+    def _import(self, module: Module, statement: tree.Import) -> list[str]:
+        alias = statement.alias.text if statement.alias else None
+        if not statement.is_file:
+            alias = alias or statement.target.rpartition(".")[2]
+        try:
+            other = self.load(_path_of(statement, module))
+        except Mistake as mistake:
+            mistake.locate(statement.span)
+            self.diagnostics.append(mistake.diagnostic)
+            module.broken.add(alias or "")
+            module.incomplete |= alias is None
+            return []
+        names: dict[str, Declaration | Module] = {alias: other} if alias else dict(other.exported())
+        for name, thing in names.items():
+            if module.scope.setdefault(name, thing) is not thing:
+                self._twice(name, statement.span, module.scope[name])
+        for name, unit in other.units.items():
+            earlier = module.units.setdefault(name, unit)
+            if earlier is not unit and (earlier.node.body or unit.node.body):
+                self._twice(name, statement.span, earlier)
+        if not alias:
+            module.broken |= other.broken
+            module.incomplete |= other.incomplete
+            for name, further in (other.inherited | other.scope).items():
+                if name not in other.own and module.inherited.setdefault(name, further) is not further:
+                    module.inherited[name] = None
+        return list(other.units)
+
+
+def _path_of(statement: tree.Import, module: Module) -> Path:
+    if statement.is_file:
+        return path_from(module.folder, statement.target)
+    known = [f"std.{path.stem}" for path in sorted(STD.glob("*.rel")) if path != _PRELUDE]
+    if statement.target not in known:
+        hint = nearest(statement.target, known, f"put a file's name in quotes; the library has {listed(known)}")
+        raise Mistake("unknown-module", f"there is no library module `{statement.target}`", hint)
+    return STD / f"{statement.target.removeprefix('std.')}.rel"
+
+
+def path_from(folder: Path, written: str) -> Path:
+    """A model written on Windows opens everywhere."""
+    return folder / written.replace("\\", "/")
+
+
+def shown_path(path: Path) -> str:
+    return os.path.normpath(path)
+
+
+@cache
+def prelude_names() -> frozenset[str]:
+    """Found without parsing, so that a model pays for the prelude only if it uses it."""
+    return frozenset(re.findall(r"^let ([^\W_]\w*)", _PRELUDE.read_text(encoding="utf-8"), re.MULTILINE))

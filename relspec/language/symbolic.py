@@ -1,0 +1,195 @@
+"""Values that depend on the state or on time: choosing by them, and passing them to any function."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from itertools import product
+
+import numpy as np
+
+from relspec import terms, units
+from relspec.diagnostics import Limit, Mistake
+from relspec.language.arithmetic import as_term, operand, shared_dimension, spread
+from relspec.language.frames import Frame, Session
+from relspec.language.literals import written_units
+from relspec.language.values import (
+    Cases,
+    NotBatchable,
+    Quantity,
+    Skipped,
+    Symbolic,
+    Value,
+    batch,
+    is_number,
+    quantity,
+    simplest,
+)
+from relspec.solvers.accuracy import Floats
+from relspec.units import Dimension
+
+_MOST_CASES = 20_000
+
+
+def condition_term(value: bool | Symbolic) -> terms.Term:
+    return value.term if isinstance(value, Symbolic) else terms.constant(value)
+
+
+def is_condition(value: Value) -> bool:
+    return isinstance(value, bool) or (isinstance(value, Symbolic) and value.is_truth)
+
+
+def condition(found: terms.Term) -> bool | Symbolic:
+    return bool(found.payload) if found.op == "constant" else Symbolic(found, is_truth=True)
+
+
+def selected(selector: terms.Term, values: Sequence[Value]) -> Value:
+    """`values[selector]`, where None stands for a value that is undefined."""
+    known = [value for value in values if value is not None]
+    if known and all(isinstance(value, list) and len(value) == len(known[0]) for value in known):
+        return spread(lambda *column: selected(selector, column), values)
+    if not all(is_number(value) or isinstance(value, bool | Symbolic) for value in known):
+        return _cases(selector, values)
+    amounts = [None if value is None else operand(value, "a choice") for value in values]
+    dimension = shared_dimension([amount for amount in amounts if amount is not None], "choose between")
+    choices = [terms.UNDEFINED if amount is None else as_term(amount) for amount in amounts]
+    is_test = len(choices) == 2 and selector.op in ("<", "<=", "==", "!=", "and", "or", "not")
+    found = terms.choose(selector, *choices[::-1]) if is_test else terms.term("pick", selector, *choices)
+    return Symbolic(found, dimension, all(map(is_condition, known)))
+
+
+def _cases(selector: terms.Term, values: Sequence[Value]) -> Cases:
+    flat: list[Value] = []
+    positions = []
+    for value in values:
+        start = terms.constant(len(flat))
+        positions.append(terms.term("add", start, value.selector) if isinstance(value, Cases) else start)
+        flat += value.values if isinstance(value, Cases) else [value]
+    return Cases(terms.term("pick", selector, *positions) if len(flat) > len(values) else selector, flat)
+
+
+def lifted(session: Session, function: Callable[[Value], Value], argument: Symbolic | Cases) -> Value:
+    """What `function` gives for an argument that it could not take as it is."""
+    if isinstance(argument, Symbolic) and argument.term.timed:
+        return _in_time(session, function, argument)
+    selector, values = argument if isinstance(argument, Cases) else _possible_values(argument)
+    results: list[Value] = []
+    mistakes = []
+    for value in values:
+        # A value that cannot occur, such as n = 0 behind a guard, may well be refused.
+        try:
+            with session.quietly():
+                results.append(None if value is None else function(value))
+        except Limit:
+            raise
+        except Mistake as mistake:
+            results.append(None)
+            mistakes.append(mistake)
+    if mistakes and all(result is None for result in results):
+        raise mistakes[-1]
+    return selected(selector, results)
+
+
+def _possible_values(value: Symbolic) -> Cases:
+    from relspec.solvers.states import compile_arrays
+
+    keys = terms.keys_of([value.term])
+    ranges = [range(owner.variables[at].low, owner.variables[at].high + 1) for owner, at in keys]
+    if math.prod(map(len, ranges)) > _MOST_CASES:
+        message = f"this depends on the state through more than {_MOST_CASES:,} combinations of variables"
+        raise Limit("too-many-cases", message, "narrow their ranges, or keep the number in a variable of its own")
+    columns = np.array(list(product(*ranges)), float).T
+    distinct, which = np.unique(compile_arrays([value.term], keys)(list(columns), 0.0)[0], return_inverse=True)
+    position = terms.ZERO
+    for key, span in zip(keys, ranges, strict=True):
+        shifted = terms.joined("multiply", [position, terms.constant(len(span))])
+        position = terms.joined("add", [shifted, terms.variable(key), terms.constant(-span.start)])
+    values = [
+        None if math.isnan(x) else bool(x) if value.is_truth else simplest(Quantity(x, value.dimension))
+        for x in distinct.tolist()
+    ]
+    return Cases(terms.term("pick", position, *map(terms.constant, np.ravel(which))), values)
+
+
+def _in_time(session: Session, function: Callable[[Value], Value], argument: Symbolic) -> Symbolic:
+    def on_array(numbers: Floats) -> Floats:
+        flat = np.ravel(numbers)
+        known = np.isfinite(flat)
+        results = np.full(flat.shape, np.nan)
+        with session.quietly():
+            steps, inputs = session.steps, [Quantity(x, argument.dimension) for x in flat[known].tolist()]
+            results[known] = [quantity(y).value for y in for_each(session, function, inputs)]
+            session.steps = steps
+        return results.reshape(np.shape(numbers))
+
+    with session.quietly():
+        trial = operand(function(Quantity(1.0, argument.dimension)), "a function of time")
+    if isinstance(trial, Symbolic):
+        message = "this call cannot take both time and another part of the state"
+        raise Mistake("time-and-state", message, "write its formula out, or choose between calls with `if`")
+    as_term(trial)
+    return Symbolic(terms.term("apply", argument.term, payload=on_array), trial.dimension)
+
+
+def for_each(session: Session, function: Callable[..., Value], *columns: list[Value]) -> list[Value]:
+    """`function` of each row of numbers, as one batch if it can be, since many times cost about as much as one."""
+    rows = list(zip(*columns, strict=True))
+    together = batched(session, function, *columns) if len(rows) > 1 else None
+    return together if together is not None else [function(*row) for row in rows]
+
+
+def batched(session: Session, function: Callable[..., Value], *columns: list[Value]) -> list[Value] | None:
+    """As `for_each`, or None if the rows must go one at a time. A mistake is then met again, at its own row."""
+    if session.batching or session.checking:
+        return None
+    session.batching, session.batch_in_objects = True, False
+    try:
+        whole = function(*map(batch, columns))
+        return [_case(whole, position) for position in range(len(columns[0]))]
+    except NotBatchable:
+        return None
+    except Limit:
+        raise
+    except Mistake:
+        return None
+    finally:
+        session.batching = session.batch_in_objects = False
+
+
+def _case(value: Value, position: int) -> Value:
+    if type(value) is list:
+        return [_case(item, position) for item in value]
+    if not (is_number(value) or isinstance(value, bool)):
+        raise NotBatchable
+    return value.case(position) if isinstance(value, Quantity) else value
+
+
+def with_time(frame: Frame, attempt: Callable[[Dimension], Value]) -> Value:
+    """Nothing says in what a function's `t` is measured, so find the dimension under which the rest makes sense."""
+    mistakes = []
+    for dimension in _dimensions(frame):
+        try:
+            return attempt(dimension)
+        except Limit:
+            raise
+        except Mistake as mistake:
+            mistakes.append(mistake)
+    about_units = ("mixed-dimensions", "wrong-dimension", "mixed-time", "exponent-with-unit", "not-a-rate")
+    raise next((mistake for mistake in mistakes if mistake.code not in about_units), mistakes[0])
+
+
+def _dimensions(frame: Frame) -> Iterable[Dimension]:
+    yield from (units.TIME, units.NONE)
+    others = {units.base(name) for dimension in written_units(frame) for name, _ in dimension}
+    yield from sorted(others - {units.TIME})
+
+
+def formula_in_time(session: Session, function: Callable[[Value], Value], dimension: Dimension) -> Symbolic:
+    """A model's function of time as a term, in which a solver can find the jumps."""
+    time = Symbolic(terms.TIME, dimension)
+    with session.quietly():
+        value = function(time)
+    if isinstance(value, Quantity) and value.is_unsolved:
+        raise Skipped
+    amount = operand(value, "a function of time")
+    if terms.keys_of([as_term(amount)]):
+        raise Mistake("not-only-time", "this function depends on the state of a graph", "let it depend on time alone")
+    return Symbolic(as_term(amount), amount.dimension)

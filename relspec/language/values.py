@@ -1,0 +1,259 @@
+"""What an expression can be.
+
+A value is a truth value, a string, a number (`int`, `float` or `Quantity`), None for an empty cell, a `list`, one of
+the classes here, or a description from `relspec.model`. No value is changed once it is made.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relspec import terms, units
+from relspec.model.laws import Law
+from relspec.model.states import StateGraph, Variable
+from relspec.model.structures import Component, Named, Network, Structure
+from relspec.model.tables import Table
+from relspec.units import NONE, Dimension, Unit
+
+Value = Any
+
+DIFFERENCE = Unit("K", Fraction(1), units.TEMPERATURE)
+"""Stands as the unit of one temperature less another, which no scale with a zero of its own may show."""
+
+
+class Skipped(Exception):
+    """There is no value and nothing new to say: the mistake is reported elsewhere, or only solving would tell."""
+
+
+class NotBatchable(Exception):
+    """A batch of cases has reached something that takes one at a time. The caller goes through them instead."""
+
+
+class Quantity:
+    """A number with a dimension or an error.
+
+    `value` is in base units. It is an array for a batch of cases, and NaN while a model is checked without solving.
+    """
+
+    __slots__ = ("complement", "dimension", "error", "unit", "value")
+
+    def __init__(
+        self,
+        value: Any,
+        dimension: Dimension = NONE,
+        error: Any = 0.0,
+        unit: Unit | None = None,
+        complement: "Quantity | None" = None,
+    ) -> None:
+        self.value = value
+        self.dimension = dimension
+        self.error = error
+        self.unit = unit
+        """As it was written, while arithmetic has not changed it."""
+        self.complement = complement
+        """For a probability, 1 minus it, computed directly."""
+
+    @property
+    def is_batch(self) -> bool:
+        return isinstance(self.value, np.ndarray)
+
+    @property
+    def is_unsolved(self) -> bool:
+        return not self.is_batch and math.isnan(self.value)
+
+    @property
+    def is_zero(self) -> bool:
+        """A bare 0, which fits every dimension."""
+        return not (self.dimension or self.is_batch or self.value or self.error)
+
+    @property
+    def scale(self) -> Unit | None:
+        """degC or degF, for an absolute temperature."""
+        return self.unit if self.unit and self.unit.offset else None
+
+    def case(self, position: int) -> Value:
+        """One of a batch."""
+        value = self.value[position] if self.is_batch else self.value
+        error = self.error[position] if np.ndim(self.error) else self.error
+        complement = self.complement and quantity(self.complement.case(position))
+        return simplest(Quantity(float(value), self.dimension, float(error), self.unit, complement))
+
+
+def simplest(amount: Quantity) -> Value:
+    """Plain numbers stay Python's own, which is faster."""
+    if amount.dimension or amount.is_batch or amount.error or amount.complement or amount.is_unsolved:
+        return amount
+    return amount.value
+
+
+def is_number(value: Value) -> bool:
+    return type(value) in (int, float, Quantity)
+
+
+def quantity(number: int | float | Quantity) -> Quantity:
+    return number if isinstance(number, Quantity) else Quantity(number)
+
+
+def batch(numbers: list[Value]) -> Quantity:
+    """Numbers of one dimension as one batch."""
+    if not numbers or not all(map(is_number, numbers)):
+        raise NotBatchable
+    amounts = [quantity(number) for number in numbers]
+    first = next((amount for amount in amounts if not amount.is_zero), amounts[0])
+    for amount in amounts:
+        alike = amount.is_zero or (amount.dimension, amount.scale) == (first.dimension, first.scale)
+        if not alike or amount.is_batch or amount.is_unsolved or amount.error:
+            raise NotBatchable
+    return Quantity(np.array([amount.value for amount in amounts], float), first.dimension, unit=first.unit)
+
+
+class Family(list[Value]):
+    """A list that keeps its declared indices."""
+
+    def __init__(self, members: dict[tuple[Hashable, ...], Value]) -> None:
+        super().__init__(members.values())
+        self.members = members
+
+
+class Sets(list[Value]):
+    """Minimal cuts or paths. There may be billions, so a large family is counted and holds no items until `listed`."""
+
+    def __init__(self, family: Any, names: list[str], items: Callable[[], list[Value]]) -> None:
+        self.family, self.names, self._items = family, names, items
+        self.total: int = family.count()
+
+    def listed(self) -> "Sets":
+        if len(self) < self.total:
+            self.extend(self._items())
+        return self
+
+
+def in_full(value: Value) -> Value:
+    return value.listed() if isinstance(value, Sets) else value
+
+
+def like(original: list[Value], items: list[Value]) -> list[Value]:
+    """New items under the indices of `original`."""
+    return Family(dict(zip(original.members, items, strict=True))) if isinstance(original, Family) else items
+
+
+def indexed_name(name: str, key: tuple[Hashable, ...]) -> str:
+    return f"{name}[{', '.join(map(str, key))}]" if key else name
+
+
+class Later(NamedTuple):
+    """A member that is computed when it is asked for."""
+
+    compute: Callable[[], Value]
+
+
+@dataclass(eq=False)
+class Record:
+    members: dict[str, Value]
+    exhibits: Callable[[], list[Any]] | None = None
+    """The figures of its section in the report."""
+    unshown: tuple[str, ...] = ()
+    """The members, such as functions, that are left out when the whole record is a result."""
+
+
+@dataclass(eq=False)
+class Owner:
+    """Stands for a state graph in the keys of its variables, which are (owner, position), before the graph exists."""
+
+    variables: list[Variable] = field(default_factory=list)
+    graph: StateGraph | None = None
+
+
+class Symbolic(NamedTuple):
+    """A number or a condition that depends on the state of a graph, or on time."""
+
+    term: terms.Term
+    dimension: Dimension = NONE
+    is_truth: bool = False
+
+
+class Cases(NamedTuple):
+    """Any other value that depends on the state: `values[selector]`, or None where it is undefined."""
+
+    selector: terms.Term
+    values: list[Value]
+
+
+@dataclass(eq=False)
+class States:
+    graph: StateGraph
+    members: dict[str, Value]
+
+
+class EventOf(NamedTuple):
+    graph: StateGraph
+    position: int
+
+
+@dataclass(eq=False)
+class Net:
+    network: Network
+    members: dict[str, Value]
+
+
+class NodeOf(NamedTuple):
+    network: Network
+    position: int
+
+
+class Function:
+    """Anything that can be called."""
+
+    name: str
+
+    @property
+    def parameter_names(self) -> list[str]:
+        raise NotImplementedError
+
+    def __call__(self, call: Any, arguments: list[Value], named: dict[str, Value]) -> Value:
+        """`call` is a `relspec.language.frames.Call`."""
+        raise NotImplementedError
+
+
+_KINDS: tuple[tuple[Any, str], ...] = (
+    (bool, "a truth value"),
+    (str, "text"),
+    (type(None), "an empty cell"),
+    (list, "a list"),
+    (Law, "a law"),
+    (Component, "a component"),
+    (Structure, "a system"),
+    (States, "a state graph"),
+    (EventOf, "an event"),
+    (Net, "a network"),
+    (NodeOf, "a node"),
+    (Table, "a table"),
+    (Record, "a record"),
+    (Function, "a function"),
+    (Cases, "a value that depends on the state"),
+)
+
+
+def describe(value: Value) -> str:
+    """For a message: "a time", "a list", "a law"."""
+    if is_number(value):
+        return units.describe(quantity(value).dimension)
+    if isinstance(value, Symbolic):
+        cause = "time" if value.term.timed else "the state"
+        return f"a condition on {cause}" if value.is_truth else f"a number that depends on {cause}"
+    if isinstance(value, Named) and value.is_fault:
+        return "a fault"
+    return next((words for kind, words in _KINDS if isinstance(value, kind)), f"a {type(value).__name__.lower()}")
+
+
+def show(value: Value) -> str:
+    """A number or a text, for a message."""
+    if not is_number(value):
+        return f'"{value}"' if isinstance(value, str) else describe(value)
+    amount = quantity(value)
+    unit = amount.unit or units.display_unit(amount.dimension, {})
+    return f"{unit.from_base(np.ravel(amount.value)[0]):.10g} {unit.text}".rstrip()

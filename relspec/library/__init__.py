@@ -1,0 +1,29 @@
+"""The built-in functions, a module for each topic. Importing this package registers them all."""
+
+from relspec.library import (
+    cuts,
+    graphs,
+    importance,
+    laws,
+    lists,
+    measures,
+    networks,
+    numbers,
+    structures,
+    studies,
+    tables,
+)
+
+__all__ = [
+    "cuts",
+    "graphs",
+    "importance",
+    "laws",
+    "lists",
+    "measures",
+    "networks",
+    "numbers",
+    "structures",
+    "studies",
+    "tables",
+]

@@ -1,0 +1,93 @@
+"""Between a built-in and its solver: the times that go in, and the numbers that come out."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from relspec.diagnostics import Limit, Mistake
+from relspec.language.arithmetic import ROUNDING
+from relspec.language.blocks import as_block
+from relspec.language.frames import Call
+from relspec.language.kinds import Argument, Kind, in_dimension
+from relspec.language.values import Quantity, Skipped, Value, show
+from relspec.model.laws import Law
+from relspec.model.structures import Condition, FirstFailure, Gate, Named, Structure, in_order
+from relspec.solvers.accuracy import Estimate, Floats
+from relspec.units import NONE, Dimension, Unit
+
+
+def _subject(argument: Argument) -> Law | Structure:
+    if isinstance(argument.value, Law):
+        return argument.value
+    block = as_block(argument.value, argument.call.frame, argument.span)
+    if isinstance(block, Gate) and not block.in_fault and len(block.inputs) > 1:
+        if all(isinstance(part, Named) and part.is_fault for part in block.inputs):
+            message = "outside a `fault`, this combines the faults' not having occurred"
+            hint = f"to combine their occurring, declare `fault f = {argument.span.text}`"
+            argument.call.session.warn("success-logic", message, hint, argument.span)
+    return block
+
+
+Subject = Annotated[Law | Structure, Kind(_subject)]
+"""Anything with a lifetime."""
+
+
+def in_steps(x: Law | Structure) -> bool:
+    structure = x.structure if isinstance(x, FirstFailure) else x
+    parts = in_order([structure]) if isinstance(structure, Structure) and structure.dimension == NONE else []
+    return any(graph.discrete for part in parts if isinstance(part, Condition) for graph in part.graphs)
+
+
+def times_of(call: Call, t: Quantity, dimension: Dimension | None, steps: bool = False, signed: bool = False) -> Floats:
+    """`t` as an array, once it is known to suit something whose life is measured in `dimension`."""
+    span = call.span_of("t" if "t" in call.recipes else max((k for k in call.recipes if type(k) is int), default=0))
+    times = np.atleast_1d(np.asarray(t.value if dimension is None else in_dimension(t, dimension, "`t`", span), float))
+    if not signed and times.min() < 0:
+        raise Mistake("negative-time", f"`t` must be 0 or more, but is {show(t)}", "time starts at 0", span)
+    if steps and np.any(np.abs(times - np.rint(times)) > ROUNDING * times):
+        message = f"this chain moves in whole steps, but `t` is {show(t)}"
+        raise Mistake("part-of-a-step", message, "ask about a whole number of steps", span)
+    return np.rint(times) if steps else times
+
+
+def unsolved(call: Call, dimension: Dimension = NONE) -> Quantity:
+    """What a measure gives while the model is only checked: a number of known dimension and unknown size."""
+    call.session.trace.unsolved = True
+    return Quantity(math.nan, dimension)
+
+
+def needs_solving(call: Call) -> None:
+    """Ends a check where not even the shape of the answer is known without solving."""
+    if call.session.checking:
+        call.session.trace.unsolved = True
+        raise Skipped
+
+
+def note(call: Call, method: str) -> None:
+    call.session.trace.methods.update(dict.fromkeys(method.split("; ")))
+
+
+def answer(call: Call, found: Estimate, dimension: Dimension = NONE, scale: Unit | None = None) -> Quantity:
+    """A solver's number as a value. More than one stands for a batch."""
+    value = np.ravel(found.value).astype(float)
+    if np.isnan(value).any() or np.isnan(found.error).any():
+        message = f"the method ({found.method}) gave no number"
+        raise Limit("no-number", message, "look for inputs of extreme size, and for a missing unit")
+    error: Any = np.broadcast_to(found.error, np.shape(found.value)).ravel() + call.session.trace.inherited * abs(value)
+    error = np.where(np.isinf(value) | (error <= ROUNDING * abs(value)) | (error < 1e-290), 0.0, error)
+    note(call, found.method)
+    if value.size == 1:
+        return Quantity(float(value[0]), dimension, float(error[0]), scale)
+    return Quantity(value, dimension, error, scale)
+
+
+def chance(call: Call, found: Estimate, opposite: Estimate) -> Value:
+    """A probability that keeps its complement, so that nothing is lost near 1."""
+    own, other = (answer(call, side._replace(value=np.clip(side.value, 0.0, 1.0))) for side in (found, opposite))
+    better = (other.error < own.error) & (other.value < own.value)
+    if np.any(better):
+        value, error = np.where(better, 1 - other.value, own.value), np.where(better, other.error, own.error)
+        own = Quantity(value, NONE, error) if own.is_batch else Quantity(float(value), NONE, float(error))
+    own.complement = other
+    return own

@@ -1,0 +1,183 @@
+"""Questions about the states and events of a graph."""
+
+from typing import Annotated
+
+import numpy as np
+
+from relspec import terms, units
+from relspec.diagnostics import Mistake
+from relspec.language.arithmetic import arithmetic
+from relspec.language.blocks import as_block, observed
+from relspec.language.builtins import builtin
+from relspec.language.frames import Call
+from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted
+from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number
+from relspec.library.answers import answer, note, times_of, unsolved
+from relspec.library.solving.assembly import assembled
+from relspec.library.solving.lifetimes import check_has_time
+from relspec.library.solving.processes import process_of
+from relspec.library.structures import Block
+from relspec.model.states import StateGraph
+from relspec.model.structures import Condition, FirstFailure, Named, Negation, Structure
+from relspec.model.tables import Table
+from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.process import Firings, Process, Reward
+from relspec.solvers.quadrature import integrate_each
+from relspec.units import Dimension
+
+
+@builtin(batches=True, exact=True)
+def size(call: Call, x: Unlisted) -> Value:
+    """`size(x)`
+
+    The length of a list, the rows of a table, the nodes of a network or the reachable states of a graph. Minimal
+    cuts and paths are counted without being listed.
+    """
+    value = x.value
+    if isinstance(value, States):
+        from relspec.library.solving.spaces import space_of
+
+        if call.session.checking:
+            return unsolved(call)
+        note(call, "state-space search")
+        return space_of(call.session, value.graph).size
+    if not isinstance(value, list | Table | Net):
+        raise x.wrong("a list, a table, a network or a state graph", "for the size of a number write `abs(x)`")
+    if isinstance(value, list):
+        return value.total if isinstance(value, Sets) else len(value)
+    return value.size if isinstance(value, Table) else len(value.network.nodes)
+
+
+def _value_of_state(call: Call, v: Value) -> tuple[StateGraph, terms.Term]:
+    if not isinstance(v, Symbolic):
+        hint = "for a law or a list write `mean(...)`, and for a system `probability(...)`"
+        raise Mistake(
+            "not-a-state", f"expected a value that depends on the state, but got {describe(v)}", hint, call.span_of(0)
+        )
+    graphs, term = observed(v)
+    graph, (joint,) = assembled(
+        call.session, [Condition(name="", graphs=graphs, holds=term, dimension=graphs[0].dimension)]
+    )
+    return graph, joint
+
+
+def _at(process: Process, reward: Reward, times: Floats) -> Estimate:
+    if not (isinstance(reward, terms.Term) and reward.timed):
+        return process.at([reward], times)
+    fixed = (terms.rewritten(reward, lambda leaf, t=t: terms.constant(t) if leaf.timed else leaf) for t in times)  # type: ignore[misc]
+    found = [process.at([term], times[at : at + 1]) for at, term in enumerate(fixed)]
+    value, error = (np.array([np.ravel(part[side])[0] for part in found]) for side in (0, 1))
+    return Estimate(value, error, found[0].method)
+
+
+def _measure(
+    call: Call, graph: StateGraph, reward: Reward, t: Quantity | None, dimension: Dimension, total: bool
+) -> Value:
+    times = None if t is None else times_of(call, t, graph.dimension, graph.discrete)
+    timed = isinstance(reward, terms.Term) and reward.timed
+    if timed and times is None:
+        from relspec.library.solving.chains import no_long_run
+
+        raise no_long_run()
+    if call.session.checking:
+        return unsolved(call, dimension)
+    process = process_of(call.session, graph)
+    if times is None:
+        found = process.long_run([reward])
+    elif not total:
+        found = _at(process, reward, times)
+    elif not timed:
+        found = process.accumulated([reward], times)
+    else:
+        found = _integral(process, reward, times, graph.discrete)
+    return answer(call, found, dimension)
+
+
+def _integral(process: Process, reward: Reward, times: Floats, discrete: bool) -> Estimate:
+    """Of a value that itself depends on time, such as a discounted cost."""
+    from relspec.solvers.states import switches
+
+    assert isinstance(reward, terms.Term)
+    if discrete:
+        pieces, ends = _at(process, reward, np.arange(times.max() + 1)), times.astype(int)
+    else:
+        in_time = [term for term in terms.in_order([reward]) if term.timed and not terms.keys_of([term])]
+        edges = np.union1d(np.append(times, 0.0), switches(in_time, 0.0, times.max()))
+        pieces = integrate_each(lambda t: _at(process, reward, t), edges[:-1], edges[1:], 1e-10)
+        ends = np.searchsorted(edges, times)
+    value, error = (np.append(0.0, np.cumsum(part))[ends] for part in pieces[:2])
+    return Estimate(value, error, f"{_at(process, reward, times[:1]).method}; {'sum' if discrete else 'quadrature'}")
+
+
+@builtin(batches=True)
+def expected(call: Call, v: Single, t: Amount | None = None) -> Value:
+    """`expected(v, t)`, `expected(v)`
+
+    The mean at `t` of a value that depends on the state; without `t`, its long-run average.
+    """
+    return v if is_number(v) else _measure(call, *_value_of_state(call, v), t, v.dimension, total=False)
+
+
+@builtin(batches=True)
+def accumulated(call: Call, v: Single, t: Amount) -> Value:
+    """`accumulated(v, t)`
+
+    The expected integral of `v` from 0 to `t`. For a chain in steps, the sum over steps 0 to `t` - 1.
+    """
+    if is_number(v):
+        return arithmetic("*", v, t)
+    graph, term = _value_of_state(call, v)
+    return _measure(call, graph, term, t, units.multiplied(v.dimension, graph.dimension), total=True)
+
+
+def _until(c: Structure) -> Structure:
+    """The structure that fails when `c` comes true."""
+    if isinstance(c, Condition):
+        return c.model_copy(update={"holds": terms.negation(c.holds)})
+    if isinstance(c, Named) and c.is_fault:
+        return c
+    return c.inner if isinstance(c, Negation) else Negation(inner=c, dimension=c.dimension)
+
+
+@builtin()
+def time_to(call: Call, c: Block) -> Value:
+    """`time_to(c)`
+
+    The law of the time until a condition first holds, or a fault first occurs.
+    """
+    check_has_time(c)
+    return FirstFailure(structure=_until(c), dimension=c.dimension or ())
+
+
+def _happening(argument: Argument) -> tuple[StateGraph, Firings]:
+    value, call = argument.value, argument.call
+    if isinstance(value, EventOf):
+        return value.graph, Firings((value.position,))
+    structure = _until(as_block(value, call.frame, argument.span))
+    if not (isinstance(value, Symbolic) or structure is value or isinstance(value, Negation)):
+        hint = "for the failures of a system `s`, write `failure_frequency(s)` or `occurrences(not s, t)`"
+        raise argument.wrong("an event, a condition or a fault", hint)
+    check_has_time(structure)
+    graph, (before,) = assembled(call.session, [structure])
+    return graph, Firings(None, before, terms.negation(before))
+
+
+Happening = Annotated[tuple[StateGraph, Firings], Kind(_happening)]
+
+
+@builtin(batches=True)
+def frequency(call: Call, event: Happening, t: Amount | None = None) -> Value:
+    """`frequency(event)`, `frequency(event, t)`
+
+    How often an event fires, a condition comes true or a fault occurs: in the long run, or at `t`.
+    """
+    return _measure(call, *event, t, units.per(event[0].dimension), total=False)
+
+
+@builtin(batches=True)
+def occurrences(call: Call, event: Happening, t: Amount) -> Value:
+    """`occurrences(event, t)`
+
+    The expected number of times that an event fires, a condition comes true or a fault occurs, up to `t`.
+    """
+    return _measure(call, *event, t, units.NONE, total=True)

@@ -1,0 +1,147 @@
+"""How much each component matters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from relspec.diagnostics import Mistake, nearest
+from relspec.language.blocks import as_block
+from relspec.language.builtins import builtin
+from relspec.language.frames import Call
+from relspec.language.kinds import Amount, Single
+from relspec.language.members import column_of
+from relspec.language.values import Quantity, Record, Value, is_number, quantity, simplest
+from relspec.library.answers import needs_solving, note, unsolved
+from relspec.library.cuts import natural_order
+from relspec.library.measures import instants_at
+from relspec.library.solving.instants import Instants, relative_error
+from relspec.library.solving.layout import is_logic, key_of, names_of, ties_of
+from relspec.library.structures import Block
+from relspec.model.structures import Structure
+from relspec.model.tables import Column, Table
+from relspec.solvers.accuracy import Estimate, Floats
+
+MEASURES = ("birnbaum", "criticality", "fussell_vesely", "raw", "rrw")
+
+
+def _effects(solver: Instants, times: Floats | None, rows: list[int]) -> tuple[Floats, float]:
+    """For each of the inputs `rows`, five chances that the measures are made of, and their relative error."""
+
+    def curves(t: Floats) -> tuple[Floats, Floats]:
+        fails, errors, found = solver.sensitivities(t, settled=times is None)
+        parts = fails, found.birnbaum, fails * found.birnbaum, found.fails_if_fails, found.fails_if_works
+        return np.array(parts)[:, rows], relative_error(fails, errors)
+
+    if times is None and solver.period:
+        return _averaged(solver, curves)
+    value, error = curves(np.zeros(1) if times is None else times)
+    return value[..., 0], float(error[0])
+
+
+def _averaged(solver: Instants, curves: Callable[[Floats], tuple[Floats, Floats]]) -> tuple[Floats, float]:
+    last: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def one(t: Floats, at: tuple[int, ...]) -> Estimate:
+        if t.tobytes() not in last:
+            last[t.tobytes()] = curves(t)
+        value, error = last[t.tobytes()]
+        return Estimate(value[at], error * np.abs(value[at]), "")
+
+    shape = curves(np.ones(1))[0].shape[:2]
+    found = [solver.average(lambda t, at=at: one(t, at)) for at in np.ndindex(shape)]  # type: ignore[misc]
+    value, error = (np.array([float(np.ravel(part[side])[0]) for part in found]) for side in (0, 1))
+    return value.reshape(shape), float(np.max(error[value != 0] / np.abs(value[value != 0]), initial=0.0))
+
+
+def measured(solver: Instants, times: Floats | None, rows: list[int]) -> dict[str, list[Value]]:
+    """The chance of being down and each measure, for the inputs `rows`."""
+    (fails, birnbaum, share, if_failed, if_working), error = _effects(solver, times, rows)
+    down = float(solver.chances(times)[1].value[0])
+    if down == 0:
+        message = "this cannot have failed at that time, so no component has a share in its failure"
+        raise Mistake("no-risk", message, "ask about a later time, or check the probabilities")
+    with np.errstate(divide="ignore"):
+        columns = fails, birnbaum, share / down, share / down, if_failed / down, down / if_working
+    error = 2 * error if error > 1e-15 else 0.0
+    return {
+        name: [simplest(Quantity(x, error=abs(x) * error if np.isfinite(x) else 0.0)) for x in column.tolist()]
+        for name, column in zip(("probability", *MEASURES), columns, strict=True)
+    }
+
+
+def lone_parts(solver: Instants) -> dict[int, Structure]:
+    """The parts that depend on no other, by their input."""
+    found, first = {}, 0
+    for group in solver.layout.parts:
+        if len(group) == 1:
+            found[first] = group[0]
+        first += 2 ** len(group) - 1
+    return found
+
+
+def ranking(solver: Instants, times: Floats | None) -> Table:
+    parts = lone_parts(solver)
+    if len(parts) < solver.layout.inputs:
+        raise _entangled(names_of([next(group[0] for group in solver.layout.parts if len(group) > 1)])[0])
+    names, columns = names_of(list(parts.values())), measured(solver, times, list(parts))
+
+    def rank(at: int) -> tuple[object, ...]:
+        values = (quantity(columns[name][at]).value for name in ("criticality", "birnbaum"))
+        return *(-float(f"{value:.11g}") for value in values), natural_order(names[at])
+
+    order = sorted(range(len(names)), key=rank)
+    ranked = {name: column_of([values[at] for at in order]) for name, values in columns.items()}
+    return Table(columns={"component": Column(cells=[names[at] for at in order]), **ranked})
+
+
+def _entangled(name: str) -> Mistake:
+    message = f"`{name}` depends on other parts through a group, a repaired common cause or a graph"
+    hint = "importance is defined for independent parts: name the whole group as a `system`, and ask about that"
+    return Mistake("dependent-part", message, hint)
+
+
+@builtin()
+def importance(call: Call, x: Block, component: Single | None = None, t: Amount | None = None) -> Value:
+    """`importance(x, component, t)`, `importance(x, t)`
+
+    With Q the chance that `x` is down at `t` (or in the long run), q that of the component, and Q₁ and Q₀ the values
+    of Q with the component failed and working: `.birnbaum` is Q₁ - Q₀, `.criticality` q (Q₁ - Q₀) / Q, `.raw` Q₁ / Q
+    and `.rrw` Q / Q₀, infinite when Q₀ is 0. `.fussell_vesely` is the fractional contribution (Q - Q₀) / Q of risk
+    studies, which equals the criticality; it is not the cut-set form. `.probability` is q.
+
+    The component may be a name in quotes, as cuts give it, or a system that shares nothing with the rest. For a member
+    of a `common`, it is the member's own failure. Without one, the answer is a table ranked by criticality.
+    """
+    if is_number(component) and t is None:
+        component, t = None, quantity(component)
+    solver, times = instants_at(call, x, t)
+    if solver is None:
+        if component is None:
+            needs_solving(call)
+        return Record({name: unsolved(call) for name in ("probability", *MEASURES)})
+    if component is None:
+        found: Value = ranking(solver, times)
+    else:
+        solver, row = _input_of(call, solver, component)
+        found = Record({name: values[0] for name, values in measured(solver, times, [row]).items()})
+    note(call, solver.method)
+    return found
+
+
+def _input_of(call: Call, solver: Instants, component: Value) -> tuple[Instants, int]:
+    span = call.span_of("component" if "component" in call.recipes else 1)
+    if isinstance(component, str):
+        rows = dict(zip(names_of(list(lone_parts(solver).values())), lone_parts(solver), strict=True))
+        if component not in rows:
+            hint = nearest(component, rows, "leave the name out to see them all")
+            raise Mistake("not-a-part", f"no part of this is named `{component}`", hint, span)
+        return solver, rows[component]
+    wanted = as_block(component, call.frame, span)
+    if is_logic(wanted):
+        solver = Instants(call.session, solver.root, whole=wanted)
+    for row, part in lone_parts(solver).items():
+        if key_of(part) == key_of(wanted):
+            return solver, row
+    if ties_of(wanted) & ties_of(solver.root):
+        raise _entangled(span.text)
+    raise Mistake("not-a-part", f"`{span.text}` is not part of this", "name one of its components", span)

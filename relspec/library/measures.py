@@ -1,0 +1,286 @@
+"""The measures, each of which takes anything with a lifetime."""
+
+from typing import Any
+
+import numpy as np
+
+from relspec import units
+from relspec.diagnostics import Mistake
+from relspec.language.arithmetic import arithmetic, spread
+from relspec.language.blocks import as_block
+from relspec.language.builtins import BUILTINS, builtin
+from relspec.language.frames import Call
+from relspec.language.kinds import Amount, Argument, Placed, Probability, amount_of
+from relspec.language.values import NotBatchable, Quantity, Value, is_number
+from relspec.library.answers import Subject, answer, chance, in_steps, times_of, unsolved
+from relspec.library.laws import sample_law
+from relspec.library.solving.instants import Instants, check_long_run, instants_of
+from relspec.library.solving.layout import check_identities
+from relspec.library.solving.lifetimes import check_has_time, lifetime_of
+from relspec.library.structures import Block
+from relspec.model.laws import Law, PlainLaw
+from relspec.model.structures import Named, Structure
+from relspec.solvers.accuracy import Estimate, Floats
+
+
+def _times(call: Call, x: Law | Structure, t: Quantity) -> Floats:
+    if isinstance(x, Structure):
+        check_identities(x)
+    return times_of(call, t, x.dimension, in_steps(x), signed=isinstance(x, Law))
+
+
+def _first_failure(call: Call, x: Law | Structure, t: Quantity | None, failed: bool) -> Value:
+    if isinstance(x, Structure) and x.dimension is None:
+        return _instant(call, x, t, failed)
+    if t is None:
+        message = "this needs a time, because not all of its probabilities are fixed"
+        raise Mistake("no-horizon", message, "give a time as the last argument, such as `1 yr`")
+    times = _times(call, x, t)
+    if call.session.checking:
+        return unsolved(call)
+    lifetime = lifetime_of(call.session, x)
+    tails = lifetime.tails(times)
+    sides = Estimate(tails[0], tails[2], lifetime.method), Estimate(tails[1], tails[3], lifetime.method)
+    return chance(call, sides[failed], sides[not failed])
+
+
+@builtin(batches=True)
+def reliability(call: Call, x: Subject, t: Amount | None = None) -> Value:
+    """`reliability(x, t)`
+
+    The chance of no failure of `x` from 0 to `t`, with repairs of its parts going on meanwhile. For a fault, that it
+    has not occurred. Leave out `t` when all probabilities are fixed.
+    """
+    return _first_failure(call, x, t, failed=False)
+
+
+@builtin(batches=True)
+def unreliability(call: Call, x: Subject, t: Amount | None = None) -> Value:
+    """`unreliability(x, t)`
+
+    The chance of a failure by `t`, computed directly so that a small one keeps its digits.
+    """
+    return _first_failure(call, x, t, failed=True)
+
+
+def _curve(call: Call, x: Law | Structure, t: Quantity, name: str, per_time: bool) -> Value:
+    check_has_time(x)
+    times, dimension = _times(call, x, t), units.per(x.dimension or ()) if per_time else units.NONE
+    if call.session.checking:
+        return unsolved(call, dimension)
+    _one_case(call, x)
+    return answer(call, getattr(lifetime_of(call.session, x), name)(times), dimension)
+
+
+def _one_case(call: Call, x: Law | Structure) -> None:
+    if call.session.batch_in_objects and not isinstance(x, PlainLaw):
+        raise NotBatchable
+
+
+@builtin(batches=True)
+def density(call: Call, x: Subject, t: Amount) -> Value:
+    """`density(x, t)`
+
+    The probability density of the time to first failure. For a chain in steps, the chance of failing at step `t`.
+    """
+    return _curve(call, x, t, "density", per_time=True)
+
+
+@builtin(batches=True)
+def hazard(call: Call, x: Subject, t: Amount) -> Value:
+    """`hazard(x, t)`
+
+    The rate of first failure at `t` among those that have lasted so far: density over reliability.
+    """
+    return _curve(call, x, t, "hazard", per_time=True)
+
+
+@builtin(batches=True)
+def cumulative_hazard(call: Call, x: Subject, t: Amount) -> Value:
+    """`cumulative_hazard(x, t)`
+
+    The integral of the hazard, -ln R(t): the share of its reliability resource that `x` has spent.
+    """
+    return _curve(call, x, t, "cumulative_hazard", per_time=False)
+
+
+def _summary(call: Call, x: Law | Structure, name: str, *arguments: Any) -> Value:
+    check_has_time(x)
+    dimension = units.raised(x.dimension or (), 2 if name == "variance" else 1)
+    if isinstance(x, Structure):
+        check_identities(x)
+    if call.session.checking:
+        return unsolved(call, dimension)
+    _one_case(call, x)
+    scale = x.temperature_scale if isinstance(x, Law) and name != "variance" else None
+    return answer(call, getattr(lifetime_of(call.session, x), name)(*arguments), dimension, scale)
+
+
+def _of_each(x: Argument, measure: Any) -> Value:
+    """A list of numbers is one sample, and any other list several subjects."""
+    value = x.value
+    if isinstance(value, list) and all(map(is_number, value)):
+        amounts = [amount_of(x._replace(value=item)) for item in value]
+        if any(amount.is_batch for amount in amounts):
+            raise NotBatchable
+        return measure(sample_law(amounts, "sample"), max((amount.error for amount in amounts), default=0.0))
+    if isinstance(value, list):
+        return spread(lambda item: _of_each(x._replace(value=item), measure), (value,))
+    if is_number(value):
+        raise x.wrong("a law, a system or a list of numbers", "for a sample of one, write `[x]`")
+    return measure(value if isinstance(value, Law) else as_block(value, x.call.frame, x.span), 0.0)
+
+
+def _plus_error(value: Quantity, error: float) -> Quantity:
+    return Quantity(value.value, value.dimension, value.error + error, value.unit)
+
+
+@builtin(batches=True)
+def mttf(call: Call, x: Subject) -> Value:
+    """`mttf(x)`
+
+    The mean time to the first failure; infinite if there may never be one.
+    """
+    return _summary(call, x, "mean")
+
+
+@builtin(batches=True, exact=True)
+def mean(call: Call, x: Placed) -> Value:
+    """`mean(x)`
+
+    The mean of a law, of the time to a first failure, or of a list of numbers.
+    """
+    if isinstance(x.value, list) and x.value and all(map(is_number, x.value)):
+        if not any(isinstance(item, Quantity) and item.scale for item in x.value):
+            return arithmetic("/", call.apply(BUILTINS["sum"], x.value), len(x.value))
+    return _of_each(x, lambda law, error: _plus_error(_summary(call, law, "mean"), error))
+
+
+@builtin(batches=True, exact=True)
+def variance(call: Call, x: Placed) -> Value:
+    """`variance(x)`
+
+    The variance of a law, of the time to a first failure, or of a sample (with the divisor n - 1).
+    """
+
+    def measure(law: Law | Structure, error: float) -> Value:
+        found = _summary(call, law, "variance")
+        return _plus_error(found, error * (3 * np.sqrt(found.value) + 2 * error) if error else 0.0)
+
+    return _of_each(x, measure)
+
+
+@builtin(batches=True)
+def quantile(call: Call, x: Placed, p: Probability) -> Value:
+    """`quantile(x, p)`
+
+    The time by which the share `p` has failed: `quantile(x, 10 %)` is the B10 life. For a list of numbers, the
+    sample's quantile, interpolated between its values.
+    """
+    return _of_each(x, lambda law, error: _plus_error(_summary(call, law, "quantile", np.atleast_1d(p)), error))
+
+
+def instants_at(call: Call, x: Structure, t: Quantity | None) -> tuple[Instants | None, Floats | None]:
+    """The solver for `x` and the times, with the arguments checked. No solver while the model is only checked."""
+    times = None if t is None else _times(call, x, t)
+    if t is None:
+        check_long_run(x)
+    if call.session.checking:
+        check_identities(x)
+        return None, times
+    return instants_of(call.session, x), times
+
+
+def _instant(call: Call, x: Structure, t: Quantity | None, down: bool) -> Value:
+    solver, times = instants_at(call, x, t)
+    if solver is None:
+        return unsolved(call)
+    sides = solver.chances(times)
+    return chance(call, sides[down], sides[not down])
+
+
+@builtin(batches=True)
+def availability(call: Call, x: Block, t: Amount | None = None) -> Value:
+    """`availability(x, t)`, `availability(x)`
+
+    The chance that `x` is up at `t`; without `t`, the share of time that it is up in the long run.
+    """
+    return _instant(call, x, t, down=False)
+
+
+@builtin(batches=True)
+def unavailability(call: Call, x: Block, t: Amount | None = None) -> Value:
+    """`unavailability(x, t)`, `unavailability(x)`
+
+    The chance that `x` is down, computed directly so that a small one keeps its digits.
+    """
+    return _instant(call, x, t, down=True)
+
+
+@builtin(batches=True)
+def probability(call: Call, c: Block, t: Amount | None = None) -> Value:
+    """`probability(c, t)`, `probability(c)`
+
+    The chance that a fault is present, a system works or a condition holds at `t`; without `t`, in the long run.
+    """
+    return _instant(call, c, t, down=isinstance(c, Named) and c.is_fault)
+
+
+@builtin(batches=True)
+def downtime(call: Call, x: Block, t: Amount) -> Value:
+    """`downtime(x, t)`
+
+    The expected total time that `x` is down from 0 to `t`.
+    """
+    solver, times = instants_at(call, x, t)
+    dimension = t.dimension if x.dimension is None else x.dimension
+    if solver is None or times is None:
+        return unsolved(call, dimension)
+    return answer(call, solver.downtime(times, in_steps(x)), dimension)
+
+
+def _frequency(call: Call, x: Structure) -> Quantity:
+    check_has_time(x)
+    solver, dimension = instants_at(call, x, None)[0], units.per(x.dimension or ())
+    return answer(call, solver.failure_frequency(), dimension) if solver else unsolved(call, dimension)
+
+
+def _per_failure(amount: Value, frequency: Quantity) -> Value:
+    if frequency.is_batch or frequency.value:
+        return arithmetic("/", amount, frequency)
+    if frequency.error:
+        message = "no failure was seen, so the time between failures is unknown"
+        raise Mistake("no-failures", message, "ask for `failure_frequency`, which gives an upper bound")
+    if isinstance(amount, Quantity) and not amount.value:
+        raise Mistake(
+            "never-down", "this is never down in the long run, so it has no mean down time", "check its rates"
+        )
+    return Quantity(np.inf, units.per(frequency.dimension))
+
+
+@builtin(batches=True)
+def failure_frequency(call: Call, x: Block) -> Value:
+    """`failure_frequency(x)`
+
+    How often `x` goes from up to down, in the long run.
+    """
+    return _frequency(call, x)
+
+
+@builtin(batches=True)
+def mtbf(call: Call, x: Block) -> Value:
+    """`mtbf(x)`
+
+    The mean time from one failure to the next in the long run, down time included: 1 / `failure_frequency(x)`.
+    """
+    return _per_failure(1, _frequency(call, x))
+
+
+@builtin(batches=True)
+def mdt(call: Call, x: Block) -> Value:
+    """`mdt(x)`
+
+    The mean length of an outage in the long run: unavailability over failure frequency.
+    """
+    frequency = _frequency(call, x)
+    return _per_failure(_instant(call, x, None, down=True), frequency)

@@ -1,0 +1,110 @@
+"""A state graph as a drawing, a generator matrix and equations, as far as its size allows."""
+
+from relspec import units
+from relspec.language.frames import Session
+from relspec.model.exhibits import Exhibit, Formulas, Listing, Note, StateDrawing
+from relspec.model.laws import PlainLaw
+from relspec.model.states import Event, StateGraph
+from relspec.solvers.accuracy import LimitReached
+
+_MOST_DRAWN = 40
+_MOST_IN_MATRIX = 12
+_MOST_COUNTED = 20_000
+_MOST_ROWS = 40
+
+Arcs = dict[tuple[int, int], list[tuple[Event, float | None]]]
+"""From and to, with each event and its weight where that is a fixed number."""
+
+
+def graph_exhibits(session: Session, graph: StateGraph) -> list[Exhibit]:
+    from relspec.library.solving.spaces import space_of
+
+    try:
+        space = space_of(session, graph, limit=min(_MOST_COUNTED, session.options.max_states))
+    except LimitReached:
+        return _summary(graph, f"More than {_MOST_COUNTED:,} states")
+    if space.size > _MOST_DRAWN:
+        return _summary(graph, f"{space.size:,} reachable states")
+    labels = [graph.label(space.state(at)) for at in range(space.size)]
+    arcs: Arcs = {}
+    for at, event in enumerate(graph.events):
+        known = event.timing != "after" and not event.weight.timed
+        weights = space.weights(at).tolist() if known else [None] * len(space.firings(at)[0])
+        for source, target, weight in zip(*(ends.tolist() for ends in space.firings(at)), weights, strict=True):
+            arcs.setdefault((source, target), []).append((event, weight))
+    unit = units.display_unit(units.per(graph.dimension), {})
+    drawing = StateDrawing(
+        states=tuple(labels),
+        starts=tuple(range(len(graph.starts))),
+        down=tuple(at for at, up in enumerate(space.values(graph.up)) if not up) if graph.up else (),
+        arcs=tuple((*ends, ", ".join(_label(*firing, unit.text) for firing in found)) for ends, found in arcs.items()),
+    )
+    is_markov = all(event.timing != "after" for event in graph.events)
+    return [
+        drawing,
+        *(_equations(graph, labels, arcs, unit.text) if is_markov and space.size <= _MOST_IN_MATRIX else []),
+    ]
+
+
+def _label(event: Event, weight: float | None, unit: str) -> str:
+    if weight is not None:
+        return f"{weight:.4g} {unit}".rstrip()
+    if event.timing != "after":
+        return f"{event.timing.replace('at', 'rate')}(t)"
+    law = event.laws[0] if len(event.laws) == 1 else None
+    if not isinstance(law, PlainLaw):
+        return "after a law"
+    return f"after {law.family}({', '.join(f'{value:.4g}' for value in law.parameters.values())})"
+
+
+def _summary(graph: StateGraph, size: str) -> list[Exhibit]:
+    variables = [
+        [v.name, " or ".join(v.labels[:6]) if 0 < len(v.labels) <= 6 else f"{v.low}..{v.high}"] for v in graph.variables
+    ]
+    kinds: dict[tuple[str, int], int] = {}
+    for event in graph.events:
+        key = event.span.text, event.span.line
+        kinds[key] = kinds.get(key, 0) + 1
+    events = [[text, count] for (text, _), count in kinds.items()]
+    return [Note(caption=f"{size}: too many to draw.")] + [
+        Listing(header=header, rows=rows[:_MOST_ROWS], omitted=max(0, len(rows) - _MOST_ROWS))
+        for header, rows in ((("variable", "values"), variables), (("event", "copies"), events))
+    ]
+
+
+def _equations(graph: StateGraph, labels: list[str], arcs: Arcs, unit: str) -> list[Exhibit]:
+    size = len(labels)
+    fixed = [[0.0] * size for _ in labels]
+    varying: list[list[list[str]]] = [[[] for _ in labels] for _ in labels]
+    for (source, target), found in arcs.items():
+        for _, weight in found if source != target else ():
+            fixed[source][target] += weight or 0.0
+            fixed[source][source] -= weight or 0.0
+        if source != target and any(weight is None for _, weight in found):
+            fixed[source][source] += fixed[source][target]
+            fixed[source][target] = 0.0
+            varying[source][target].append(f"q{source + 1},{target + 1}(t)")
+            varying[source][source].append(f"- q{source + 1},{target + 1}(t)")
+    for at in range(size * graph.discrete):
+        fixed[at][at] = round(1 + fixed[at][at], 14)
+
+    def entry(source: int, target: int) -> str:
+        parts = [f"{fixed[source][target]:.6g}"] * bool(fixed[source][target]) + varying[source][target]
+        return f"({' '.join(parts)})" if len(parts) > 1 else "".join(parts).replace("- ", "-")
+
+    lines = []
+    for target in range(size):
+        total = " + ".join(f"{entry(at, target)} p{at + 1}" for at in range(size) if entry(at, target))
+        left = f"p{target + 1}(t + 1)" if graph.discrete else f"dp{target + 1}/dt"
+        lines.append(f"{left} = {total.replace('+ -', '- ') or 0}")
+    rows = [
+        [f"{at + 1}: {label}", *(entry(at, to) if varying[at][to] else fixed[at][to] for to in range(size))]
+        for at, label in enumerate(labels)
+    ]
+    title = "Chances of one step" if graph.discrete else f"Generator matrix{f', in {unit}' if unit else ''}"
+    return [
+        Listing(header=("from \\ to", *map(str, range(1, size + 1))), rows=rows, caption=title),
+        Formulas(
+            lines=tuple(lines), caption="Chapman-Kolmogorov equations" if graph.discrete else "Kolmogorov equations"
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""Picks a solver for each model description, and hands it plain numbers."""

@@ -1,0 +1,215 @@
+"""Takes a structure, and gives the chance that it is up: at an instant, over a span, or in the long run."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from relspec import terms
+from relspec.diagnostics import Limit, Mistake
+from relspec.language.expressions import check_length
+from relspec.language.frames import Session
+from relspec.language.values import NotBatchable
+from relspec.library.solving.assembly import assembled
+from relspec.library.solving.layout import Layout, units_of
+from relspec.library.solving.lifetimes import life_of
+from relspec.library.solving.processes import process_of
+from relspec.model.laws import Law, PlainLaw
+from relspec.model.structures import Component, Structure
+from relspec.solvers import availability
+from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.availability import Availability
+from relspec.solvers.lifetime import Tails
+from relspec.solvers.logic import Sensitivities
+from relspec.solvers.process import Firings
+from relspec.solvers.quadrature import integrate_each
+from relspec.solvers.systems import combined, methods, stacked
+
+
+def constant_rate(law: Law | None) -> Floats | None:
+    return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None
+
+
+def check_long_run(root: Structure) -> None:
+    for unit in units_of([root]):
+        if unit.life is not None and not (unit.repair or unit.proof_test):
+            message = f"this needs a time, because `{unit.name}` has a `life` and is never repaired"
+            raise Mistake("no-horizon", message, "give a time as the last argument, such as `1 yr`, or add a `repair`")
+
+
+class _InGraph(Availability):
+    """The members of a group, from the state graph of them all: one row for each input of the layout."""
+
+    def __init__(self, session: Session, members: list[Structure]) -> None:
+        graph, self.works = assembled(session, members)
+        self.process = process_of(session, graph)
+        self.outcomes = [terms.TRUE]
+        for works in self.works:
+            self.outcomes = [
+                terms.joined("and", [o, side]) for o in self.outcomes for side in (works, terms.negation(works))
+            ]
+
+    def _inputs(self, found: Estimate) -> list[Tails]:
+        self.method = found.method
+        value, error = found.value, np.broadcast_to(found.error, found.value.shape)
+        if len(value) == 2:
+            return [Tails(value[0], value[1], error[0], error[1])]
+        levels = []
+        while len(value) > 1:
+            total, slack = value[::2] + value[1::2], error[::2] + error[1::2]
+            # After an outcome that never occurs, assume the worst, so that its error still counts.
+            seen, known = total > 0, np.where(total > 0, total, 1.0)
+            works, fails = value[::2] / known, np.where(seen, value[1::2] / known, 1.0)
+            off = np.where(seen, (error[::2] * fails + error[1::2] * works) / known, 0.0)
+            levels.append([Tails(*row) for row in zip(works, fails, off, off, strict=True)])
+            value, error = total, slack
+        return [tails for level in reversed(levels) for tails in level]
+
+    def inputs(self, t: Floats | None) -> list[Tails]:
+        return self._inputs(self.process.long_run(self.outcomes) if t is None else self.process.at(self.outcomes, t))
+
+    def at(self, t: Floats) -> Tails:
+        return self.inputs(t)[0]
+
+    def settled(self, t: Floats) -> Tails:
+        return self.inputs(None)[0]
+
+    def settled_failures(self, t: Floats) -> Estimate:
+        found = self.process.long_run([Firings(None, *self.outcomes)])
+        return Estimate(found.value[0], np.ravel(found.error), found.method)
+
+    def edges(self, horizon: float) -> Floats:
+        return np.append(self.process.edges(horizon), horizon * np.logspace(-9, -1, 5))
+
+
+def _source(session: Session, group: list[Structure]) -> Availability:
+    unit = group[0]
+    if len(group) == 1 and isinstance(unit, Component):
+        if not unit.repair:
+            life = life_of(session, unit)
+            return availability.Tested(life, unit.proof_test) if unit.proof_test else availability.Unrepaired(life)
+        failure, repair = constant_rate(unit.life), constant_rate(unit.repair)
+        if failure is not None and repair is not None and not (unit.wait or unit.proof_test):
+            return availability.Memoryless(failure, repair)
+    if session.batch_in_objects:
+        raise NotBatchable
+    return _InGraph(session, group)
+
+
+class Instants:
+    def __init__(self, session: Session, root: Structure, whole: Structure | None = None) -> None:
+        self.session, self.root = session, root
+        self.layout = Layout(session, root, "instant", whole)
+        self.sources = [_source(session, group) for group in self.layout.parts]
+
+    @property
+    def method(self) -> str:
+        own = [] if self.layout.is_one_part else [self.layout.function.method]
+        return methods(own, (source.method for source in self.sources))
+
+    def _parts(self, t: Floats, settled: bool) -> list[Tails]:
+        parts: list[Tails] = []
+        for source in self.sources:
+            if isinstance(source, _InGraph):
+                parts += source.inputs(None if settled else t)
+            else:
+                parts.append(source.settled(t) if settled else source.at(t))
+        return parts
+
+    def at(self, t: Floats, settled: bool = False) -> Tails:
+        parts = self._parts(t, settled)
+        return parts[0] if self.layout.is_one_part else combined(self.layout.function, parts, t.size)
+
+    def sensitivities(self, t: Floats, settled: bool = False) -> tuple[Floats, Floats, Sensitivities]:
+        """Each input's chance of being down, its error, and the effect of each."""
+        inputs, errors = stacked(self._parts(t, settled), t.size)
+        return inputs.fails, errors, self.layout.function.sensitivities(inputs)
+
+    @cached_property
+    def period(self) -> float | None:
+        """After which all the proof tests fall together again."""
+        periods = sorted({source.period for source in self.sources if source.period})
+        if not periods:
+            return None
+        ratios = [Fraction(period / periods[0]).limit_denominator(10_000) for period in periods]
+        if any(not math.isclose(r * periods[0], p, rel_tol=1e-12) for r, p in zip(ratios, periods, strict=True)):
+            message = "the proof tests never fall together again, so there is no period to average over"
+            raise Limit("no-period", message, "round the intervals, or ask for `downtime(x, t) / t`")
+        return periods[0] * math.lcm(*(ratio.numerator for ratio in ratios))
+
+    def integral(self, curve: Callable[[Floats], Estimate], ends: Floats) -> Estimate:
+        """The integrals of `curve` from 0 to each of `ends`."""
+        if self.session.batch_in_objects:
+            raise NotBatchable
+        horizon = float(ends.max())
+        marks = np.unique(np.concatenate([[0.0], *(source.edges(horizon) for source in self.sources)]))
+        marks = marks[(marks >= 0) & (marks < horizon)]
+        edges = np.union1d(
+            marks[np.append(True, np.diff(marks) > 1e-12 * marks[1:])[: len(marks)]], np.append(ends, 0.0)
+        )
+        pieces = integrate_each(curve, edges[:-1], edges[1:], 1e-11)
+        value, error = (np.append(0.0, np.cumsum(part))[np.searchsorted(edges, ends)] for part in pieces[:2])
+        return Estimate(value, error, methods([self.method, "quadrature"]))
+
+    def average(self, curve: Callable[[Floats], Estimate]) -> Estimate:
+        """The long-run average of a settled curve."""
+        if self.period is None:
+            return curve(np.zeros(1))._replace(method=self.method)
+        total = self.integral(curve, np.array([self.period]))
+        return Estimate(total.value / self.period, total.error / self.period, total.method)
+
+    def side(self, up: bool, settled: bool) -> Callable[[Floats], Estimate]:
+        def curve(t: Floats) -> Estimate:
+            found = self.at(t, settled)
+            value, error = (found.survival, found.survival_error) if up else (found.failure, found.failure_error)
+            return Estimate(value + np.zeros(t.size), error, "")
+
+        return curve
+
+    def chances(self, t: Floats | None) -> tuple[Estimate, Estimate]:
+        """Of being up and of being down, at `t` or in the long run."""
+        if t is None and self.period:
+            return self.average(self.side(True, True)), self.average(self.side(False, True))
+        found = self.at(np.zeros(1) if t is None else t, settled=t is None)
+        return Estimate(found[0], found[2], self.method), Estimate(found[1], found[3], self.method)
+
+    def downtime(self, t: Floats, in_steps: bool) -> Estimate:
+        source = self.sources[0] if self.layout.is_one_part else None
+        if isinstance(source, _InGraph):
+            return source.process.accumulated(source.outcomes[1:], t)
+        if not in_steps:
+            return self.integral(self.side(False, False), t)
+        check_length(int(t.max()))
+        steps = self.side(False, False)(np.arange(t.max() + 1))
+        value, error = (np.append(0.0, np.cumsum(part + 0 * steps.value))[t.astype(int)] for part in steps[:2])
+        return Estimate(value, error, self.method)
+
+    def failure_frequency(self) -> Estimate:
+        """Formula: Σ Bᵢ wᵢ, each part's frequency of failure times its Birnbaum importance (Vesely, 1970)."""
+        if self.layout.is_one_part:
+            return self.average(self.sources[0].settled_failures)
+        if self.layout.inputs > len(self.sources) or not self.layout.function.monotone:
+            return _InGraph(self.session, [self.root]).settled_failures(np.zeros(1))
+
+        def curve(t: Floats) -> Estimate:
+            fails, errors, effects = self.sensitivities(t, settled=True)
+            rates = [source.settled_failures(t) for source in self.sources]
+            value = sum((weight * rate.value for weight, rate in zip(effects.birnbaum, rates, strict=True)), 0 * t)
+            error = sum(weight * rate.error for weight, rate in zip(effects.birnbaum, rates, strict=True))
+            return Estimate(value, error + value * relative_error(fails, errors), "")
+
+        return self.average(curve)
+
+
+def relative_error(fails: Floats, errors: Floats) -> Floats:
+    """A bound on that of any sum of products of the inputs' chances."""
+    smaller = np.minimum(fails, 1 - fails)
+    total: Floats = np.where(errors > 0, errors / np.maximum(smaller, errors), 0.0).sum(axis=0)
+    return total
+
+
+def instants_of(session: Session, root: Structure) -> Instants:
+    found: Instants = session.cached("instants", root, lambda: Instants(session, root), most=8)
+    return found

@@ -1,0 +1,121 @@
+"""Making blocks out of blocks."""
+
+from typing import Annotated
+
+from relspec.diagnostics import Mistake, Span
+from relspec.language.blocks import as_block, at_least, gate, life_dimension
+from relspec.language.builtins import builtin
+from relspec.language.components import flattened
+from relspec.language.frames import Call
+from relspec.language.kinds import Argument, Kind, Placed, PositiveCount, Probability, Truth, Whole, one_of
+from relspec.language.values import Value
+from relspec.model.structures import Component, Named, Repairable, Standby, Structure
+from relspec.syntax import tree
+
+
+def _items(call: Call, arguments: tuple[Argument, ...]) -> tuple[list[Value], list[Span]]:
+    """The items of all the arguments, each with its own text where the list is written out."""
+    values, spans = [], []
+    written = {recipe.expression.span: recipe.expression for recipe in call.recipes.values()}
+    for argument in arguments:
+        found, node = flattened([argument.value]), written.get(argument.span)
+        parts = node.items if isinstance(node, tree.ListOf) and isinstance(node.items, list) else []
+        values += found
+        spans += [part.span for part in parts] if len(parts) == len(found) else [argument.span] * len(found)
+    return values, spans
+
+
+def _blocks(call: Call, arguments: tuple[Argument, ...]) -> list[Structure]:
+    found = zip(*_items(call, arguments), strict=True)
+    return [as_block(value, call.frame, span, at) for at, (value, span) in enumerate(found)]
+
+
+def _block(argument: Argument) -> Structure:
+    return as_block(argument.value, argument.call.frame, argument.span)
+
+
+Block = Annotated[Structure, Kind(_block)]
+
+
+@builtin(batches=True)
+def atleast(call: Call, k: Whole, *items: Placed) -> Value:
+    """`atleast(k, items)`
+
+    True while at least `k` of the items are: in a system, that they work; in a fault, that they have failed.
+    """
+    values, spans = _items(call, items)
+    if k > len(values):
+        message = f"this needs {k} of only {len(values)} items, and so never holds"
+        call.warn("too-few-items", message, "lower `k`, or add items")
+    return at_least(k, values, spans, call.frame)
+
+
+@builtin(batches=True)
+def any_(call: Call, *items: Placed) -> Value:
+    """`any(items)`
+
+    `or` over a list; false for none.
+    """
+    return at_least(1, *_items(call, items), call.frame)
+
+
+@builtin(batches=True)
+def all_(call: Call, *items: Placed) -> Value:
+    """`all(items)`
+
+    `and` over a list; true for none.
+    """
+    values, spans = _items(call, items)
+    return at_least(len(values), values, spans, call.frame)
+
+
+@builtin(batches=True)
+def series(call: Call, *items: Placed) -> Value:
+    """`series(items...)`
+
+    A block that works while all the items do, in a fault too.
+    """
+    parts = _blocks(call, items)
+    return gate(len(parts), parts, call.frame.in_fault)
+
+
+@builtin(batches=True)
+def parallel(call: Call, *items: Placed) -> Value:
+    """`parallel(items...)`
+
+    A block that works while any of the items does, in a fault too.
+    """
+    return gate(1, _blocks(call, items), call.frame.in_fault)
+
+
+@builtin()
+def standby(call: Call, *items: Placed, dormancy: Probability = 0.0, switch: Probability = 1.0) -> Value:
+    """`standby(items, dormancy = 0, switch = 1)`
+
+    A group that runs one member at a time, at first the first. Idle members age at `dormancy` times the usual pace:
+    0 is cold and 1 hot. Each switch-over succeeds with probability `switch`; a failed one fails that spare.
+    """
+    members = _blocks(call, items)
+    if not members:
+        raise Mistake("empty-list", "a standby group needs at least one member", "check the list's range or its `if`")
+    known = [member.identity if isinstance(member, Component | Named) else member for member in members]
+    if len(set(known)) < len(known):
+        raise Mistake("repeated-member", "a member is listed twice", "list each unit once")
+    return Standby(members=tuple(members), dormancy=dormancy, switch=switch, dimension=life_dimension(members))
+
+
+@builtin()
+def repairable(
+    call: Call,
+    s: Block,
+    crews: PositiveCount = 1,
+    queue: Annotated[str, one_of("fifo", "priority")] = "fifo",
+    stop_when_down: Truth = False,
+) -> Value:
+    """`repairable(s, crews = 1, queue = "fifo", stop_when_down = false)`
+
+    The structure `s` with repair crews shared among its units. "fifo" serves failures in turn; "priority" serves the
+    units in the order of mention, and interrupts a repair, which later resumes. With `stop_when_down` nothing ages
+    while `s` is down.
+    """
+    return Repairable(inner=s, crews=crews, queue=queue, stop_when_down=stop_when_down, dimension=s.dimension)  # type: ignore[arg-type]

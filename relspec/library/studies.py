@@ -1,0 +1,61 @@
+"""Questions that evaluate an expression again and again."""
+
+from functools import cache
+
+from relspec.diagnostics import Mistake
+from relspec.language.arithmetic import margin, shared_dimension
+from relspec.language.builtins import builtin
+from relspec.language.frames import Call
+from relspec.language.kinds import Amount, Amounts, Formula
+from relspec.language.values import Quantity, Value, describe, is_number, quantity, show, simplest
+from relspec.library.answers import answer, unsolved
+from relspec.solvers.accuracy import Estimate
+from relspec.solvers.roots import find_root
+
+
+@builtin(exact=True)
+def solve(call: Call, f: Formula, target: Amount, between: Amounts) -> Value:
+    """`solve(x => e, target, between = [a, b])`
+
+    The `x` from `a` to `b` at which `e` meets the target. `e` must lie on either side of it at the two ends.
+    """
+    if len(between) != 2:
+        raise Mistake(
+            "bad-bracket", "`between` needs two values", "write `between = [low, high]`", call.span_of("between")
+        )
+    dimension, scale = shared_dimension(between, "search between"), between[0].scale or between[1].scale
+    low, high = sorted(float(end.value) for end in between)
+
+    def given(x: float) -> Quantity:
+        return Quantity(x, dimension, unit=scale)
+
+    @cache
+    def reached(x: float) -> Quantity:
+        value = call.apply(f, simplest(given(x)))
+        if not is_number(value):
+            message = f"`solve` needs a function that gives one number, but this gives {describe(value)}"
+            raise Mistake("not-a-number", message, "give the quantity itself, and the target after it", call.span_of(0))
+        shared_dimension([quantity(value), target], "compare")
+        return quantity(value)
+
+    def gap(x: float) -> float:
+        return float(margin(reached(x), target)[0])
+
+    with call.session.quietly():
+        if reached(low).is_unsolved or call.session.checking:
+            return unsolved(call, dimension)
+        if gap(low) * gap(high) > 0 and (gap(low) > 0) == (gap(high) > 0):
+            ends = f"{show(reached(low))} at {show(given(low))} and {show(reached(high))} at {show(given(high))}"
+            hint = "widen `between` until the two ends lie on either side of the target"
+            raise Mistake("no-crossing", f"the target {show(target)} is not bracketed: this gives {ends}", hint)
+        root, error = find_root(gap, low, high)
+        step = 1e-5 * min(high - low, abs(root) or high - low)
+        left, right = max(low, root - step), min(high, root + step)
+        change, noise = abs(gap(right) - gap(left)), float(margin(reached(root), target)[1])
+        if abs(gap(root)) > 0.01 * change + 4 * noise:
+            message = f"this jumps past the target at {show(given(root))} without meeting it"
+            raise Mistake("no-crossing", message, "for whole numbers write `min([n for n in 1..100 if ...])`")
+        if noise:
+            error += noise * (right - left) / change if change else high - low
+    call.apply(f, simplest(given(root)))  # Now for its warnings.
+    return answer(call, Estimate(root, error, "root finding"), dimension, scale)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Findings as a table for the terminal, as JSON and as HTML."""

@@ -1,0 +1,63 @@
+"""Findings as the results file. The same findings give the same bytes."""
+
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+from relspec.diagnostics import Diagnostic
+from relspec.model.results import Findings, Requirement, Result
+
+FORMAT = 1
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def _rounded(error: float | None) -> float | None:
+    """Two digits, rounded up: the rest is noise that would clutter a diff."""
+    if not error or math.isinf(error):
+        return error or None
+    short = float(f"{error:.1e}")
+    return short if short >= error else float(f"{short + 10.0 ** (math.floor(math.log10(error)) - 1):.1e}")
+
+
+def _result(result: Result) -> dict[str, Any]:
+    found = {"value": result.value, "unit": result.unit, "method": result.method, "error": _rounded(result.error)}
+    return found if result.units is None else found | {"units": result.units}
+
+
+def _requirement(requirement: Requirement) -> dict[str, Any]:
+    found: dict[str, Any] = {"label": requirement.label, "passed": requirement.passed}
+    if requirement.margin is not None:
+        found |= {key: getattr(requirement, key) for key in ("value", "operator", "limit", "margin", "unit")}
+        found["error"] = _rounded(requirement.error)
+    return found
+
+
+def warning_text(warning: Diagnostic, relative: Callable[[str], str]) -> str:
+    place = f"{relative(warning.span.source.name)}:{warning.span.line}: " if warning.span else ""
+    return f"{place}{warning.message} ({warning.hint})"
+
+
+def document(findings: Findings, relative: Callable[[str], str]) -> dict[str, Any]:
+    found: dict[str, Any] = _plain(
+        {
+            "format": FORMAT,
+            "title": findings.title,
+            "inputs": {given.name: given.shown for given in findings.inputs},
+            "results": {entry.result.name: _result(entry.result) for entry in findings.results},
+            "requirements": [_requirement(entry.requirement) for entry in findings.requirements],
+            "warnings": [warning_text(warning, relative) for warning in findings.warnings],
+        }
+    )
+    return found
+
+
+def render(findings: Findings, relative: Callable[[str], str]) -> str:
+    return json.dumps(document(findings, relative), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

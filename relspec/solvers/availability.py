@@ -1,0 +1,117 @@
+"""Whether one unit is up at a given instant, where a closed form tells."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.lifetime import Lifetime, Tails
+
+MOST_TESTS = 200_000
+
+
+class Availability(ABC):
+    """Something that is up or down. In its `Tails`, survival stands for being up."""
+
+    method = "closed form"
+    period: float | None = None
+    """The interval after which its settled course repeats, unless that course is constant."""
+
+    @abstractmethod
+    def at(self, t: Floats) -> Tails: ...
+
+    @abstractmethod
+    def settled(self, t: Floats) -> Tails:
+        """As `at`, a very large whole number of periods later."""
+
+    @abstractmethod
+    def settled_failures(self, t: Floats) -> Estimate:
+        """The rate of going down, likewise."""
+
+    @abstractmethod
+    def edges(self, horizon: float) -> Floats:
+        """The times up to about `horizon` at which quadrature should be split."""
+
+
+class Unrepaired(Availability):
+    def __init__(self, life: Lifetime) -> None:
+        self._life = life
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        return self._life.method
+
+    def at(self, t: Floats) -> Tails:
+        return self._life.tails(t)
+
+    def settled(self, t: Floats) -> Tails:
+        """For a fixed probability. A life that is never renewed has no long run worth the name."""
+        return self._life.tails(np.zeros(1))
+
+    def settled_failures(self, t: Floats) -> Estimate:
+        return Estimate(np.zeros(1), 0.0, self.method)
+
+    def edges(self, horizon: float) -> Floats:
+        return np.union1d(self._life.landmarks(), self._life.breaks())
+
+
+class Memoryless(Availability):
+    """Constant rates of failure λ and repair μ: U(t) = λ (1 - exp(-(λ + μ) t)) / (λ + μ)."""
+
+    def __init__(self, failure: Floats, repair: Floats) -> None:
+        self._failure, self._repair = np.asarray(failure, float), np.asarray(repair, float)
+        self._total = np.maximum(self._failure + self._repair, 1e-300)
+
+    def at(self, t: Floats) -> Tails:
+        down = self._failure / self._total
+        up = np.where(self._failure == 0, 1.0, self._repair / self._total)
+        return Tails(up + down * np.exp(-self._total * t), -down * np.expm1(-self._total * t))
+
+    def settled(self, t: Floats) -> Tails:
+        return self.at(np.full(1, np.inf))
+
+    def settled_failures(self, t: Floats) -> Estimate:
+        return Estimate(self._failure * self.settled(t).survival, 0.0, self.method)
+
+    def edges(self, horizon: float) -> Floats:
+        return np.array([1.0, 8.0, 40.0]) / self._total
+
+
+def since_test(t: Floats, interval: float) -> tuple[Floats, Floats]:
+    """The tests before `t`, and the time since the last. At the instant of a test, it is taken as still to come."""
+    tests = np.maximum(np.ceil(t / interval * (1 - 4e-15)) - 1, 0)
+    return tests, np.minimum(t - tests * interval, interval)
+
+
+def test_times(interval: float, horizon: float) -> Floats:
+    if horizon / interval > MOST_TESTS:
+        message = f"this spans more than {MOST_TESTS:,} proof tests"
+        raise LimitReached(message, "ask about a shorter time, or about the long run with intervals that divide")
+    return interval * np.arange(np.floor(horizon / interval) + 2)
+
+
+class Tested(Unrepaired):
+    """Failures stay hidden until the next proof test, which renews the unit at once."""
+
+    period: float
+
+    def __init__(self, life: Lifetime, interval: float) -> None:
+        super().__init__(life)
+        self.period = interval
+
+    def at(self, t: Floats) -> Tails:
+        return self._life.tails(since_test(t, self.period)[1])
+
+    settled = at
+
+    def settled_failures(self, t: Floats) -> Estimate:
+        if self._life.atoms().size or self._life.lowest < 0:
+            message = "this tested unit can fail at an exact age, so its failures have no rate"
+            raise LimitReached(message, "give it a continuous law that starts at 0")
+        return self._life.density(since_test(t, self.period)[1])
+
+    def edges(self, horizon: float) -> Floats:
+        within = super().edges(horizon)
+        return np.add.outer(
+            test_times(self.period, horizon), np.append(within[(within > 0) & (within < self.period)], 0)
+        ).ravel()

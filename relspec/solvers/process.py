@@ -1,0 +1,48 @@
+"""What can be asked of a state graph, whichever solver answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relspec import terms
+from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.lifetime import Lifetime
+from relspec.terms import Term
+
+
+class Firings(NamedTuple):
+    """The firings of some events, or of any, that lead from a state where `before` holds to one where `after` does."""
+
+    events: tuple[int, ...] | None = None
+    before: Term = terms.TRUE
+    after: Term = terms.TRUE
+
+
+Reward = Term | Firings
+"""A value of the state, or the rate of some firings."""
+
+
+class Process(ABC):
+    """Each method gives a row for each reward."""
+
+    @abstractmethod
+    def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        """The expected values, a column for each time."""
+
+    @abstractmethod
+    def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        """Their integrals from 0: for firings, the expected count."""
+
+    @abstractmethod
+    def long_run(self, rewards: Sequence[Reward]) -> Estimate:
+        """Their averages over all time, as one column."""
+
+    @abstractmethod
+    def first_passage(self, target: Term) -> Lifetime:
+        """For a process that was built to stop at `target`."""
+
+    def edges(self, horizon: float) -> Floats:
+        """The times up to about `horizon` at which its course jumps or bends."""
+        return np.empty(0)
