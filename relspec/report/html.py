@@ -3,7 +3,6 @@
 Each part of the page has a budget of bytes, so that the file stays under 5 MB whatever the model.
 """
 
-import re
 from collections.abc import Iterable, Sized
 from functools import cache
 from pathlib import Path
@@ -17,7 +16,7 @@ from relspec.model.results import Findings, Section
 from relspec.report import tables
 from relspec.report.figures import figure
 from relspec.report.listing import Listings, excerpt
-from relspec.report.markup import Budget, as_text, counted, joined, shortened, tag
+from relspec.report.markup import CAVEAT, Budget, as_text, counted, flagged, shortened
 from relspec.report.numbers import show_number, show_value
 from relspec.version import VERSION
 
@@ -34,7 +33,6 @@ _BYTES = {
 }
 _HEADLINES = 30
 _MOST_SECTIONS = 400
-_CAVEAT = re.compile(r"\b(simulated|bounded|approximate(?:ly|d)?)\b", re.IGNORECASE)
 
 
 class Rows(NamedTuple):
@@ -65,9 +63,10 @@ def render(findings: Findings) -> str:
     methods = [entry.result.method for entry in results] + [entry.requirement.method for entry in requirements]
     return environment.get_template("page.html").render(
         findings=findings,
+        file_name=listings.name(findings.source),
         style=Markup((_TEMPLATES / "style.css").read_text(encoding="utf-8")),
         failed=sum(not entry.requirement.passed for entry in requirements),
-        caveats=sorted({word for method in methods for word in _CAVEAT.findall(method.lower())}),
+        caveats=sorted({word for method in methods for word in CAVEAT.findall(method.lower())}),
         requirements=rows("requirements", requirements, (parts.requirement(entry, link) for entry in requirements)),
         results=rows("results", results, (parts.result(at, e, at in detailed, link) for at, e in enumerate(results))),
         headlines=_HEADLINES,
@@ -80,12 +79,6 @@ def render(findings: Findings) -> str:
         hashes=rows("hashes", hashes, (parts.hash(path, digest) for path, digest in hashes.items())),
         version=VERSION,
     )
-
-
-def _flagged(method: str) -> Markup:
-    """With a badge on each word by which the method admits that it is not exact."""
-    pieces = _CAVEAT.split(shortened(method, 1000))
-    return joined(tag("span", piece, class_="badge caveat") if at % 2 else piece for at, piece in enumerate(pieces))
 
 
 def _chosen(sections: list[Section]) -> dict[int, Section]:
@@ -133,7 +126,7 @@ def _environment() -> Environment:
         value=show_value,
         cut=shortened,
         counted=counted,
-        flagged=_flagged,
+        flagged=flagged,
         has_floats=tables.has_floats,
         excerpt=excerpt,
         needs_table=tables.needs_table,

@@ -1,5 +1,6 @@
 """The model's text, highlighted, and the links into it."""
 
+import os
 from collections.abc import Iterator
 from itertools import chain
 
@@ -58,13 +59,20 @@ class Listings:
 
     def __init__(self, sources: list[Source]) -> None:
         self._numbers = {source: number for number, source in enumerate(dict.fromkeys(sources))}
+        self._folder = os.path.dirname(sources[0].name) or os.curdir
         self._linked: dict[Source, set[int]] = {source: set() for source in sources}
+
+    def name(self, source: Source) -> str:
+        """Relative to the model, so that the page is the same wherever the model lies and is run from."""
+        if source not in self._numbers or not source.name:
+            return os.path.basename(source.name)
+        return os.path.relpath(source.name, self._folder).replace(os.sep, "/")
 
     def link(self, span: Span | None) -> Markup:
         if span is None:
             return Markup()
         source, line = span.source, span.line
-        words = f"line {line}" if self._numbers.get(source) == 0 else f"{shortened(source.name, 60)}:{line}"
+        words = f"line {line}" if self._numbers.get(source) == 0 else f"{shortened(self.name(source), 60)}:{line}"
         if source not in self._numbers:
             return tag("span", words, class_="line")
         self._linked[source].add(line)
@@ -77,7 +85,7 @@ class Listings:
     def render(self, budget: Budget) -> Markup:
         """Call this after the last `link`."""
         files = [
-            tag("h3", tag("bdi", source.name)) + tag("div", *self._lines(source, budget), class_="listing")
+            tag("h3", tag("bdi", self.name(source))) + tag("div", *self._lines(source, budget), class_="listing")
             for source, linked in self._linked.items()
             if linked or not budget.spent
         ]

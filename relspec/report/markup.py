@@ -8,6 +8,7 @@ from markupsafe import Markup, escape
 
 # Controls, lone surrogates, and the bidirectional overrides with which a text could reorder its neighbours.
 _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+CAVEAT = re.compile(r"\b(simulated|bounded|approximate(?:ly|d)?)\b", re.IGNORECASE)
 
 
 def as_text(value: Any) -> Markup:
@@ -43,6 +44,12 @@ def shortened(text: str, most: int) -> str:
 def counted(number: int, noun: str) -> str:
     """Such as "1 row" or "2,000 more rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def flagged(method: str) -> Markup:
+    """With a badge on each word by which a method admits that it is not exact."""
+    pieces = CAVEAT.split(shortened(method, 2000))
+    return joined(tag("span", piece, class_="badge caveat") if at % 2 else piece for at, piece in enumerate(pieces))
 
 
 class Budget:

@@ -8,7 +8,7 @@ from relspec.model.exhibits import StructureDrawing
 from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, ResultEntry
 from relspec.report.html import render
 from tests.report import samples
-from tests.report.pages import cells, omissions, parse, styled, text
+from tests.report.pages import cells, omissions, parse, styled, text, texts
 
 
 def assert_links_resolve(page):
@@ -31,7 +31,13 @@ def test_the_verdict_leads_with_the_failure():
 def test_a_result_links_to_its_line():
     page = parse(render(samples.with_result(0.25, method="cut sets, bounded")))
     (results,) = styled(page, "results")
-    assert cells(results)[1] == ["r", "0.25", "rounding only", "cut sets, bounded", "line 3"]
+    assert cells(results)[1] == [
+        "r reliability(plant, mission)",
+        "0.25",
+        "rounding only",
+        "cut sets, bounded",
+        "line 3",
+    ]
     assert [text(badge) for badge in styled(results, "caveat")] == ["bounded"]
     line = page.find(f".//*[@id='{results.find('.//a').get('href')[1:]}']/code")
     assert text(line) == "result r = reliability(plant, mission)"
@@ -96,3 +102,12 @@ def test_a_huge_model_gives_a_small_page_that_keeps_its_failure_and_its_top():
     listed = sum(len(listing.findall("div")) for listing in styled(page, "listing"))
     unlisted = [int(note.split()[0].replace(",", "")) for note in omissions(page) if note.endswith("not listed")]
     assert listed + sum(unlisted) == count
+
+
+def test_the_page_does_not_depend_on_where_the_model_lies(tmp_path):
+    def page(folder):
+        imports = [Source(os.path.join(folder, "parts", "pump.rel"), "")]
+        return render(Findings("", "", Source(os.path.join(folder, "plant.rel"), ""), imports=imports))
+
+    assert page(tmp_path) == page("")
+    assert texts(parse(page(tmp_path)), "h3") == ["plant.rel", "parts/pump.rel"]

@@ -12,7 +12,7 @@ from relspec.report.figures.charts import chart, heat_map
 from relspec.report.figures.faults import fault_tree
 from relspec.report.figures.networks import network_map
 from relspec.report.figures.states import state_graph
-from relspec.report.markup import counted, omission, shortened, tag
+from relspec.report.markup import counted, flagged, omission, shortened, tag
 from relspec.report.tables import table
 
 _MOST_FORMULAS = 100
@@ -20,10 +20,9 @@ _MOST_FORMULAS = 100
 
 def figure(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str]) -> Markup:
     """`anchors` gives the id of the section in which a declared structure is drawn."""
-    caption = shortened(exhibit.caption, 2000)
     if isinstance(exhibit, exhibits.Note):
-        return tag("p", caption, dir="auto")
-    heading = tag("figcaption", tag("bdi", caption)) if caption else ""
+        return tag("p", shortened(exhibit.caption, 2000), dir="auto")
+    heading = tag("figcaption", tag("bdi", flagged(exhibit.caption))) if exhibit.caption else ""
     return tag("figure", heading, _body(exhibit, anchors))
 
 

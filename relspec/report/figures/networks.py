@@ -123,7 +123,7 @@ def _link_marks(links: list[Link], courses: list[Course]) -> Iterator[Markup]:
         if link.one_way and len(links) <= _MOST_DOTS:
             yield svg.arrowhead(course.at(0.72), course.at(0.8), 13 if named else 9)
         if named and link.block is not None:
-            (x, y), lines = course.at(0.5), svg.wrapped(link.name, 120, 1)
+            (x, y), lines = course.at(0.5), svg.wrapped(getattr(link.block, "name", link.name), 120, 1)
             width = svg.text_width(lines[0]) * svg.SMALL + 4
             yield svg.rectangle(x - width / 2, y - 6, width, 13, "blank", 4) + svg.label(x, y, lines, "small rate")
 
@@ -139,15 +139,24 @@ def _nodes(exhibit: NetworkDrawing, places: dict[int, Point]) -> Iterator[Markup
             continue
         radius = (6 if named else 5) if node in sources else 5 if named else 2.6
         yield _node(x, y, radius, f"box {role}", node in network.node_blocks)
+    names = _short_names(network.nodes) if named else []
     middle = sum(y for _, y in places.values()) / len(places)
     for node, (x, y) in places.items() if named else ():
-        lines = svg.wrapped(network.nodes[node], 125, 1)
+        lines = svg.wrapped(names[node], 125, 1)
         yield svg.label(
             x,
             y + (15 if y > middle + 20 else -15),
             lines,
             "halo strong" if len(places) <= _MOST_NAMED_LINKS else "small rate halo",
         )
+
+
+def _short_names(names: tuple[str, ...]) -> list[str]:
+    """Where all nodes are of one family, `city[Kiel]` is just Kiel."""
+    family = names[0].partition("[")[0] + "["
+    if all(name.startswith(family) and name.endswith("]") for name in names):
+        return [name[len(family) : -1].strip('"') for name in names]
+    return list(names)
 
 
 def _node(x: float, y: float, radius: float, style: str, can_fail: bool) -> Markup:

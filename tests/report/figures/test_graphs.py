@@ -64,3 +64,8 @@ def test_an_arrow_points_at_the_state_that_it_enters():
     middles = {word.text: float(word.get("x")) for word in page.iter("text")}
     tips = [float(head.get("points").split(",")[0]) for head in page.iter("polygon")]
     assert sorted(min(middles, key=lambda name: abs(middles[name] - tip)) for tip in tips) == ["a", "b", "b"]
+
+
+def test_a_link_is_named_by_its_unit_and_a_node_by_its_index():
+    page = drawn(NetworkDrawing(network=network(["city[Kiel]", "city[Ulm]"], [(0, 1)])))
+    assert texts(page) == ["pipe", "Kiel", "Ulm"]
