@@ -39,21 +39,21 @@ def rises_with(circuit: Circuit, leaves: Sequence[int]) -> bool:
 
 
 def _race(circuit: Circuit, limit: int, task: Callable[["_Attempt"], T]) -> T:
-    """The first result. At each budget, the orders that got furthest with the one before go first."""
+    """The first result. The orders that got furthest go first in the next round, and only two get large budgets."""
     blocks = {node: gate.block.diagram() for node, gate in circuit.numbered() if gate.block is not None}
     orders = candidate_orders(circuit, blocks)
     least = circuit.size + max((len(diagram.variable) for diagram in blocks.values()), default=0)
     for budget in native.budgets(least, limit):
-        last, done = budget == native.NODE_LIMIT, {}
-        for order in orders[:2] if last else orders:
-            attempt = _Attempt(circuit, blocks, order, budget, collect=last)
+        done: dict[tuple[int, ...], int] = {}
+        for order in orders:
+            attempt = _Attempt(circuit, blocks, order, budget, collect=budget == native.NODE_LIMIT)
             try:
                 return native.with_stack(circuit.leaves, task, attempt)
             except (DDMemoryError, native.Full):
                 done[order] = attempt.done
-        orders = sorted(done, key=done.__getitem__, reverse=True)
+        orders = sorted(done, key=done.__getitem__, reverse=True)[: 2 if budget >= native.SMALL else None]
     raise LimitReached(
-        f"the decision diagram of {circuit.leaves:,} interdependent parts needs more than {limit:,} nodes",
+        f"the decision diagram of {circuit.leaves:,} interdependent parts is past the limit of {limit:,} nodes",
         "ask for the minimal cuts up to a low order, such as `order = 2`, or solve the subsystems one at a time",
     )
 

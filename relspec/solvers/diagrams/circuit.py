@@ -136,6 +136,8 @@ def _flattened(circuit: Circuit) -> Circuit:
     gates = dict(circuit.numbered())
     single = {2 * node for node, gate in gates.items() if gate.is_and and uses[node] == 1}
     inner = {literal for gate in gates.values() if gate.is_and for literal in gate.inputs if literal in single}
+    if not inner:
+        return circuit
     writer, new = Writer(circuit.leaves), list(range(0, 2 * circuit.size, 2))
     for node, gate in gates.items():
         if 2 * node in inner:
@@ -165,6 +167,8 @@ def _bundled(circuit: Circuit) -> Circuit:
         for literal, nodes in parents.items()
         if len(nodes) == uses[literal >> 1] > 1
     }
+    if len(first) == len(company):
+        return circuit
     writer, new = Writer(circuit.leaves), list(range(0, 2 * circuit.size, 2))
     for node, gate in gates.items():
         if gate.is_and:

@@ -19,7 +19,7 @@ CANCELLATION = 1e5
 """A subtraction is trusted while its operands are at most this many times its result."""
 NEGLIGIBLE = 1e-2
 """A pair of nodes is also subtracted if its operands, weighted, are below this share of the whole sum."""
-PAIR_LIMIT = 30_000_000
+PAIR_LIMIT = 15_000_000
 
 
 def diagram_chances(diagram: Diagram, inputs: Chances) -> Chances:

@@ -1,9 +1,8 @@
 """The minimal sets of inputs that change a function's value, as a zero-suppressed diagram."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from oxidd.bcdd import BCDDManager
 from oxidd.util import DDMemoryError
 from oxidd.zbdd import ZBDDFunction, ZBDDManager
 
@@ -16,7 +15,7 @@ from relspec.solvers.progress import working
 
 def too_many_sets() -> LimitReached:
     return LimitReached(
-        f"the diagram of the minimal sets needs more than {native.NODE_LIMIT:,} nodes",
+        "the diagram of the minimal sets is too large to build",
         "ask for the sets up to a low order, such as `order = 2`; probability and importance do not need them",
     )
 
@@ -36,8 +35,8 @@ def negated(diagram: Diagram) -> Diagram:
 def minimal_changes(diagram: Diagram, base: Sequence[bool], monotone: bool, order: int | None) -> Diagram:
     """The minimal sets of inputs whose change from `base` changes the function. Sets past `order` may be wrong.
 
-    Formula: M(node) = M(low) ∪ {x}·(M(high) - M(low)), which holds if further changes never undo the function's.
-    Unless `monotone` promises that, the function is first replaced by "some subset of the changes does it".
+    Formula: M(node) = M(low) ∪ {x}·(the sets of M(high) that contain no set of M(low)). If further changes never
+    undo the function's, which `monotone` promises, those are simply M(high) - M(low).
     Reference: A. Rauzy (1993), Reliability Engineering and System Safety 40, 203-211.
     """
     if value_at(diagram, base):
@@ -45,9 +44,9 @@ def minimal_changes(diagram: Diagram, base: Sequence[bool], monotone: bool, orde
     swap = np.array([*base, False])[diagram.variable]
     low, high = np.where(swap, diagram.high, diagram.low), np.where(swap, diagram.low, diagram.high)
     diagram = diagram._replace(low=low, high=high)
-    diagram = native.reachable(diagram if order is None else _within(diagram, order))
+    diagram = native.reachable(_pruned(diagram, len(base) if order is None else min(order, len(base))))
     with working("finding the minimal sets"):
-        return _growing(_solutions, diagram if monotone else _growing(_closure, diagram))
+        return _monotone_solutions(diagram) if monotone else _Antichains(diagram.order).solutions(diagram)
 
 
 def combinations(inputs: Sequence[int], size: int) -> Diagram:
@@ -64,8 +63,8 @@ def combinations(inputs: Sequence[int], size: int) -> Diagram:
     return Diagram(variable, low, high, int(nodes.max(initial=0)), tuple(inputs))
 
 
-def _within(diagram: Diagram, order: int) -> Diagram:
-    """Cut off the nodes that lie on no path to true with at most `order` changes."""
+def _pruned(diagram: Diagram, order: int) -> Diagram:
+    """Cut off the nodes that lie on no path to true with at most `order` changes, or past a whole solution."""
     layers = Layers(diagram)
     above, below = np.full((2, len(layers.level)), order + 1, dtype=np.int32)
     above[layers.root] = below[1] = 0
@@ -74,24 +73,17 @@ def _within(diagram: Diagram, order: int) -> Diagram:
     for _, nodes in reversed(layers.slices):
         np.minimum.at(above, layers.low[nodes], above[nodes].copy())
         np.minimum.at(above, layers.high[nodes], above[nodes] + 1)
-    new = np.arange(len(above), dtype=np.int32) * (above + below <= order)
+    new = np.where(below, np.arange(len(above), dtype=np.int32), 1) * (above + below <= order)
     return Diagram(layers.variable, new[layers.low], new[layers.high], int(new[layers.root]), diagram.order)
 
 
-def _growing(convert: Callable[[Diagram, int], Diagram], diagram: Diagram) -> Diagram:
+def _monotone_solutions(diagram: Diagram) -> Diagram:
     for budget in native.budgets(2 * (len(diagram.variable) + len(diagram.order)), native.NODE_LIMIT):
         try:
-            return native.with_stack(len(diagram.order), convert, diagram, budget)
+            return native.with_stack(len(diagram.order), _solutions, diagram, budget)
         except (DDMemoryError, native.Full):
             continue
     raise too_many_sets()
-
-
-def _closure(diagram: Diagram, budget: int) -> Diagram:
-    manager = BCDDManager(budget, native.cache_size(budget), 1)
-    inputs = dict(zip(diagram.order, map(manager.var, manager.add_vars(len(diagram.order))), strict=True))
-    root = native.fold(diagram, manager.false(), manager.true(), lambda i, low, high: inputs[i].ite(high | low, low))
-    return native.exported(root, diagram.order)
 
 
 def _solutions(diagram: Diagram, budget: int) -> Diagram:
@@ -103,3 +95,64 @@ def _solutions(diagram: Diagram, budget: int) -> Diagram:
         return inputs[variable].make_node(high - low, low)
 
     return native.exported(native.fold(diagram, manager.empty(), manager.base(), node), diagram.order)
+
+
+class _Antichains:
+    """Zero-suppressed nodes with the one operation that oxidd lacks: dropping the supersets of another family."""
+
+    PREVIOUS, JOIN = -1, -2
+
+    def __init__(self, order: tuple[int, ...]) -> None:
+        self.order = order
+        self.level, self.low, self.high = [len(order)] * 2, [0, 1], [0, 1]
+        self.unique: dict[int, int] = {}
+        self.known: dict[int, int] = {}
+
+    def solutions(self, diagram: Diagram) -> Diagram:
+        level = {variable: level for level, variable in enumerate(self.order)}
+        root = native.fold(diagram, 0, 1, lambda i, low, high: self._node(level[i], low, self._without(high, low)))
+        columns = np.array([*self.order, -1])[self.level], self.low, self.high
+        variable, low, high = (np.array(column, dtype=np.int32) for column in columns)
+        return native.reachable(Diagram(variable, low, high, root, self.order))
+
+    def _node(self, level: int, low: int, high: int) -> int:
+        # A dictionary entry takes about three times the memory of one of oxidd's nodes.
+        if 3 * (len(self.known) + len(self.level)) > 2 * native.NODE_LIMIT:
+            raise too_many_sets()
+        if not high:
+            return low
+        node = self.unique.setdefault((level << 32 | low) << 32 | high, len(self.level))
+        if node == len(self.level):
+            self.level.append(level)
+            self.low.append(low)
+            self.high.append(high)
+        return node
+
+    def _without(self, sets: int, others: int) -> int:
+        """The sets that contain none of the others. A task takes the PREVIOUS result for its sets, or JOINs two."""
+        if not sets or not others:
+            return sets
+        level, low, high, known = self.level, self.low, self.high, self.known
+        tasks, results = [(sets, others)], list[int]()
+        while tasks:
+            sets, others = tasks.pop()
+            if sets == self.JOIN:
+                upper = results.pop()
+                results[-1] = known[others] = self._node(level[others >> 32], results[-1], upper)
+                continue
+            if sets == self.PREVIOUS:
+                sets = results.pop()
+            while sets > 1 and level[others] < level[sets]:
+                others = low[others]
+            if others in (1, sets):
+                results.append(0)
+            elif sets < 2 or not others:
+                results.append(sets)
+            elif (key := sets << 32 | others) in known:
+                results.append(known[key])
+            elif level[others] == level[sets]:
+                rest = low[others]
+                tasks += (self.JOIN, key), (self.PREVIOUS, rest), (high[sets], high[others]), (low[sets], rest)
+            else:
+                tasks += (self.JOIN, key), (high[sets], others), (low[sets], others)
+        return results[0]

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextvars import copy_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +18,8 @@ T = TypeVar("T")
 
 NODE_LIMIT = 20_000_000
 """The most nodes held at once while building. A finished diagram may have a third as many. Both fit in 2 GB."""
+SMALL = 1 << 18
+"""A budget that takes about a tenth of a second to use up."""
 
 
 class Full(Exception):
@@ -27,32 +28,38 @@ class Full(Exception):
 
 def budgets(least: int, most: int) -> list[int]:
     """Growing capacities up to `most`, without those that are sure to be too small."""
-    return [*(budget for budget in (1 << 12, 1 << 15, 1 << 18, 1 << 22) if least <= budget < most), most]
+    return [*(budget for budget in (1 << 12, 1 << 15, SMALL, 1 << 22) if least <= budget < most), most]
 
 
 def cache_size(budget: int) -> int:
     """Entries of the operation cache. With too few, operations repeat their work many times over."""
-    return max(min(2 * budget, 1 << 21), budget // 4)
+    return max(min(2 * budget, 1 << 19), budget // 4)
 
 
 def with_stack(levels: int, work: Callable[..., T], *arguments: object) -> T:
     """Run `work` with enough stack: oxidd recurses once a level, and an overflow would end the process."""
     if levels < 500:
         return work(*arguments)
-    future: Future[T] = Future()
+    results: list[T] = []
+    errors: list[BaseException] = []
 
     def run() -> None:
         try:
-            future.set_result(work(*arguments))
+            results.append(work(*arguments))
         except BaseException as error:
-            future.set_exception(error)
+            errors.append(error)
 
     usual = threading.stack_size((16 + levels // 1000) << 20)
     try:
-        threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+        thread = threading.Thread(target=copy_context().run, args=(run,), daemon=True)
+        thread.start()
     finally:
         threading.stack_size(usual)
-    return future.result()
+    thread.join()
+    if errors:
+        # Left in the list, the error would form a cycle with its traceback and keep a full manager alive.
+        raise errors.pop()
+    return results[0]
 
 
 def exported(function: BCDDFunction | ZBDDFunction, order: Sequence[int]) -> Diagram:

@@ -8,18 +8,10 @@ from relspec.solvers.logic import Diagram
 
 def candidate_orders(circuit: Circuit, blocks: dict[int, Diagram]) -> list[tuple[int, ...]]:
     """Distinct depth-first orders of the leaf nodes, which differ in which input of a gate they visit first."""
-    support = [0] * circuit.size
-    below: dict[int, int] = {}
-    uses = circuit.uses()
+    # The number of leaves under each node, counted as if nothing were shared.
+    bulk = [1.0] * circuit.size
     for node, gate in circuit.numbered():
-        leaves = 0
-        for child in (literal >> 1 for literal in gate.inputs):
-            uses[child] -= 1
-            if child <= circuit.leaves:
-                leaves |= 1 << child
-            else:
-                leaves |= below[child] if uses[child] else below.pop(child)
-        below[node], support[node] = leaves, leaves.bit_count()
+        bulk[node] = sum(bulk[literal >> 1] for literal in gate.inputs)
 
     # Each gate divides its weight among its inputs, so that what is shared or near the top weighs most.
     weight = [0.0] * circuit.size
@@ -28,7 +20,7 @@ def candidate_orders(circuit: Circuit, blocks: dict[int, Diagram]) -> list[tuple
         for literal in gate.inputs:
             weight[literal >> 1] += weight[node] / len(gate.inputs)
 
-    rankings = [-each for each in weight], None, [-each for each in support], support
+    rankings = [-each for each in weight], None, [-each for each in bulk], bulk
     return list(dict.fromkeys(_depth_first(circuit, blocks, ranks) for ranks in rankings))
 
 

@@ -8,12 +8,12 @@ from relspec.solvers.diagrams.build import Near, diagram_near, diagram_of
 from relspec.solvers.diagrams.circuit import Circuit, Vote
 from relspec.solvers.diagrams.evaluate import Layers, diagram_sensitivities
 from relspec.solvers.diagrams.minimal import combinations, minimal_changes, negated, value_at
+from relspec.solvers.diagrams.native import SMALL
 from relspec.solvers.diagrams.voting import Voting
 from relspec.solvers.logic import Block, Chances, Diagram, Sensitivities
 
 LOW_ORDER = 3
 """Sets up to this order are not worth a large diagram of the whole function."""
-SMALL = 1 << 18
 
 
 class Formula(Voting):

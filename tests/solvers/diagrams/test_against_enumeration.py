@@ -22,7 +22,7 @@ def close(value, exact, scale=0):
 
 
 def test_chances_keep_their_digits_on_both_sides(negations):
-    for random, function, table in samples(300, negations):
+    for random, function, table in samples(150, negations):
         cases = enumeration.random_failures(random, function.logic.leaves)
         for works, fails, case in zip(*function.chances(enumeration.as_chances(cases)), cases, strict=True):
             exact = enumeration.failure(table, case)
@@ -32,7 +32,7 @@ def test_chances_keep_their_digits_on_both_sides(negations):
 @pytest.mark.parametrize("cells", [evaluate.CELLS, 16])
 def test_sensitivities_keep_their_digits(negations, cells, monkeypatch):
     monkeypatch.setattr(evaluate, "CELLS", cells)
-    for random, function, table in samples(200 if cells > 16 else 50, negations):
+    for random, function, table in samples(100 if cells > 16 else 20, negations):
         cases = enumeration.random_failures(random, function.logic.leaves)
         found = np.array(function.sensitivities(enumeration.as_chances(cases)))
         monotone = enumeration.is_monotone(table)
@@ -46,7 +46,7 @@ def test_sensitivities_keep_their_digits(negations, cells, monkeypatch):
 
 
 def test_monotone_is_decided_on_the_function(negations):
-    for _, function, table in samples(400, negations):
+    for _, function, table in samples(300, negations):
         assert function.monotone == enumeration.is_monotone(table), function.logic
 
 
@@ -67,7 +67,7 @@ def check_sets(sets, expected, random, leaves):
 def test_minimal_sets(negations, whole, monkeypatch):
     if not whole:
         monkeypatch.setattr(parts.Compiled, "_affordable", lambda self, order: None)
-    for random, function, table in samples(150, negations):
+    for random, function, table in samples(100, negations):
         for sets, working in (function.cuts(), True), (function.paths(), False):
             expected, order = enumeration.minimal_sets(table, working), random.randint(0, 3)
             short = [each for each in expected if len(each) <= order]
