@@ -125,3 +125,8 @@ def joined(op: str, operands: Iterable[Term]) -> Term:
     if op in ("and", "or") and negation(neutral) in kept:
         return negation(neutral)
     return term(op, *kept) if len(kept) > 1 else kept[0] if kept else neutral
+
+
+def equals(key: Hashable, value: float) -> Term:
+    """The condition that a variable holds a value."""
+    return term("==", variable(key), constant(value))

@@ -58,7 +58,7 @@ class Run:
         self.diagnostics = list(program.diagnostics)
         self.settings = settings
         with roomy():
-            self._attempt(None, lambda: apply_settings(self.session, self.main, settings))
+            self._attempt(None, apply_settings, self.session, self.main, settings)
 
     def frame(self, origin: Any) -> Frame:
         return self.session.frame(self.main, self.session.scenarios[-1], origin)
@@ -66,10 +66,10 @@ class Run:
     def value(self, declaration: Declaration) -> Value:
         return self.session.force(declaration, self.session.scenarios[-1])
 
-    def _attempt(self, span: Span | None, action: Callable[[], Any]) -> Any:
+    def _attempt(self, span: Span | None, action: Callable[..., Any], *arguments: Any) -> Any:
         try:
             try:
-                return action()
+                return action(*arguments)
             except Refusal as refusal:
                 raise refused(refusal) from None
             except MemoryError:
@@ -94,7 +94,7 @@ class Run:
         self.session.checking = True
         with roomy():
             for statement in self.main.statements:
-                self._attempt(statement.span, lambda statement=statement: self._check(statement, explore))  # type: ignore[misc]
+                self._attempt(statement.span, self._check, statement, explore)
             self._check_commons()
         self.session.checking = False
 
@@ -102,7 +102,7 @@ class Run:
         for module in self.program.modules:
             for declaration in module.own.values():
                 if declaration.keyword == "common":
-                    self._attempt(declaration.node.span, lambda declaration=declaration: self.value(declaration))  # type: ignore[misc]
+                    self._attempt(declaration.node.span, self.value, declaration)
 
     def _check(self, statement: tree.Statement, explore: bool) -> None:
         declaration = self._declaration(statement)
@@ -144,11 +144,9 @@ class Run:
             for statement in self.main.statements:
                 declaration = self._declaration(statement)
                 if declaration and declaration.keyword == "result" and (not only or declaration.name in only):
-                    findings.results.append(self._attempt(statement.span, lambda d=declaration: self._result(d)))  # type: ignore[misc]
+                    findings.results.append(self._attempt(statement.span, self._result, declaration))
                 elif isinstance(statement, tree.Require) and not only:
-                    findings.requirements.append(
-                        self._attempt(statement.span, lambda s=statement: self._requirement(s))
-                    )  # type: ignore[misc]
+                    findings.requirements.append(self._attempt(statement.span, self._requirement, statement))
             findings.inputs = [self._input(found) for found in self.main.own.values() if found.keyword == "param"]
         findings.warnings = list(self.stop_if_wrong())
         findings.imports = [module.source for module in self.program.modules[1:] if not module.source.library]
@@ -211,7 +209,7 @@ class Run:
         from relspec.report import html
 
         with roomy():
-            found = [self._attempt(node.span, lambda node=node: self._section(node)) for node in self.main.statements]  # type: ignore[misc]
+            found = [self._attempt(node.span, self._section, node) for node in self.main.statements]
             findings.warnings = list(self.stop_if_wrong())
             return html.render(replace(findings, sections=[section for section in found if section]))
 

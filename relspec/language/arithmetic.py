@@ -178,7 +178,8 @@ def defined(value: Any, inputs: Sequence[Quantity], shown: Callable[[], str]) ->
 
 def carried(function: Callable[..., Any], inputs: Sequence[Quantity], value: Any) -> Any:
     """The error of `value` = `function`(inputs): the sum of what each input's error can do to it."""
-    total, numbers = 0.0, [amount.value for amount in inputs]
+    total: Any = 0.0
+    numbers = [amount.value for amount in inputs]
     for at, amount in enumerate(inputs):
         if _any(amount.error):
             # An error near rounding would be lost in the sum, so step further and scale back.

@@ -50,7 +50,10 @@ def _condition_block(value: Symbolic, name: str) -> Structure:
     joint = value.term.operands[0] if negated else value.term
     if len(graphs) > 1 and joint.op in ("and", "or") and all(terms.keys_of([part]) for part in joint.operands):
         # Independent graphs are far cheaper apart than multiplied out.
-        parts = [_condition_block(Symbolic(terms.negation(part) if negated else part), name) for part in joint.operands]
+        parts = [
+            _condition_block(Symbolic(terms.negation(part) if negated else part), f"{name} (part {at})")
+            for at, part in enumerate(joint.operands, 1)
+        ]
         return gate(len(parts) if (joint.op == "and") != negated else 1, parts)
     life_dimension(Condition(name=g.name, graphs=(), holds=holds, dimension=g.dimension) for g in graphs)
     return Condition(name=name, graphs=graphs, holds=holds, dimension=graphs[0].dimension)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Sequence
 
+import numpy as np
+
 from relspec import units
 from relspec.diagnostics import Mistake, Span, listed, nearest
 from relspec.language.arithmetic import complement_of
@@ -69,14 +71,10 @@ def as_duration(value: Value, frame: Frame, span: Span, what: str) -> Law:
 
 def can_be_negative(law: Law) -> bool:
     if isinstance(law, PlainLaw):
-        return law.family == "normal" or any(_below_zero(law.parameters.get(name, 0)) for name in ("a", "value"))
+        return law.family == "normal" or any(np.any(law.parameters.get(name, 0) < 0) for name in ("a", "value"))
     if isinstance(law, MixedLaw):
         return any(map(can_be_negative, law.parts))
     return getattr(getattr(law, "lifetime", None), "lowest", 0) < 0
-
-
-def _below_zero(number: Value) -> bool:
-    return bool((number < 0).any() if hasattr(number, "any") else number < 0)
 
 
 def component(declaration: Declaration, frame: Frame, name: str) -> Component:

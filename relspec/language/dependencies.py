@@ -13,6 +13,8 @@ from relspec.syntax import tree
 
 FITS = 1
 """The bit that stands for the parameters of fitted laws, which `bounds` varies as if they were params."""
+SOLVERS = 2
+"""The bit that stands for the choice of solvers, on which any declaration may depend."""
 
 
 @dataclass(eq=False)
@@ -32,7 +34,7 @@ class Mentions(NamedTuple):
 
     @property
     def inputs(self) -> int:
-        bits = FITS if self.fits else 0
+        bits = SOLVERS | (FITS if self.fits else 0)
         for declaration in self.declarations + self.possible:
             bits |= declaration.inputs
         return bits
@@ -72,11 +74,11 @@ def link(program: Program, first: int = 0) -> None:
     everything = list(dict.fromkeys(everything))
     commons = [declaration for declaration in everything if declaration.keyword == "common"]
     for position, declaration in enumerate(d for d in everything if d.keyword == "param"):
-        declaration.bit = FITS << (position + 1)
+        declaration.bit = SOLVERS << (position + 1)
     for declaration in everything:
         found = mentions(declaration.node)
         declaration.uses, declaration.may_use = found.declarations, found.possible
-        declaration.inputs = declaration.bit | (FITS if found.fits else 0)
+        declaration.inputs = declaration.bit | SOLVERS | (FITS if found.fits else 0)
     _strike(commons)
     for group in _groups(everything, lambda d: d.uses + d.may_use):
         bits = 0

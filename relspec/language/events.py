@@ -12,7 +12,7 @@ from relspec.language.frames import Frame
 from relspec.language.kinds import absorbed, probability_of, rate_dimension
 from relspec.language.members import element
 from relspec.language.symbolic import condition_term, is_condition
-from relspec.language.values import Cases, NotBatchable, Owner, Symbolic, Value, describe, is_number, show
+from relspec.language.values import Cases, Later, NotBatchable, Owner, Symbolic, Value, describe, is_number, show
 from relspec.model.states import Event
 from relspec.syntax import tree
 from relspec.terms import Term
@@ -24,6 +24,7 @@ class Events:
 
     def __init__(self, owner: Owner, time: Dimension | None) -> None:
         self.owner = owner
+        self.variables: dict[str, Later] = {}
         self.drafts: list[dict[str, Any]] = []
         self._time: tuple[Dimension, Span | None] | None = None if time is None else (time, None)
         self._first: tree.Timing | None = None
@@ -39,7 +40,7 @@ class Events:
         )
 
     def in_state(self, number: int) -> Term:
-        return terms.term("==", terms.variable((self.owner, 0)), terms.constant(number))
+        return terms.equals((self.owner, 0), number)
 
     def add_arrow(self, arrow: tree.Arrow, frame: Frame, tail: int, head: int) -> None:
         labels = self.owner.variables[0].labels
@@ -134,15 +135,11 @@ class Events:
         return {position: new for position, (_, new) in assigned.items()}
 
     def _target(self, place: tree.Place, frame: Frame) -> Symbolic:
-        scope, name = frame, place.name.text
-        known = {}
-        while scope is not None:
-            known |= {local.name: bound for local, bound in scope.bound.items() if local.role == "variable"}
-            scope = None if known else scope.outer  # type: ignore[assignment]
+        name, known = place.name.text, self.variables
         if name not in known:
             hint = nearest(name, known, f"declare it in this graph, as in `var {name} in 0..3 = 0`")
             raise Mistake("not-a-variable", f"`{name}` is not a variable of this graph", hint, place.name.span)
-        target = known[name].value.compute()
+        target = known[name].compute()
         if place.indices:
             target = element(target, [evaluate(index, frame) for index in place.indices], frame)
         if not isinstance(target, Symbolic):
@@ -165,9 +162,8 @@ class Events:
         events = []
         for draft in self.drafts:
             updates = tuple((at, new[value]) for at, value in draft["updates"].items())
-            events.append(
-                Event(**draft | {"guard": new[draft["guard"]], "weight": new[draft["weight"]], "updates": updates})
-            )
+            rekeyed: dict[str, Any] = {"guard": new[draft["guard"]], "weight": new[draft["weight"]], "updates": updates}
+            events.append(Event(**draft | rekeyed))
         return tuple(events), up and new[up]
 
 

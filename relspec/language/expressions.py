@@ -308,7 +308,7 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
         if isinstance(keep, Symbolic):
             message = "the length of a list cannot depend on the state"
             hint = "keep every item, and choose inside: `if ... then x else 0`"
-            raise Mistake("varying-length", message, hint, node.condition and node.condition.span)
+            raise Mistake("varying-length", message, hint, (node.condition or node).span)
         if keep:
             items.append(evaluate(node.item, inner))
             check_length(len(items))

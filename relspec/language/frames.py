@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Limit, Mistake, Span
-from relspec.language.dependencies import FITS, Local, Mentions, mentions
+from relspec.language.dependencies import FITS, SOLVERS, Local, Mentions, mentions
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Skipped, Value
 from relspec.syntax import tree
@@ -32,7 +32,8 @@ class Trace:
 class Scenario:
     """Some params changed from the `parent`'s. It holds only the values that they affect, and the parent the rest.
 
-    A key of `changes` is a param's declaration, or else identifies a fit whose parameters are moved.
+    A key of `changes` is a param's declaration, or `Options` where everything is to be solved anew, or else identifies
+    a fit whose parameters are moved.
     """
 
     def __init__(self, parent: "Scenario | None", changes: dict[Any, Value]) -> None:
@@ -40,13 +41,19 @@ class Scenario:
         self.changes: dict[Any, Value] = parent.changes | changes if parent else changes
         self.changed = 0
         for key in changes:
-            self.changed |= key.bit if isinstance(key, Declaration) else FITS
+            self.changed |= key.bit if isinstance(key, Declaration) else SOLVERS if key is Options else FITS
         self.memo: dict[Declaration, tuple[Value, Trace]] = {}
 
 
-@dataclass
-class Options:
+class SimulationSettings(NamedTuple):
+    precision: float = 0.01
+    seed: int = 1
+
+
+class Options(NamedTuple):
     max_states: int = limits.STATES
+    simulation: SimulationSettings | None = None
+    """If given, structures and graphs are simulated even where an exact method covers them."""
 
 
 class Session:
@@ -127,6 +134,19 @@ class Session:
             self.warnings = kept
 
     @contextmanager
+    def under(self, options: Options) -> Iterator[None]:
+        """Solve with other options, and without what has been solved so far."""
+        kept = self.options, self.caches
+        self.options = options
+        self.caches = {
+            topic: found for topic, found in self.caches.items() if topic in ("tables", "fits", "data units")
+        }
+        try:
+            yield
+        finally:
+            self.options, self.caches = kept
+
+    @contextmanager
     def tracing(self) -> Iterator[Trace]:
         outer, self.trace = self.trace, Trace()
         try:
@@ -135,7 +155,7 @@ class Session:
             outer.absorb(self.trace)
             self.trace = outer
 
-    def cached(self, topic: str, key: Hashable, make: Callable[[], Any], most: int = 64) -> Any:
+    def cached(self, topic: str, key: Any, make: Callable[[], Any], most: int = 64) -> Any:
         """Keep the `most` recently used values of a topic."""
         kept = self.caches.setdefault(topic, {})
         value = kept.pop(key) if key in kept else make()

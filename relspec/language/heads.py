@@ -1,7 +1,7 @@
 """What a declaration's head makes of its body: one value, a function, or a family."""
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import cache
+from functools import cache, partial
 
 from relspec.diagnostics import Mistake
 from relspec.language.expressions import Closure, evaluate, turns
@@ -65,17 +65,15 @@ def with_lets(block: tree.Block, frame: Frame) -> Frame:
     definitions = [item for item in block.items if isinstance(item, tree.Definition)]
     inner = frame.inner({}) if definitions else frame
     for node in definitions:
-        recipe = (
-            Recipe(node.body, inner.inner({}, node)) if node.head.parameters is node.head.bindings is None else None
-        )
-        inner.bound[node.head.name.meanings[0]] = Bound(
-            once(node.head.name.text, lambda n=node: let(n, inner.inner({}, n))), recipe
-        )
+        own, name = inner.inner({}, node), node.head.name
+        is_plain = node.head.parameters is None and node.head.bindings is None
+        recipe = Recipe(node.body, own) if is_plain and isinstance(node.body, tree.Expression) else None
+        inner.bound[name.meanings[0]] = Bound(once(name.text, partial(let, node, own)), recipe)
     return inner
 
 
 def once(name: str, compute: Callable[[], Value]) -> Later:
-    running = []
+    running: list[bool] = []
 
     @cache
     def guarded() -> Value:

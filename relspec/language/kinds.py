@@ -10,7 +10,7 @@ import numpy as np
 from relspec import units
 from relspec.diagnostics import Mistake, Span
 from relspec.language.arithmetic import ROUNDING, whole
-from relspec.language.frames import Call, Session
+from relspec.language.frames import Call, Recipe, Session
 from relspec.language.values import Function, Quantity, Skipped, Value, describe, is_number, quantity, show
 from relspec.model.laws import Law
 from relspec.model.tables import Table
@@ -185,6 +185,8 @@ Single = Annotated[Value, Kind(lambda argument: argument.value)]
 Placed = Annotated[Argument, Kind(lambda argument: argument, single=False)]
 """Any value, with its place."""
 Unlisted = Annotated[Argument, Kind(lambda argument: argument, single=False, unlisted=True)]
+Unevaluated = Annotated[Recipe, Kind(lambda argument: argument.value, single=False)]
+"""The first argument of a `lazy` built-in."""
 Amount = Annotated[Quantity, number_kind(finite)]
 Positive = Annotated[Quantity, number_kind(positive)]
 NotNegative = Annotated[Quantity, number_kind(not_negative)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _members(value: Value) -> dict[str, Value]:
     if isinstance(value, Record | States | Net):
         return value.members
     if isinstance(value, Table):
-        return {name: Later(lambda column=column: cells(column)) for name, column in value.columns.items()}  # type: ignore[misc]
+        return {name: Later(partial(cells, column)) for name, column in value.columns.items()}
     if isinstance(value, PlainLaw):
         return parameters(value)
     if isinstance(value, Component):
@@ -143,8 +144,10 @@ def _fixed_element(value: Value, key: tuple[Hashable, ...], frame: Frame) -> Val
         if not isinstance(first, int) or not 1 <= first <= size:
             hint = f"the indices run from 1 to {size}" if size else "it is empty"
             raise Mistake("index-out-of-range", f"there is no item {first}", hint)
-        is_table = isinstance(value, Table)
-        found = Record({n: cell(c, first - 1) for n, c in value.columns.items()}) if is_table else value[first - 1]
+        if isinstance(value, Table):
+            found = Record({name: cell(column, first - 1) for name, column in value.columns.items()})
+        else:
+            found = value[first - 1]
     else:
         hint = "call it with round brackets" if callable(value) else "only a list, a family or a table has items"
         raise Mistake("not-a-list", f"{describe(value)} cannot be indexed", hint)

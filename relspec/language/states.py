@@ -51,6 +51,7 @@ class _Builder:
         for item in items:
             if isinstance(item, tree.Variable):
                 self._bind(item.head.name, lambda name=item.head.name.text: self._variables(name))
+                self.events.variables[item.head.name.text] = self.frame.bound[item.head.name.meanings[0]].value
             elif isinstance(item, tree.Arrow):
                 for place in (item.tail, item.head):
                     self._bind(place.name, lambda name=place.name.text: self.arrows.compute()[1].get(name, Family({})))

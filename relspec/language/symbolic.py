@@ -106,7 +106,7 @@ def _possible_values(value: Symbolic) -> Cases:
         None if math.isnan(x) else bool(x) if value.is_truth else simplest(Quantity(x, value.dimension))
         for x in distinct.tolist()
     ]
-    return Cases(terms.term("pick", position, *map(terms.constant, np.ravel(which))), values)
+    return Cases(terms.term("pick", position, *map(terms.constant, np.ravel(which).tolist())), values)
 
 
 def _in_time(session: Session, function: Callable[[Value], Value], argument: Symbolic) -> Symbolic:

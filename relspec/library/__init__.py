@@ -1,6 +1,8 @@
 """The built-in functions, a module for each topic. Importing this package registers them all."""
 
 from relspec.library import (
+    chains,
+    clocks,
     cuts,
     graphs,
     importance,
@@ -15,6 +17,8 @@ from relspec.library import (
 )
 
 __all__ = [
+    "chains",
+    "clocks",
     "cuts",
     "graphs",
     "importance",

@@ -11,11 +11,21 @@ from relspec.language.blocks import as_block, observed
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted
-from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number
+from relspec.language.values import (
+    EventOf,
+    Net,
+    NotBatchable,
+    Quantity,
+    Sets,
+    States,
+    Symbolic,
+    Value,
+    describe,
+    is_number,
+)
 from relspec.library.answers import answer, note, times_of, unsolved
 from relspec.library.solving.assembly import assembled
-from relspec.library.solving.lifetimes import check_has_time
-from relspec.library.solving.processes import process_of
+from relspec.library.solving.lifetimes import check_has_time, graph_process
 from relspec.library.structures import Block
 from relspec.model.states import StateGraph
 from relspec.model.structures import Condition, FirstFailure, Named, Negation, Structure
@@ -70,7 +80,7 @@ def _at(process: Process, reward: Reward, times: Floats) -> Estimate:
     return Estimate(value, error, found[0].method)
 
 
-def _measure(
+def reward_measure(
     call: Call, graph: StateGraph, reward: Reward, t: Quantity | None, dimension: Dimension, total: bool
 ) -> Value:
     times = None if t is None else times_of(call, t, graph.dimension, graph.discrete)
@@ -81,7 +91,9 @@ def _measure(
         raise no_long_run()
     if call.session.checking:
         return unsolved(call, dimension)
-    process = process_of(call.session, graph)
+    if call.session.batch_in_objects:
+        raise NotBatchable
+    process = graph_process(call.session, graph)
     if times is None:
         found = process.long_run([reward])
     elif not total:
@@ -115,7 +127,7 @@ def expected(call: Call, v: Single, t: Amount | None = None) -> Value:
 
     The mean at `t` of a value that depends on the state; without `t`, its long-run average.
     """
-    return v if is_number(v) else _measure(call, *_value_of_state(call, v), t, v.dimension, total=False)
+    return v if is_number(v) else reward_measure(call, *_value_of_state(call, v), t, v.dimension, total=False)
 
 
 @builtin(batches=True)
@@ -127,7 +139,7 @@ def accumulated(call: Call, v: Single, t: Amount) -> Value:
     if is_number(v):
         return arithmetic("*", v, t)
     graph, term = _value_of_state(call, v)
-    return _measure(call, graph, term, t, units.multiplied(v.dimension, graph.dimension), total=True)
+    return reward_measure(call, graph, term, t, units.multiplied(v.dimension, graph.dimension), total=True)
 
 
 def _until(c: Structure) -> Structure:
@@ -171,7 +183,7 @@ def frequency(call: Call, event: Happening, t: Amount | None = None) -> Value:
 
     How often an event fires, a condition comes true or a fault occurs: in the long run, or at `t`.
     """
-    return _measure(call, *event, t, units.per(event[0].dimension), total=False)
+    return reward_measure(call, *event, t, units.per(event[0].dimension), total=False)
 
 
 @builtin(batches=True)
@@ -180,4 +192,4 @@ def occurrences(call: Call, event: Happening, t: Amount) -> Value:
 
     The expected number of times that an event fires, a condition comes true or a fault occurs, up to `t`.
     """
-    return _measure(call, *event, t, units.NONE, total=True)
+    return reward_measure(call, *event, t, units.NONE, total=True)

@@ -112,8 +112,8 @@ def importance(call: Call, x: Block, component: Single | None = None, t: Amount 
     The component may be a name in quotes, as cuts give it, or a system that shares nothing with the rest. For a member
     of a `common`, it is the member's own failure. Without one, the answer is a table ranked by criticality.
     """
-    if is_number(component) and t is None:
-        component, t = None, quantity(component)
+    if component is not None and is_number(component) and t is None:
+        t, component = quantity(component), None
     solver, times = instants_at(call, x, t)
     if solver is None:
         if component is None:
@@ -138,7 +138,7 @@ def _input_of(call: Call, solver: Instants, component: Value) -> tuple[Instants,
         return solver, rows[component]
     wanted = as_block(component, call.frame, span)
     if is_logic(wanted):
-        solver = Instants(call.session, solver.root, whole=wanted)
+        solver = Instants(call.session, solver.root, solver.long_run, wanted)
     for row, part in lone_parts(solver).items():
         if key_of(part) == key_of(wanted):
             return solver, row

@@ -1,6 +1,7 @@
 """Making laws."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def _law(family: str, measure: Quantity, **parameters: Any) -> PlainLaw:
     return PlainLaw(family=family, parameters=numbers, dimension=measure.dimension, temperature_scale=measure.scale)
 
 
-def given_as(name: str, forms: list[tuple[str, ...]], **arguments: Any) -> tuple[str, ...]:
+def given_as(name: str, forms: Sequence[tuple[str, ...]], **arguments: Any) -> tuple[str, ...]:
     """Which of the alternative sets of arguments a call uses."""
     given = {key for key, value in arguments.items() if value is not None}
     for form in forms:
@@ -86,7 +87,7 @@ def weibull(
     if scale is not None:
         return _law("weibull", scale, shape=shape, scale=scale.value)
     assert mean is not None
-    if np.ndim(shape) or (sd and (sd.is_batch or mean.is_batch)):
+    if np.ndim(shape if shape is not None else 0) or (sd and (sd.is_batch or mean.is_batch)):
         raise NotBatchable
     if shape is not None:
         return _law("weibull", mean, shape=shape, scale=mean.value * math.exp(-math.lgamma(1 + 1 / shape)))
@@ -128,7 +129,7 @@ def lognormal(
     `mean` may stand in place of `median`. The law has `.median` and `.sigma`.
     """
     forms = [(centre, width) for centre in ("median", "mean") for width in ("sigma", "error_factor")]
-    given_as("lognormal", list(forms), median=median, mean=mean, sigma=sigma, error_factor=error_factor)
+    given_as("lognormal", forms, median=median, mean=mean, sigma=sigma, error_factor=error_factor)
     if error_factor is not None:
         if np.any(error_factor <= 1):
             hint = "it is the 95th percentile over the median, and usually 3 or 10"

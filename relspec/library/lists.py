@@ -1,7 +1,7 @@
 """Functions of lists."""
 
 from fractions import Fraction
-from functools import cmp_to_key, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Anything, Items, Placed, PositiveCount, Truth
 from relspec.language.members import rows
 from relspec.language.symbolic import condition_term, is_condition
-from relspec.language.values import Quantity, Record, Skipped, Symbolic, Value, describe, simplest
+from relspec.language.values import Quantity, Record, Symbolic, Value, describe, simplest
 from relspec.model.tables import Table
 
 
@@ -56,7 +56,10 @@ def _extreme(name: str, items: tuple[Value, ...]) -> Value:
         value = reduce(np.minimum if name == "min" else np.maximum, (amount.value for amount in fixed))
         error = reduce(np.maximum, (amount.error for amount in fixed))
         return Quantity(value, dimension, error, fixed[0].scale)
-    best = (min if name == "min" else max)(fixed, key=cmp_to_key(lambda a, b: float(margin(a, b)[0])))  # type: ignore[arg-type]
+    best, sign = fixed[0], 1 if name == "max" else -1
+    for amount in fixed[1:]:
+        if sign * margin(amount, best)[0] > 0:
+            best = amount
     # Another number's error counts as far as it reaches past the chosen one.
     error = max(amount.error - (abs(amount.value - best.value) if amount is not best else 0) for amount in fixed)
     return simplest(Quantity(best.value, dimension, max(best.error, error), best.unit, best.complement))
@@ -149,15 +152,15 @@ def sort(call: Call, items: Placed, by: Items | None = None) -> Value:
     values = rows(items.value) if isinstance(items.value, Table) else items.value
     if not isinstance(values, list):
         raise items.wrong("a list or a table", "write it in square brackets")
-    keys = values if by is None else by
+    keys: list[Value] = values if by is None else by
     check_paired([len(values), len(keys)])
     if not all(isinstance(key, str) for key in keys):
         amounts = [operand(key, "`sort`") for key in keys]
         shared_dimension(amounts, "compare")
+        if any(isinstance(amount, Symbolic) for amount in amounts):
+            raise items.wrong("fixed numbers", "on a state, use `min` and `max`", "a list that depends on the state")
         keys = [as_term(amount).payload for amount in amounts]
-        if None in keys:
-            raise Skipped if call.session.checking else items.wrong("fixed numbers", "use `min` and `max` on a state")
-    return [values[at] for at in sorted(range(len(keys)), key=keys.__getitem__)]
+    return [values[at] for at in sorted(range(len(keys)), key=lambda at: keys[at])]
 
 
 @builtin(batches=True, exact=True)

@@ -188,7 +188,7 @@ def instants_at(call: Call, x: Structure, t: Quantity | None) -> tuple[Instants 
     if call.session.checking:
         check_identities(x)
         return None, times
-    return instants_of(call.session, x), times
+    return instants_of(call.session, x, t is None), times
 
 
 def _instant(call: Call, x: Structure, t: Quantity | None, down: bool) -> Value:

@@ -1,13 +1,17 @@
 """A state graph as a drawing, a generator matrix and equations, as far as its size allows."""
 
-from relspec import units
+import numpy as np
+
+from relspec import terms, units
 from relspec.language.frames import Session
-from relspec.model.exhibits import Exhibit, Formulas, Listing, Note, StateDrawing
+from relspec.library.solving.lifetimes import age_process
+from relspec.model.exhibits import Axis, Exhibit, Formulas, HeatMap, Listing, Note, StateDrawing
 from relspec.model.laws import PlainLaw
 from relspec.model.states import Event, StateGraph
 from relspec.solvers.accuracy import LimitReached
 
-_MOST_DRAWN = 40
+_MOST_DRAWN = 32
+_MOST_IN_HEAT_MAP = 300
 _MOST_IN_MATRIX = 12
 _MOST_COUNTED = 20_000
 _MOST_ROWS = 40
@@ -17,6 +21,37 @@ Arcs = dict[tuple[int, int], list[tuple[Event, float | None]]]
 
 
 def graph_exhibits(session: Session, graph: StateGraph) -> list[Exhibit]:
+    return [*_shape(session, graph), *_ages(session, graph)]
+
+
+def _ages(session: Session, graph: StateGraph) -> list[Exhibit]:
+    process = age_process(session, graph) if any(event.timing == "after" for event in graph.events) else None
+    if process is None or process.space.size > _MOST_IN_HEAT_MAP:
+        return []
+    lengths = [float(clock.law.quantile(np.array([0.99])).value[0]) for clock in process.clocks]
+    longest = max((length for length in lengths if 0 < length < np.inf), default=0.0)
+    if not longest:
+        return []
+    times, ages = (np.arange(60) + 0.5) / 60 * 5 * longest, (np.arange(40) + 0.47) / 40 * longest
+    try:
+        density = process.age_density(terms.TRUE, times, ages)
+    except LimitReached as refusal:
+        return [Note(caption=f"The density over the clock's age is not shown: {refusal.message}.")]
+    unit = units.display_unit(graph.dimension, {}).text
+    return [
+        HeatMap(
+            x=Axis(label="time", unit=unit),
+            y=Axis(label="age of the running clock", unit=unit),
+            colour=Axis(label="density", unit=unit and f"/{unit}"),
+            xs=times,
+            ys=ages,
+            values=density.value[0].T,
+            caption="Density over time and age, summed over the states. A clock running since t = 0 is left out.",
+        )
+    ]
+
+
+def _shape(session: Session, graph: StateGraph) -> list[Exhibit]:
     from relspec.library.solving.spaces import space_of
 
     try:

@@ -5,12 +5,24 @@ from functools import cache
 from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import margin, shared_dimension
 from relspec.language.builtins import builtin
-from relspec.language.frames import Call
-from relspec.language.kinds import Amount, Amounts, Formula
+from relspec.language.expressions import evaluate_changed
+from relspec.language.frames import Call, Options, SimulationSettings
+from relspec.language.kinds import Amount, Amounts, Confidence, Count, Formula, Unevaluated
 from relspec.language.values import Quantity, Value, describe, is_number, quantity, show, simplest
 from relspec.library.answers import answer, unsolved
 from relspec.solvers.accuracy import Estimate
 from relspec.solvers.roots import find_root
+
+
+@builtin(lazy=True, exact=True)
+def simulate(call: Call, e: Unevaluated, *, precision: Confidence = 0.01, seed: Count = 1) -> Value:
+    """`simulate(e, precision = 1 %, seed = 1)`
+
+    `e` with its systems and state graphs simulated, until the 95 % interval is within `precision` of each value. For a
+    graph with too many states, for a second opinion, or to set the precision of what would be simulated anyway.
+    """
+    with call.session.under(call.session.options._replace(simulation=SimulationSettings(precision, seed))):
+        return evaluate_changed(e.expression, e.frame, {Options: None})
 
 
 @builtin(exact=True)

@@ -41,3 +41,8 @@ class ScaledLaw(Law):
 
     part: Law
     factor: Number
+
+
+def constant_rate(law: Law | None) -> Number:
+    """The rate of an exponential law, and None for any other."""
+    return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None

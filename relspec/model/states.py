@@ -4,6 +4,7 @@ from typing import Literal
 
 from relspec.model.base import Description, Dimension, Identity, Span, Term
 from relspec.model.laws import Law
+from relspec.terms import ONE
 
 
 class Variable(Description):
@@ -25,6 +26,12 @@ class Event(Description):
     laws: tuple[Law | None, ...] = ()
     """None where the model gives no valid law, which matters only if a clock starts there."""
     updates: tuple[tuple[int, Term], ...]
+    pace: Term = ONE
+    """How fast its clock ages, or its rate runs."""
+    share: Term = ONE
+    """Where one firing can have several outcomes, the chance of this one."""
+    alternative: bool = False
+    """It is another outcome of the event before it."""
     span: Span
 
 
@@ -40,6 +47,12 @@ class StateGraph(Description):
     """That of time."""
     arrows: bool = False
     """The first variable is the named state."""
+    coins: tuple[tuple[int, float, float], ...] = ()
+    """Variables that start as 0 or 1 independently, each with the two chances."""
+    assembled: bool = False
+    """Made from a structure, so the user never chose its size."""
+    tested: bool = False
+    """It holds proof tests, so a value at the instant of a firing is taken just before it."""
     caveat: str = ""
     """Added to the method of every result, for a graph that only approximates another."""
     span: Span
@@ -47,6 +60,15 @@ class StateGraph(Description):
     @property
     def discrete(self) -> bool:
         return any(event.timing == "chance" for event in self.events)
+
+    def activities(self) -> list[list[int]]:
+        """The positions of the events, with the outcomes of one firing together."""
+        groups: list[list[int]] = []
+        for at, event in enumerate(self.events):
+            if not event.alternative:
+                groups.append([])
+            groups[-1].append(at)
+        return groups
 
     def label(self, state: tuple[int, ...]) -> str:
         """A state in the model's own words."""

@@ -135,7 +135,7 @@ class Repairable(Structure):
     """A structure whose units share repair crews."""
 
     inner: Structure
-    crews: int | None
+    crews: int
     queue: Literal["fifo", "priority"]
     stop_when_down: bool
 

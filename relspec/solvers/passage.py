@@ -31,10 +31,10 @@ class PassageTime(Lifetime):
         moments: Moments | None,
         labelled: Callable[[Estimate], Estimate],
         scales: Callable[[], Floats],
-        jumps: Floats | None = None,
+        jumps: Callable[[float], Floats] | None = None,
     ) -> None:
         self._curves, self._moments, self._labelled, self._scales = curves, moments, labelled, scales
-        self._jumps = np.empty(0) if jumps is None else jumps
+        self._jumps = jumps
         self._last: tuple[Floats, Estimate] | None = None
         self.method = "first passage"
 
@@ -65,14 +65,16 @@ class PassageTime(Lifetime):
         return marks[marks > 0]
 
     def breaks(self) -> Floats:
-        return np.union1d(self._jumps, self.atoms())
-
-    def atoms(self) -> Floats:
-        return np.zeros(int(self._failed_at_start))
+        return self._breaks
 
     @cached_property
-    def _failed_at_start(self) -> bool:
-        return bool(self.tails(np.zeros(1)).failure[0] > 0)
+    def _breaks(self) -> Floats:
+        later = self._jumps(4 * float(self.landmarks().max())) if self._jumps else np.empty(0)
+        return np.union1d(later, np.zeros(int(self.tails(np.zeros(1)).failure[0] > 0)))
+
+    def atoms(self) -> Floats:
+        breaks = self._breaks
+        return breaks[(breaks == 0) | np.isinf(self.density(breaks).value)] if breaks.size else breaks
 
     def never(self) -> float | None:
         return float(self._moments.missed().value) if self._moments else None

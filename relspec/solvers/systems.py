@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,8 @@ class SystemLifetime(Lifetime):
     def tails(self, t: Floats) -> Tails:
         t = np.asarray(t, float)
         found = combined(self._function, self._tails(t.ravel()), t.size)
-        return Tails(*(side.reshape(t.shape) if np.size(side) == t.size and np.ndim(side) else side for side in found))  # type: ignore[union-attr]
+        shaped: list[Any] = [np.reshape(side, t.shape) if np.shape(side) == (t.size,) else side for side in found]
+        return Tails(*shaped)
 
     def density(self, t: Floats) -> Estimate:
         t = np.asarray(t, float)
@@ -142,5 +144,5 @@ class SystemLifetime(Lifetime):
         known = {part: part.end() for part in self._distinct}
         ends = np.array([known[part] for part in self._parts])
         finite = np.unique(ends[np.isfinite(ends)])
-        over = finite[self._lasts(1.0 - (ends[:, None] <= finite)) == 0] if finite.size else finite
+        over = finite[self._lasts(np.where(ends[:, None] <= finite, 0.0, 1.0)) == 0] if finite.size else finite
         return float(over[0]) if over.size else np.nan if np.isnan(ends).any() else np.inf

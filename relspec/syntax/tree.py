@@ -13,7 +13,7 @@ _NO_MEANINGS: tuple[Any, ...] = ()
 class Node:
     """Subclasses list their fields as a dataclass would, without its cost at start-up."""
 
-    _fields: tuple[str, ...] = ()  # type: ignore[assignment]
+    _fields: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
         cls._fields = (*cls._fields, *cls.__annotations__)

@@ -1,12 +1,37 @@
 """Takes structures whose parts depend on each other, and gives one state graph of them all."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
 
-from relspec.diagnostics import Mistake
+from relspec import terms
+from relspec.diagnostics import Limit, Mistake, Source, Span
+from relspec.language.blocks import life_dimension
 from relspec.language.frames import Session
-from relspec.model.states import StateGraph
-from relspec.model.structures import Condition, Structure
-from relspec.terms import Term
+from relspec.language.values import NotBatchable
+from relspec.library.solving.expansion import Starts, reentering, tossed, values_at
+from relspec.library.solving.layout import block_of, causes_of, commons_of, key_of, own_share, scaled, units_of
+from relspec.library.solving.roles import groups_in, roles_of
+from relspec.library.solving.workshop import Change, Fleet, Stage, Workshop, minus, total
+from relspec.model.laws import Law, PlainLaw, constant_rate
+from relspec.model.states import Event, StateGraph, Variable
+from relspec.model.structures import (
+    Common,
+    Component,
+    Condition,
+    Connection,
+    Gate,
+    Negation,
+    Standby,
+    Structure,
+    in_order,
+)
+from relspec.terms import FALSE, ONE, TRUE, ZERO, Term, constant, term
+
+_MOST_DIAGRAM_NODES = 100_000
+_MOST_TESTS_IN_CYCLE = 120
+_NOWHERE = Span(Source("relspec", "", library=True), 0, 0)
 
 
 def assembled(session: Session, roots: Sequence[Structure]) -> tuple[StateGraph, list[Term]]:
@@ -14,5 +39,323 @@ def assembled(session: Session, roots: Sequence[Structure]) -> tuple[StateGraph,
     conditions = [root for root in roots if isinstance(root, Condition) and len(root.graphs) == 1]
     if len(conditions) == len(roots) and len({c.graphs[0].identity for c in conditions}) == 1:
         return conditions[0].graphs[0], [condition.holds for condition in conditions]
-    message = "`standby`, `repairable` and first failure under repair are not supported yet"
-    raise Mistake("unsupported", message, "write the state graph out")
+    if session.batch_in_objects:
+        raise NotBatchable
+    found: tuple[StateGraph, list[Term]] = session.cached(
+        "assemblies", tuple(roots), _Assembly(session, roots).build, 16
+    )
+    return found
+
+
+def _some(count: Term) -> Term:
+    return term("<", ZERO, count)
+
+
+class _Assembly:
+    def __init__(self, session: Session, roots: Sequence[Structure]) -> None:
+        self.session, self.roots = session, roots
+        self.variables: list[Variable] = []
+        self.events: list[Event] = []
+        self.offsets: dict[Hashable, int] = {}
+        self.works: dict[Hashable, Term] = {}
+        self.running: dict[Standby, int] = {}
+        """For each standby group, the variable that holds the number of the running member, or 0."""
+        self.struck: dict[Hashable, int] = {}
+        """For what can fail just once and is no unit, such as a shock, the variable that tells if it has."""
+        self.epochs: dict[float, int] = {}
+        """For each interval of proof tests, a variable that flips at every test, which restarts the clocks of lives."""
+
+    def build(self) -> tuple[StateGraph, list[Term]]:
+        parts = in_order(self.roots)
+        self.dimension = life_dimension(self.roots) or ()
+        graphs = list({g.identity: g for part in parts if isinstance(part, Condition) for g in part.graphs}.values())
+        starts = self._embed(graphs)
+        self.shop = Workshop(roles_of(self.roots), self.variables)
+        for group in groups_in(self.roots):
+            if isinstance(group, Standby) and not self._is_counted(group):
+                self.running[group] = self.shop.new("running", len(group.members))
+                self._allow_failed_switching(group)
+        coins = self._coins()
+        for part in parts:
+            if key_of(part) not in self.works:
+                self.works[key_of(part)] = self._works(part)
+        for fleet in self.shop.fleets:
+            self._lives(fleet)
+            self._repairs(fleet)
+        self._shocks()
+        self._tests()
+        starts = [((*state, *[0] * (len(self.variables) - len(state))), share) for state, share in starts]
+        if self.running:
+            starts, coins = self._opened(tossed(starts, coins)), []
+        graph = StateGraph(
+            identity=(),
+            name="this structure",
+            variables=tuple(self.variables),
+            events=tuple(self.events),
+            starts=tuple(starts),
+            coins=tuple(coins),
+            up=None,
+            dimension=self.dimension,
+            assembled=True,
+            tested=any(fleet.role.unit.proof_test for fleet in self.shop.fleets),
+            caveat=next((graph.caveat for graph in graphs if graph.caveat), ""),
+            span=_NOWHERE,
+        )
+        return graph, [self.works[key_of(root)] for root in self.roots]
+
+    def _embed(self, graphs: list[StateGraph]) -> Starts:
+        starts: Starts = [((), 1.0)]
+        for graph in graphs:
+            if graph.discrete and (len(graphs) > 1 or any(unit.life for unit in units_of(self.roots))):
+                message = f"`{graph.name}` moves in steps, and cannot be solved jointly with other changing parts"
+                raise Mistake("joint-steps", message, "put the variables of all the parts in one `states` block")
+            graph = reentering(graph)[0]
+            offset = self.offsets[graph.identity] = len(self.variables)
+            self.variables += graph.variables
+            roots = [t for e in graph.events for t in (e.guard, e.weight, *(value for _, value in e.updates))]
+            new = terms.rekeyed(roots, offset.__add__)
+            for e in graph.events:
+                updates = tuple((at + offset, new[value]) for at, value in e.updates)
+                self.events.append(
+                    e.model_copy(update={"guard": new[e.guard], "weight": new[e.weight], "updates": updates})
+                )
+            starts = [((*state, *own), share * p) for state, share in starts for own, p in graph.starts]
+        return starts
+
+    def _is_counted(self, group: Standby) -> bool:
+        first = group.members[0]
+        return isinstance(first, Component) and len(self.shop.by_unit[first.identity].role.units) > 1
+
+    def _allow_failed_switching(self, group: Standby) -> None:
+        for member in group.members[1:] if group.switch < 1 else ():
+            if not isinstance(member, Component):
+                if any(unit.repair for unit in units_of([member])):
+                    message = "a failed switch-over fails the spare, but this spare has several parts that are repaired"
+                    hint = "put a component for the switch in the spare itself, and leave `switch` at 1"
+                    raise Mistake("switched-subsystem", message, hint)
+                self.struck[group, key_of(member)] = self.shop.new("not switched over", 1)
+
+    def _coins(self) -> list[tuple[int, float, float]]:
+        coins = []
+        for fleet in self.shop.fleets:
+            if fleet.role.unit.life is None and fleet.hidden is not None:
+                own, *shocks = causes_of(fleet.role.unit)
+                coins.append((fleet.hidden, own.works, own.fails))
+                for shock in shocks:
+                    if shock.identity not in self.struck:
+                        self.struck[shock.identity] = self.shop.new(shock.name, 1)
+                        coins.append((self.struck[shock.identity], shock.works, shock.fails))
+        return coins
+
+    def _member_works(self, group: Standby, member: Structure) -> Term:
+        lost = self.struck.get((group, key_of(member)))
+        return terms.joined("and", [self.works[key_of(member)], TRUE if lost is None else terms.equals(lost, 0)])
+
+    def _works(self, part: Structure) -> Term:
+        if isinstance(part, Component):
+            shocks = [terms.equals(self.struck[c.identity], 0) for c in commons_of(part) if part.life is None]
+            return terms.joined("and", [_some(self.shop.by_unit[part.identity].working(Change())), *shocks])
+        if isinstance(part, Condition):
+            keys = [self.offsets[g.identity] + at for g in part.graphs for at in range(len(g.variables))]
+            return terms.rekeyed([part.holds], keys.__getitem__)[part.holds]
+        inputs = [self.works[key_of(inner)] for inner in part.parts]
+        if isinstance(part, Negation):
+            return terms.negation(inputs[0])
+        if isinstance(part, Connection):
+            return self._connected(part, inputs)
+        if isinstance(part, Standby):
+            return terms.joined("or", [self._member_works(part, member) for member in part.members])
+        if not isinstance(part, Gate):
+            return inputs[0]
+        for at, inner in enumerate(part.inputs):
+            fleet = self.shop.by_unit[inner.identity] if isinstance(inner, Component) else None
+            if fleet and len(fleet.role.units) > 1:
+                inputs[at] = fleet.working(Change()) if key_of(inner) == fleet.role.unit.identity else ZERO
+        return term("<=", constant(part.k), total(inputs))
+
+    def _connected(self, part: Connection, inputs: list[Term]) -> Term:
+        diagram = block_of(self.session, part).diagram()
+        if len(diagram.variable) > _MOST_DIAGRAM_NODES:
+            message = "this network is too large to follow through the repairs of its links"
+            raise Limit("network-too-large", message, "ask for its `availability`, `failure_frequency` or `mtbf`")
+        nodes = [FALSE, TRUE]
+        for tested, low, high in zip(*(column[2:].tolist() for column in diagram[:3]), strict=True):
+            nodes.append(terms.choose(inputs[tested], nodes[high], nodes[low]))
+        return nodes[diagram.root]
+
+    def _add(self, name: str, guard: Term, law: Law, now: Change, fleets: Sequence[Fleet], pace: Term = ONE) -> None:
+        """An event that changes these fleets, with whatever follows at the same instant."""
+        rate = constant_rate(law)
+        timing: dict[str, Any] = {"timing": "at", "weight": constant(rate or 0)}
+        if rate is None:
+            timing = {"timing": "after", "weight": ZERO, "laws": (law,)}
+        groups = [group for group in self.running if any(group in fleet.role.standbys for fleet in fleets)]
+        several = len(fleets) > 1 or len(fleets[0].role.units) > 1 or any(group.switch < 1 for group in groups)
+        for at, (share, outcome) in enumerate(self._switched(groups, ONE, now)):
+            for crews in dict.fromkeys(f.crews for f in (self.shop.fleets if groups else fleets) if f.crews):
+                crews.dispatch(outcome, several)
+            updates, span = tuple(outcome.items()), fleets[0].role.unit.span
+            self.events.append(
+                Event(
+                    name=name,
+                    guard=guard,
+                    updates=updates,
+                    pace=pace,
+                    share=share,
+                    alternative=at > 0,
+                    span=span,
+                    **timing,
+                )
+            )
+
+    def _switched(self, groups: list[Standby], share: Term, now: Change) -> Iterator[tuple[Term, Change]]:
+        """Each way in which the groups can find their next running members, with its chance."""
+        if not groups:
+            yield share, now
+            return
+        group, running = groups[0], now[self.running[groups[0]]]
+        able = [now.of(self._member_works(group, member)) for member in group.members]
+        keeps = term("pick", running, FALSE, *able)
+        # A member that is repaired while the whole group is down starts without a switch-over.
+        switches, spares = term("and", _some(running), terms.negation(keeps)), total(able)
+        for misses in range(len(able) if group.switch < 1 else 1):
+            outcome, chosen, count = Change(now), ZERO, constant(misses)
+            for at, member in enumerate(group.members):
+                rank = total(able[:at])
+                chosen = terms.choose(term("and", able[at], term("==", rank, count)), constant(at + 1), chosen)
+                missed = term("and", able[at], term("<", rank, count))
+                if misses and isinstance(member, Component):
+                    self.shop.by_unit[member.identity].fail(outcome, missed)
+                elif misses and (group, key_of(member)) in self.struck:
+                    outcome.add(self.struck[group, key_of(member)], missed)
+            outcome[self.running[group]] = terms.choose(keeps, running, chosen)
+            chance = ONE
+            if group.switch < 1:
+                last = terms.choose(term("<", count, spares), constant(group.switch), term("==", count, spares))
+                tried = term("multiply", constant((1 - group.switch) ** misses), last)
+                chance = terms.choose(switches, tried, constant(misses == 0))
+            yield from self._switched(groups[1:], terms.joined("multiply", [share, chance]), outcome)
+
+    def _opened(self, starts: Starts) -> Starts:
+        """At time 0 each group runs its first member, and switches over at once if that has failed already."""
+        shares: dict[tuple[int, ...], float] = {}
+        states = [state for state, _ in starts]
+        for share, outcome in self._switched(
+            list(self.running), ONE, Change(dict.fromkeys(self.running.values(), ONE))
+        ):
+            for crews in self.shop.crews:
+                crews.dispatch(outcome, several=True)
+            chances, *columns = values_at(states, [share, *(outcome[at] for at in range(len(self.variables)))])
+            for (_, p), chance, *state in zip(starts, chances, *columns, strict=True):
+                if chance:
+                    key = tuple(map(int, state))
+                    shares[key] = shares.get(key, 0.0) + p * chance
+        return list(shares.items())
+
+    def _unfrozen(self, fleet: Fleet) -> Term:
+        return terms.joined("and", [self.works[key_of(g)] for g in fleet.role.repairables if g.stop_when_down])
+
+    def _lives(self, fleet: Fleet) -> None:
+        unit, working = fleet.role.unit, fleet.working(Change())
+        if unit.life is None:
+            return
+        guard, ageing, paces = _some(working), working, [self._unfrozen(fleet)]
+        for group in fleet.role.standbys:
+            if group not in self.running:
+                first = term("min", working, ONE)
+                ageing = total([first, term("multiply", constant(group.dormancy), minus(working, first))])
+                continue
+            holders = [
+                at for at, m in enumerate(group.members, 1) if unit.identity in {u.identity for u in units_of([m])}
+            ]
+            runs = terms.joined("or", [terms.equals(self.running[group], at) for at in holders])
+            if group.dormancy == 0 and all(isinstance(group.members[at - 1], Component) for at in holders):
+                guard = term("and", guard, runs)  # A cold unit is idle only while it is new, so it needs no clock.
+            else:
+                paces.append(terms.choose(runs, ONE, constant(group.dormancy)))
+        law = scaled(unit.life, own_share(unit)) if self._commons(fleet) else unit.life
+        for epoch in self._epochs(unit, law):
+            now = Change()
+            fleet.fail(now, ONE)
+            pace = terms.joined("multiply", [ageing, *paces] if len(fleet.role.units) > 1 else paces)
+            self._add(f"failure of {unit.name}", terms.joined("and", [guard, epoch]), law, now, [fleet], pace)
+
+    def _epochs(self, unit: Component, law: Law) -> list[Term]:
+        if not unit.proof_test or constant_rate(law) is not None:
+            return [TRUE]
+        if unit.proof_test not in self.epochs:
+            self.epochs[unit.proof_test] = self.shop.new("tests", 1)
+        return [terms.equals(self.epochs[unit.proof_test], parity) for parity in (0, 1)]
+
+    def _repairs(self, fleet: Fleet) -> None:
+        for word, stage in (("wait", fleet.waiting), ("repair", fleet.repairing)):
+            for slot in stage.slots if stage else ():
+                assert isinstance(stage, Stage)
+                now, held = Change(), terms.variable(slot)
+                now.take(slot, ONE)
+                pace = held if constant_rate(stage.law) is not None else ONE
+                if word == "wait":
+                    fleet.call_crew(now, ONE)
+                elif fleet.crews and fleet.crews.group.queue == "priority":
+                    pace = term("min", held, fleet.crews.free_for(fleet))
+                self._add(f"{word} of {fleet.role.unit.name}", _some(held), stage.law, now, [fleet], pace)
+
+    def _struck_by(self, common: Common) -> list[Fleet]:
+        return [fleet for fleet in self.shop.fleets if fleet.role.unit.identity in common.identities]
+
+    def _commons(self, fleet: Fleet) -> tuple[Common, ...]:
+        """A unit that runs all the time, without its fellows, has its whole life law whatever strikes it."""
+        commons = commons_of(fleet.role.unit)
+        alone = all(sum(len(f.role.units) for f in self._struck_by(common)) == 1 for common in commons)
+        return () if alone and not fleet.role.standbys else commons
+
+    def _shocks(self) -> None:
+        commons = {c.identity: c for fleet in self.shop.fleets if fleet.role.unit.life for c in self._commons(fleet)}
+        for common in commons.values():
+            fleets = self._struck_by(common)
+            unit = fleets[0].role.unit
+            assert unit.life is not None
+            law = scaled(unit.life, common.beta)
+            exposed = [term("multiply", fleet.working(Change()), self._unfrozen(fleet)) for fleet in fleets]
+            guard = _some(total(fleet.working(Change()) for fleet in fleets))
+            renewals = {(f.role.unit.repair is not None, f.role.unit.proof_test) for f in fleets}
+            if constant_rate(law) is None and (len(renewals) > 1 or unit.repair):
+                message = f"the members of `{common.name}` age and are renewed apart, so the shock has no one hazard"
+                hint = "give them exponential lives, or model the cause as a component in series"
+                raise Mistake("ageing-shock", message, hint, common.span)
+            for epoch in self._epochs(unit, law):
+                now = Change()
+                for fleet, count in zip(fleets, exposed, strict=True):
+                    fleet.fail(now, count)
+                self._add(common.name, terms.joined("and", [guard, epoch]), law, now, fleets, _some(total(exposed)))
+
+    def _tests(self) -> None:
+        tested = [fleet for fleet in self.shop.fleets if fleet.role.unit.proof_test]
+        intervals = sorted({fleet.role.unit.proof_test or 0.0 for fleet in tested})
+        ratios = [Fraction(interval / intervals[0]).limit_denominator(_MOST_TESTS_IN_CYCLE) for interval in intervals]
+        step = math.lcm(*(ratio.denominator for ratio in ratios))
+        multiples = {interval: int(ratio * step) for interval, ratio in zip(intervals, ratios, strict=True)}
+        in_step = all(
+            math.isclose(n * intervals[0] / step, interval, rel_tol=1e-13) for interval, n in multiples.items()
+        )
+        if intervals and in_step and math.lcm(*multiples.values()) <= _MOST_TESTS_IN_CYCLE:
+            self._test_clock(intervals[0] / step, multiples, tested)  # One clock for all keeps the graph solvable.
+        else:
+            for interval in intervals:
+                self._test_clock(interval, {interval: 1}, tested)
+
+    def _test_clock(self, tick: float, multiples: dict[float, int], tested: list[Fleet]) -> None:
+        now, cycle = Change(), math.lcm(*multiples.values())
+        counter = self.shop.new("tests so far", cycle - 1)
+        now[counter] = term("mod", total([now[counter], ONE]), constant(cycle))
+        due = {interval: term("==", term("mod", now[counter], constant(n)), ZERO) for interval, n in multiples.items()}
+        fleets = [fleet for fleet in tested if fleet.role.unit.proof_test in due]
+        for fleet in fleets:
+            assert fleet.hidden is not None and fleet.role.unit.proof_test
+            found = term("multiply", now[fleet.hidden], due[fleet.role.unit.proof_test])
+            now.take(fleet.hidden, found)
+            fleet.report(now, found)
+        for interval in due.keys() & self.epochs.keys():
+            now[self.epochs[interval]] = term("!=", now[self.epochs[interval]], due[interval])
+        law = PlainLaw(family="fixed", parameters={"value": tick}, dimension=self.dimension)
+        self._add("proof test", TRUE, law, now, fleets)

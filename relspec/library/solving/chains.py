@@ -94,14 +94,18 @@ class MarkovProcess(Process):
     def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
         return self._solve(self.chain.accumulated, rewards, times)
 
-    def shares(self) -> Estimate:
+    def shares(self, times: Floats | None) -> Estimate:
+        """Of every state, at `times` or in the long run."""
+        if times is not None:
+            with explained(self.graph):
+                return self.labelled(self.chain.at(times, None))
         if self.timed:
             raise no_long_run()
         found: Estimate = self.chain.long_run()
         return self.labelled(found)
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
-        shares, rows = self.shares(), self._rows(rewards)
+        shares, rows = self.shares(None), self._rows(rewards)
         error = np.abs(rows) @ np.broadcast_to(shares.error, shares.value.shape)
         return Estimate((rows @ shares.value)[:, None], error[:, None], shares.method)
 
@@ -119,13 +123,17 @@ class MarkovProcess(Process):
         return kind(curves, passage, self.labelled, self._scales)
 
     def _scales(self) -> Floats:
-        """The shortest and the longest mean stay in a state."""
         with explained(self.graph):
             rates = np.concatenate(
                 [self.space.outflow(None, time) for time in ((1.0, 1e3, 1e6) if self.timed else (0.0,))]
             )
-        rates = rates[(rates > 0) & (rates < np.inf)]
-        return 1 / np.array([rates.max(), rates.min()]) if rates.size else np.ones(1)
+        return stay_scales(rates)
+
+
+def stay_scales(rates: Floats) -> Floats:
+    """The shortest and the longest mean stay, from the rates of leaving each state."""
+    rates = rates[(rates > 0) & (rates < np.inf)]
+    return 1 / np.array([rates.max(), rates.min()]) if rates.size else np.ones(1)
 
 
 def no_long_run() -> Mistake:

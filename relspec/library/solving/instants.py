@@ -14,9 +14,8 @@ from relspec.language.frames import Session
 from relspec.language.values import NotBatchable
 from relspec.library.solving.assembly import assembled
 from relspec.library.solving.layout import Layout, units_of
-from relspec.library.solving.lifetimes import life_of
-from relspec.library.solving.processes import process_of
-from relspec.model.laws import Law, PlainLaw
+from relspec.library.solving.lifetimes import graph_process, is_unrepaired_standby, life_of, lifetime_of
+from relspec.model.laws import constant_rate
 from relspec.model.structures import Component, Structure
 from relspec.solvers import availability
 from relspec.solvers.accuracy import Estimate, Floats
@@ -26,10 +25,6 @@ from relspec.solvers.logic import Sensitivities
 from relspec.solvers.process import Firings
 from relspec.solvers.quadrature import integrate_each
 from relspec.solvers.systems import combined, methods, stacked
-
-
-def constant_rate(law: Law | None) -> Floats | None:
-    return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None
 
 
 def check_long_run(root: Structure) -> None:
@@ -44,7 +39,7 @@ class _InGraph(Availability):
 
     def __init__(self, session: Session, members: list[Structure]) -> None:
         graph, self.works = assembled(session, members)
-        self.process = process_of(session, graph)
+        self.process = graph_process(session, graph)
         self.outcomes = [terms.TRUE]
         for works in self.works:
             self.outcomes = [
@@ -78,6 +73,7 @@ class _InGraph(Availability):
 
     def settled_failures(self, t: Floats) -> Estimate:
         found = self.process.long_run([Firings(None, *self.outcomes)])
+        self.method = found.method
         return Estimate(found.value[0], np.ravel(found.error), found.method)
 
     def edges(self, horizon: float) -> Floats:
@@ -86,6 +82,8 @@ class _InGraph(Availability):
 
 def _source(session: Session, group: list[Structure]) -> Availability:
     unit = group[0]
+    if session.options.simulation:
+        return _InGraph(session, group)
     if len(group) == 1 and isinstance(unit, Component):
         if not unit.repair:
             life = life_of(session, unit)
@@ -95,13 +93,16 @@ def _source(session: Session, group: list[Structure]) -> Availability:
             return availability.Memoryless(failure, repair)
     if session.batch_in_objects:
         raise NotBatchable
+    if len(group) == 1 and is_unrepaired_standby(session, unit):
+        return availability.Unrepaired(lifetime_of(session, unit))
     return _InGraph(session, group)
 
 
 class Instants:
-    def __init__(self, session: Session, root: Structure, whole: Structure | None = None) -> None:
-        self.session, self.root = session, root
-        self.layout = Layout(session, root, "instant", whole)
+    def __init__(self, session: Session, root: Structure, long_run: bool, whole: Structure | None = None) -> None:
+        self.session, self.root, self.long_run = session, root, long_run
+        whole = root if session.options.simulation else whole
+        self.layout = Layout(session, root, "long run" if long_run else "instant", whole)
         self.sources = [_source(session, group) for group in self.layout.parts]
 
     @property
@@ -210,6 +211,6 @@ def relative_error(fails: Floats, errors: Floats) -> Floats:
     return total
 
 
-def instants_of(session: Session, root: Structure) -> Instants:
-    found: Instants = session.cached("instants", root, lambda: Instants(session, root), most=8)
+def instants_of(session: Session, root: Structure, long_run: bool) -> Instants:
+    found: Instants = session.cached("instants", (root, long_run), lambda: Instants(session, root, long_run), most=8)
     return found

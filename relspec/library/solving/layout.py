@@ -3,6 +3,8 @@
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from relspec.diagnostics import Mistake
 from relspec.language.frames import Session
 from relspec.model.laws import Law, PlainLaw, ScaledLaw
@@ -37,13 +39,16 @@ def commons_of(unit: Component) -> tuple[Common, ...]:
     return unit.commons(unit.identity) if unit.commons else ()
 
 
+def has_crews_enough(group: Repairable) -> bool:
+    return sum(unit.repair is not None for unit in units_of([group])) <= group.crews
+
+
 def is_logic(part: Structure) -> bool:
     """Whether it is no more than a function of its parts."""
     if isinstance(part, Standby):
         return (part.dormancy == 1 and part.switch == 1) or len(part.members) == 1
     if isinstance(part, Repairable):
-        repaired = [unit for unit in units_of([part]) if unit.repair]
-        return not part.stop_when_down and len(repaired) <= (part.crews or len(repaired))
+        return not part.stop_when_down and has_crews_enough(part)
     return bool(isinstance(part, Gate | Negation | Named | Connection))
 
 
@@ -107,7 +112,7 @@ def _content(thing: Any) -> Hashable:
 def own_share(unit: Component) -> Any:
     """The share of a unit's failures that no common cause takes."""
     share = 1 - sum(common.beta for common in commons_of(unit))
-    if (share < -1e-15).any() if hasattr(share, "any") else share < -1e-15:
+    if np.any(share < -1e-15):
         message = f"the common causes of `{unit.name}` have betas that add up to more than 1"
         raise Mistake("betas-above-one", message, "lower them", commons_of(unit)[-1].span)
     return abs(share)
@@ -159,7 +164,7 @@ class Layout:
     A group's members depend on each other. Its inputs are the chances that each member works given the outcomes of
     those before it, which are independent by construction.
 
-    `purpose` is "instant", "first failure" (repairs of lone units are ignored) or "sets" (logic alone).
+    `purpose` is "instant", "long run", "first failure" (repairs of lone units are ignored) or "sets" (logic alone).
     `whole` is kept as one leaf.
     """
 
@@ -200,7 +205,7 @@ class Layout:
         ties = [ties_of(leaf) for leaf in leaves]
         groups = [[leaf] for leaf in leaves] if self.purpose == "sets" else clusters(leaves, ties)
         tested = [group for group in groups if any(unit.proof_test for unit in units_of(group))]
-        if self.purpose == "instant" and len(tested) > 1 and not all(map(self._splits, tested)):
+        if self.purpose == "long run" and len(tested) > 1 and not all(map(self._splits, tested)):
             # Tests fall at the same instants for all, which only one graph of them all would know.
             groups = [group for group in groups if group not in tested] + [[part for group in tested for part in group]]
         found: dict[Hashable, list[Structure]] = {}
@@ -217,7 +222,7 @@ class Layout:
         units = [part for part in group if isinstance(part, Component)]
         if len(units) < len(group):
             return False
-        if self.purpose != "instant":
+        if self.purpose in ("first failure", "sets"):
             return True
         return not any(unit.repair for unit in units) and len({unit.proof_test for unit in units}) == 1
 

@@ -1,6 +1,7 @@
 """Takes a law or a structure, and gives the lifetime that ends at its first failure."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ from relspec import terms
 from relspec.diagnostics import Mistake
 from relspec.language.blocks import gate
 from relspec.language.frames import Session
+from relspec.language.values import NotBatchable
 from relspec.library.solving.assembly import assembled
-from relspec.library.solving.layout import Layout, clusters, is_logic, ties_of, units_of
-from relspec.library.solving.processes import passage_of
-from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, ScaledLaw
+from relspec.library.solving.expansion import expanded
+from relspec.library.solving.layout import Layout, clusters, commons_of, has_crews_enough, is_logic, ties_of, units_of
+from relspec.library.solving.processes import clocked, process_of
+from relspec.library.solving.roles import check_durations
+from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, ScaledLaw, constant_rate
 from relspec.model.signatures import signature
+from relspec.model.states import StateGraph
 from relspec.model.structures import (
     Component,
     Condition,
@@ -22,12 +27,15 @@ from relspec.model.structures import (
     Named,
     Negation,
     Repairable,
+    Standby,
     Structure,
     in_order,
 )
 from relspec.solvers import laws
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.lifetime import Lifetime
+from relspec.solvers.process import Process
+from relspec.solvers.renewed import Renewed
 
 _FAMILIES: dict[str, Any] = {
     "exponential": laws.Exponential,
@@ -84,6 +92,8 @@ def life_of(session: Session, unit: Component) -> Lifetime:
 
 def _first_failure(session: Session, root: Structure) -> Lifetime:
     """Independent parts in series are solved apart: the first of them to fail ends the whole, repair or no repair."""
+    if session.options.simulation:
+        return _by_graph(session, root)
     needed = _in_series(root)
     groups = clusters(needed, [ties_of(part) for part in needed]) if len(needed) > 1 else [needed]
     direct, lifetimes = [], []
@@ -91,7 +101,7 @@ def _first_failure(session: Session, root: Structure) -> Lifetime:
         if _stays_failed(session, group):
             direct += group
         else:
-            lifetimes.append(_by_graph(session, group[0] if len(group) == 1 else gate(len(group), group)))
+            lifetimes.append(_by_history(session, group[0] if len(group) == 1 else gate(len(group), group)))
     if direct or not lifetimes:
         lifetimes.append(_by_logic(session, direct[0] if len(direct) == 1 else gate(len(direct), direct)))
     return lifetimes[0] if len(lifetimes) == 1 else laws.Earliest(lifetimes)
@@ -99,7 +109,7 @@ def _first_failure(session: Session, root: Structure) -> Lifetime:
 
 def _in_series(root: Structure) -> list[Structure]:
     def opens(part: Structure) -> bool:
-        if isinstance(part, Repairable) and not is_logic(part):
+        if isinstance(part, Repairable) and not has_crews_enough(part):
             return all(isinstance(inner, Component) for inner in _in_series(part.inner))
         return isinstance(part, Named | Repairable) or (isinstance(part, Gate) and part.k == len(part.inputs))
 
@@ -150,9 +160,53 @@ def _by_logic(session: Session, root: Structure) -> Lifetime:
     return SystemLifetime(layout.function, lives)
 
 
+def is_unrepaired_standby(session: Session, part: Structure) -> bool:
+    """A group of independent members, each of which stays failed."""
+    if not isinstance(part, Standby) or any(unit.repair or unit.proof_test for unit in units_of([part])):
+        return False
+    if any(unit.commons and commons_of(unit) for unit in units_of([part])):
+        return False  # A shock strikes by the calendar, however slowly an idle member ages.
+    inside = in_order(part.members)
+    if any(isinstance(p, Negation) or (isinstance(p, Condition) and _recovers(session, p)) for p in inside):
+        return False
+    return len(clusters(part.members, [ties_of(member) for member in part.members])) == len(part.members)
+
+
+def _by_history(session: Session, root: Structure) -> Lifetime:
+    """Where the order of events matters."""
+    if session.batch_in_objects:
+        raise NotBatchable
+    units, parts = units_of([root]), in_order([root])
+    memoryless = all(isinstance(m, Component) and constant_rate(m.life) is not None for m in root.parts)
+    if isinstance(root, Standby) and not (memoryless and len(units) <= 10) and is_unrepaired_standby(session, root):
+        from relspec.solvers.standby import StandbyLifetime
+
+        check_durations(units)
+        return StandbyLifetime([lifetime_of(session, member) for member in root.members], root.dormancy, root.switch)
+    intervals = {unit.proof_test for unit in units}
+    is_plain = all((is_logic(p) and not isinstance(p, Negation)) or isinstance(p, Component) for p in parts)
+    if is_plain and len(intervals) == 1 and (interval := intervals.pop()) and not any(unit.repair for unit in units):
+        check_durations(units)
+        return Renewed(_by_logic(session, root), interval)
+    return _by_graph(session, root)
+
+
 def _by_graph(session: Session, root: Structure) -> Lifetime:
     graph, (works,) = assembled(session, [root])
-    return passage_of(session, graph, terms.negation(works))
+    failed = terms.negation(works)
+    return process_of(session, graph, partial(lifetime_of, session), failed).first_passage(failed)
+
+
+def graph_process(session: Session, graph: StateGraph) -> Process:
+    return process_of(session, graph, partial(lifetime_of, session))
+
+
+def age_process(session: Session, graph: StateGraph) -> Any:
+    """The `ClockedProcess` in which every `after` keeps its age, Erlang ones too; None if there is none."""
+    found = session.cached(
+        "ages", graph, lambda: clocked(session, expanded(graph, False)[0], partial(lifetime_of, session)), 4
+    )
+    return found if hasattr(found, "age_density") else None
 
 
 def check_has_time(x: Law | Structure) -> None:

@@ -1,29 +1,120 @@
-"""The choice of a solver for a state graph."""
+"""The choice of a solver for a state graph: a Markov chain, else the age-density equations, else simulation."""
 
-from relspec.diagnostics import Mistake
-from relspec.language.frames import Session
+from collections.abc import Callable, Sequence
+
+from relspec import terms
+from relspec.language.frames import Session, SimulationSettings
+from relspec.library.solving.expansion import MOST_STARTS, Origins, expanded, reentering
+from relspec.model.laws import Law
+from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
+from relspec.solvers.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.lifetime import Lifetime
-from relspec.solvers.process import Process
+from relspec.solvers.process import Firings, Process, Reward
 from relspec.terms import Term
 
+Lifetimes = Callable[[Law], Lifetime]
 
-def _markov(session: Session, graph: StateGraph, stop: Term | None) -> Process:
+MOST_ASSEMBLED = 2_000_000
+"""States up to which a structure is solved exactly, and beyond which it is simulated."""
+MOST_CLOCKED = 3_000
+"""The same for a graph with clocks."""
+
+
+class Rewritten(Process):
+    """The process of a rewritten graph, asked about the events of the original."""
+
+    def __init__(self, inner: Process, origins: Origins) -> None:
+        self.inner, self._origins = inner, origins
+
+    def _translated(self, rewards: Sequence[Reward]) -> list[Reward]:
+        def events(wanted: tuple[int, ...] | None) -> tuple[int, ...]:
+            return tuple(
+                at for at, old in enumerate(self._origins) if old is not None and (not wanted or old in wanted)
+            )
+
+        return [r._replace(events=events(r.events)) if isinstance(r, Firings) else r for r in rewards]
+
+    def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        return self.inner.at(self._translated(rewards), times)
+
+    def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        return self.inner.accumulated(self._translated(rewards), times)
+
+    def long_run(self, rewards: Sequence[Reward]) -> Estimate:
+        return self.inner.long_run(self._translated(rewards))
+
+    def first_passage(self, target: Term) -> Lifetime:
+        return self.inner.first_passage(target)
+
+    def edges(self, horizon: float) -> Floats:
+        return self.inner.edges(horizon)
+
+
+def process_of(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term | None = None) -> Process:
+    """With `stop`, nothing is built beyond the states where it holds."""
+    rules = tuple((e.guard, e.weight, e.pace, e.share, e.updates, signature(e.laws)) for e in graph.events)
+    ranges = tuple((variable.low, variable.high) for variable in graph.variables)
+    key = rules, ranges, graph.starts, graph.coins, graph.discrete, graph.tested, graph.caveat, stop
+    size = "small processes" if len(rules) <= 6 and all(high <= 1 for _, high in ranges) else "processes"
+    found: Process = session.cached(
+        size, key, lambda: _chosen(session, graph, lifetime, stop), 6 if size == "processes" else 200
+    )
+    return found
+
+
+def _chosen(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term | None) -> Process:
     from relspec.library.solving.chains import MarkovProcess
-    from relspec.library.solving.spaces import shape_of, space_of, weights_of
+    from relspec.library.solving.spaces import space_of
 
-    for event in graph.events:
-        if event.timing == "after":
-            raise Mistake("unsupported", "`after` is not supported yet", "give a rate with `at`", event.span)
-    key = shape_of(graph, stop), weights_of(graph), graph.starts, graph.discrete, graph.caveat
-    process: Process = session.cached("processes", key, lambda: MarkovProcess(graph, space_of(session, graph, stop)), 6)
-    return process
+    if session.options.simulation or (len(graph.starts) << len(graph.coins) > MOST_STARTS and graph.coins):
+        return _simulated(session, graph, lifetime)
+    new, origins = expanded(graph)
+    exact: Process | None
+    if any(event.timing == "after" for event in new.events):
+        exact = clocked(session, new, lifetime, stop)
+    elif new is graph and not graph.assembled:
+        return MarkovProcess(graph, space_of(session, graph, stop))
+    else:
+        try:
+            most = min(session.options.max_states, MOST_ASSEMBLED) if graph.assembled else None
+            exact = MarkovProcess(new, space_of(session, new, stop, most))
+        except LimitReached:
+            exact = None
+    return Rewritten(exact, origins) if exact else _simulated(session, graph, lifetime)
 
 
-def process_of(session: Session, graph: StateGraph) -> Process:
-    return _markov(session, graph, None)
+def clocked(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term | None = None) -> Process | None:
+    """The exact process of an expanded graph, if no state runs two clocks or slows one down."""
+    from relspec.library.solving.chains import MarkovProcess
+    from relspec.library.solving.spaces import space_of
+
+    clocks = [event for event in graph.events if event.timing == "after" and not event.alternative]
+    running = terms.joined("add", [clock.guard for clock in clocks])
+    slowed = [
+        terms.term("and", c.guard, terms.term("!=", c.pace, terms.ONE)) for c in clocks if c.pace is not terms.ONE
+    ]
+    beyond = terms.joined("or", [terms.term("<", terms.ONE, running), *slowed])
+    if stop is not None:
+        beyond = terms.term("and", terms.negation(stop), beyond)
+    try:
+        limit = min(session.options.max_states, MOST_CLOCKED)
+        space = space_of(session, graph, terms.joined("or", [stop or terms.FALSE, beyond]), limit)
+    except LimitReached:
+        return None
+    if space.values(beyond).any():
+        return None
+    if not any(len(space.firings(at)[0]) for at, event in enumerate(graph.events) if event.timing == "after"):
+        return MarkovProcess(graph, space)
+    if any(event.weight.timed for event in graph.events):
+        return None
+    from relspec.library.solving.clocked import ClockedProcess
+
+    return ClockedProcess(graph, space, lifetime)
 
 
-def passage_of(session: Session, graph: StateGraph, target: Term) -> Lifetime:
-    """The time until `target` first holds. Nothing beyond it is built."""
-    return _markov(session, graph, target).first_passage(target)
+def _simulated(session: Session, graph: StateGraph, lifetime: Lifetimes) -> Process:
+    from relspec.library.solving.simulated import SimulatedProcess
+
+    new, origins = reentering(graph)
+    return Rewritten(SimulatedProcess(new, lifetime, session.options.simulation or SimulationSettings()), origins)

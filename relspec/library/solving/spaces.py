@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from relspec import terms, units
 from relspec.diagnostics import Mistake
 from relspec.language.frames import Session
+from relspec.library.solving.expansion import no_law
 from relspec.model.states import StateGraph
 from relspec.solvers import states
 from relspec.solvers.accuracy import Floats, LimitReached
@@ -23,6 +24,8 @@ def explained(graph: StateGraph) -> Iterator[None]:
         raise _out_of_range(graph, fault) from None
     except states.BadWeight as fault:
         event = graph.events[fault.rule]
+        if event.timing == "after":
+            raise no_law(event, f"in the state {graph.label(fault.state)}") from None
         word = "chance" if graph.discrete else "rate"
         unit = units.display_unit(units.per(graph.dimension), {}).text
         amount = "undefined" if math.isnan(fault.value) else f"{fault.value:.6g} {unit}".rstrip()
@@ -48,6 +51,8 @@ def _out_of_range(graph: StateGraph, fault: states.OutOfRange) -> Mistake:
     event, variable = graph.events[fault.rule], graph.variables[fault.variable]
     where = f"from the state {graph.label(fault.state)}"
     if math.isnan(fault.value):
+        for clock in (other for other in graph.events if variable.name == f"the law of {other.name}"):
+            return no_law(clock, f"after `{event.name}` {where}")
         message = f"`{event.name}` gives `{variable.name}` no value {where}"
         return Mistake("undefined-in-state", message, _UNDEFINED_HINT, event.span)
     message = f"`{event.name}` takes `{variable.name}` to {fault.value:.10g} {where}"
@@ -59,8 +64,11 @@ def _out_of_range(graph: StateGraph, fault: states.OutOfRange) -> Mistake:
 
 
 def weights_of(graph: StateGraph) -> tuple[Term, ...]:
-    """A clock can fire wherever its guard holds."""
-    return tuple(terms.ONE if event.timing == "after" else event.weight for event in graph.events)
+    """A clock can fire wherever it runs."""
+    return tuple(
+        terms.joined("multiply", [terms.ONE if event.timing == "after" else event.weight, event.pace, event.share])
+        for event in graph.events
+    )
 
 
 def shape_of(graph: StateGraph, stop: Term | None) -> tuple[object, ...]:

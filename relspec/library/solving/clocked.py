@@ -1,0 +1,82 @@
+"""State graphs in which at most one clock runs at a time."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from relspec import terms
+from relspec.library.solving.chains import rates_of, start_of, stay_scales, values_of
+from relspec.library.solving.spaces import explained
+from relspec.model.laws import Law
+from relspec.model.states import StateGraph
+from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.clocks import Clock, ClockedChain
+from relspec.solvers.lifetime import Lifetime
+from relspec.solvers.passage import PassageTime
+from relspec.solvers.process import Firings, Process, Reward
+from relspec.solvers.states import Space
+from relspec.terms import Term
+
+
+class ClockedProcess(Process):
+    def __init__(self, graph: StateGraph, space: Space, lifetime: Callable[[Law], Lifetime]) -> None:
+        self.graph, self.space = graph, space
+        self.by_rate = [at for at, event in enumerate(graph.events) if event.timing == "at"]
+        self.by_clock = [at for at, event in enumerate(graph.events) if event.timing == "after"]
+        self.clocks: list[Clock] = []
+        with explained(graph):
+            for positions in graph.activities():
+                law = next(iter(graph.events[positions[0]].laws), None)
+                if law is not None and (runs := space.outflow(positions) > 0).any():
+                    self.clocks.append(Clock(lifetime(law), runs, self._fires(positions)))
+            self.chain = ClockedChain(space.matrix(self.by_rate), self.clocks, start_of(graph, space))
+
+    def _fires(self, positions: list[int]) -> object:
+        from scipy.sparse import csr_array
+
+        source, target = np.concatenate([self.space.firings(at) for at in positions], axis=1)
+        shares = np.concatenate([self.space.weights(at) for at in positions])
+        return csr_array((shares, (source, target)), shape=(self.space.size,) * 2)
+
+    def _rows(self, rewards: Sequence[Reward]) -> tuple[Floats, Floats | None]:
+        held, fired = np.zeros((2, len(rewards), self.space.size))
+        for row, reward in enumerate(rewards):
+            if isinstance(reward, Firings):
+                held[row] = rates_of(self.graph, self.space, reward, self.by_rate)
+                fired[row] = rates_of(self.graph, self.space, reward, self.by_clock)
+            else:
+                held[row] = values_of(self.graph, self.space, reward)
+        return held, fired if fired.any() else None
+
+    def labelled(self, found: Estimate) -> Estimate:
+        size = self.space.size
+        method = f"{size:,} state{'s' * (size != 1)} with clocks, {found.method}"
+        return found._replace(method=f"{method}; {self.graph.caveat}" if self.graph.caveat else method)
+
+    def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        return self.labelled(self.chain.at(times, *self._rows(rewards), before=self.graph.tested))
+
+    def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        return self.labelled(self.chain.accumulated(times, *self._rows(rewards), before=self.graph.tested))
+
+    def long_run(self, rewards: Sequence[Reward]) -> Estimate:
+        value, error, method = self.chain.long_run(*self._rows(rewards))
+        return self.labelled(Estimate(value[:, None], (error + 0 * value)[:, None], method))
+
+    def edges(self, horizon: float) -> Floats:
+        return np.concatenate([self.chain.jumps(horizon), *(clock.law.landmarks() for clock in self.clocks)])
+
+    def age_density(self, holds: Term, times: Floats, ages: Floats) -> Estimate:
+        return self.labelled(self.chain.age_density(times, ages, self._rows([holds])[0]))
+
+    def first_passage(self, target: Term) -> Lifetime:
+        held, fired = self._rows([terms.negation(target), target, Firings(None, terms.negation(target), target)])
+
+        def scales() -> Floats:
+            stays = stay_scales(self.space.outflow(self.by_rate))
+            return np.concatenate([stays, *(clock.law.landmarks() for clock in self.clocks)])
+
+        def curves(times: Floats) -> Estimate:
+            return self.labelled(self.chain.at(times, held, fired))
+
+        return PassageTime(curves, self.chain.passage(held[1] != 0), self.labelled, scales, self.chain.jumps)

@@ -1,0 +1,70 @@
+"""State graphs that no exact method covers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from relspec.language.frames import SimulationSettings
+from relspec.library.solving.spaces import explained
+from relspec.model.laws import Law
+from relspec.model.states import StateGraph
+from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.lifetime import Lifetime
+from relspec.solvers.process import Process, Reward
+from relspec.solvers.simulation import Activity, Outcome, Simulation
+from relspec.solvers.states import Variable
+from relspec.terms import Term
+
+
+class _Explaining:
+    """Passes every call on, and words the faults that a history runs into. A lifetime simulates only when asked."""
+
+    def __init__(self, inner: object, graph: StateGraph) -> None:
+        self._inner, self._graph = inner, graph
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._inner, name)
+
+        def call(*arguments: Any) -> Any:
+            with explained(self._graph):
+                return found(*arguments)
+
+        return call if callable(found) else found
+
+
+class SimulatedProcess(Process):
+    def __init__(self, graph: StateGraph, lifetime: Callable[[Law], Lifetime], settings: SimulationSettings) -> None:
+        activities = []
+        for positions in graph.activities():
+            first = graph.events[positions[0]]
+            outcomes = tuple(Outcome(at, graph.events[at].share, graph.events[at].updates) for at in positions)
+            laws = tuple(None if law is None else lifetime(law) for law in first.laws)
+            activities.append(Activity(first.guard, first.weight, laws, first.pace, outcomes))
+        simulation = Simulation(
+            [Variable(at, variable.name, variable.low, variable.high) for at, variable in enumerate(graph.variables)],
+            activities,
+            graph.starts,
+            seed=settings.seed,
+            precision=settings.precision,
+            discrete=graph.discrete,
+            before=graph.tested,
+            coins=[(at, one) for at, _, one in graph.coins],
+        )
+        # Faults name an activity, not an event.
+        self._graph = graph.model_copy(update={"events": tuple(e for e in graph.events if not e.alternative)})
+        self._simulation: Any = _Explaining(simulation, self._graph)
+
+    def _labelled(self, found: Estimate) -> Estimate:
+        return found._replace(method=f"{found.method}; {self._graph.caveat}") if self._graph.caveat else found
+
+    def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        return self._labelled(self._simulation.at(rewards, times))
+
+    def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
+        return self._labelled(self._simulation.accumulated(rewards, times))
+
+    def long_run(self, rewards: Sequence[Reward]) -> Estimate:
+        return self._labelled(self._simulation.long_run(rewards))
+
+    def first_passage(self, target: Term) -> Lifetime:
+        lifetime: Any = _Explaining(self._simulation.first_passage(target), self._graph)
+        return lifetime

@@ -1,0 +1,180 @@
+"""The variables of failed units, and how one firing moves them: to their wait, into the queue, under repair."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from relspec import terms
+from relspec.library.solving.layout import has_crews_enough, key_of, units_of
+from relspec.library.solving.roles import Role
+from relspec.model.laws import Law, constant_rate
+from relspec.model.states import Variable
+from relspec.model.structures import Repairable
+from relspec.terms import ONE, ZERO, Term, constant, term
+
+
+def total(values: Iterable[Term]) -> Term:
+    return terms.joined("add", values)
+
+
+def minus(a: Term, b: Term) -> Term:
+    return a if b is ZERO else term("subtract", a, b)
+
+
+class Change(dict[int, Term]):
+    """The new values of the variables that a firing has changed so far, as terms in the old state."""
+
+    def __missing__(self, position: int) -> Term:
+        return terms.variable(position)
+
+    def add(self, position: int, amount: Term) -> None:
+        self[position] = total([self[position], amount])
+
+    def take(self, position: int, amount: Term) -> None:
+        self[position] = minus(self[position], amount)
+
+    def of(self, value: Term) -> Term:
+        """A term of the state, after the change."""
+        return terms.rewritten(value, lambda leaf: self[leaf.payload] if leaf.op == "variable" else leaf)
+
+
+@dataclass(eq=False)
+class Stage:
+    """Waiting, or being repaired. Without memory one variable counts the units; else each clock has its own."""
+
+    law: Law
+    slots: list[int]
+
+    def held(self, now: Change) -> Term:
+        return total(now[slot] for slot in self.slots)
+
+    def admit(self, now: Change, count: Term) -> None:
+        for slot in self.slots[:-1]:
+            entering = term("min", count, minus(ONE, now[slot]))
+            now.add(slot, entering)
+            count = minus(count, entering)
+        now.add(self.slots[-1], count)
+
+
+@dataclass(eq=False)
+class Fleet:
+    """The variables of one role."""
+
+    role: Role
+    hidden: int | None = None
+    """Failed, with nothing being done about it: for good, or until a proof test."""
+    waiting: Stage | None = None
+    queued: int | None = None
+    repairing: Stage | None = None
+    crews: "Crews | None" = None
+
+    def working(self, now: Change) -> Term:
+        counts = [now[at] for at in (self.hidden, self.queued) if at is not None]
+        counts += [stage.held(now) for stage in (self.waiting, self.repairing) if stage]
+        return minus(constant(len(self.role.units)), total(counts))
+
+    def fail(self, now: Change, count: Term) -> None:
+        if self.hidden is None:
+            self.report(now, count)
+        else:
+            now.add(self.hidden, count)
+
+    def report(self, now: Change, count: Term) -> None:
+        if self.waiting:
+            self.waiting.admit(now, count)
+        else:
+            self.call_crew(now, count)
+
+    def call_crew(self, now: Change, count: Term) -> None:
+        if self.crews and self.queued is not None:
+            self.crews.enqueue(now, self, count)
+        elif self.repairing:
+            self.repairing.admit(now, count)
+
+
+@dataclass(eq=False)
+class Crews:
+    """The crews of a `repairable` that has too few for all its units."""
+
+    group: Repairable
+    fleets: list[Fleet] = field(default_factory=list)
+    """In the order of mention."""
+    line: list[int] = field(default_factory=list)
+    """First come, first served: the number from 1 of the fleet at each place. A lone fleet needs only its count."""
+
+    def _queued(self, now: Change) -> Term:
+        return total(now[fleet.queued] for fleet in self.fleets if fleet.queued is not None)
+
+    def _busy(self, now: Change, fleets: list[Fleet]) -> Term:
+        return total(fleet.repairing.held(now) for fleet in fleets if fleet.repairing)
+
+    def free_for(self, fleet: Fleet) -> Term:
+        """By priority: the crews that earlier fleets leave."""
+        ahead = self._busy(Change(), self.fleets[: self.fleets.index(fleet)])
+        return term("max", ZERO, minus(constant(self.group.crews), ahead))
+
+    def enqueue(self, now: Change, fleet: Fleet, count: Term) -> None:
+        assert fleet.queued is not None
+        first, number = self._queued(now), constant(self.fleets.index(fleet) + 1)
+        end = total([first, count])
+        for place, at in enumerate(self.line):
+            taken = term("and", term("<=", first, constant(place)), term("<", constant(place), end))
+            now[at] = terms.choose(taken, number, now[at])
+        now.add(fleet.queued, count)
+
+    def dispatch(self, now: Change, several: bool) -> None:
+        """Free crews take the first in line. One firing frees or needs just one, unless it fails `several` units."""
+        if self.group.queue == "priority":
+            return
+        for _ in range(self.group.crews if several and self.line else 1):
+            free = minus(constant(self.group.crews), self._busy(now, self.fleets))
+            taken = term("min", free, self._queued(now), *([ONE] if self.line else []))
+            head = now[self.line[0]] if self.line else ONE
+            for number, fleet in enumerate(self.fleets, 1):
+                assert fleet.queued is not None and fleet.repairing
+                count = term("multiply", taken, term("==", head, constant(number))) if self.line else taken
+                now.take(fleet.queued, count)
+                fleet.repairing.admit(now, count)
+            for at, behind in zip(self.line, [*(now[at] for at in self.line[1:]), ZERO], strict=False):
+                now[at] = terms.choose(term("<", ZERO, taken), behind, now[at])
+
+
+class Workshop:
+    """Gives every role its variables, after those already in `variables`."""
+
+    def __init__(self, roles: list[Role], variables: list[Variable]) -> None:
+        self.variables = variables
+        self.fleets = [Fleet(role) for role in roles]
+        self.by_unit = {unit.identity: fleet for fleet in self.fleets for unit in fleet.role.units}
+        pools = {key_of(role.pool): role.pool for role in roles if role.pool and not has_crews_enough(role.pool)}
+        self.crews = [Crews(group) for group in pools.values()]
+        for crews in self.crews:
+            mentioned = dict.fromkeys(self.by_unit[unit.identity] for unit in units_of([crews.group]))
+            crews.fleets = [fleet for fleet in mentioned if fleet.role.pool is crews.group]
+            for fleet in crews.fleets:
+                fleet.crews = crews
+            if crews.group.queue == "fifo" and len(crews.fleets) > 1:
+                places = sum(len(fleet.role.units) for fleet in crews.fleets)
+                crews.line = [self.new(f"queue[{place + 1}]", len(crews.fleets)) for place in range(places)]
+        for fleet in self.fleets:
+            self._furnish(fleet)
+
+    def new(self, name: str, high: int) -> int:
+        self.variables.append(Variable(name=name, low=0, high=high))
+        return len(self.variables) - 1
+
+    def _furnish(self, fleet: Fleet) -> None:
+        unit, size = fleet.role.unit, len(fleet.role.units)
+        if unit.proof_test or not unit.repair:
+            fleet.hidden = self.new(f"{unit.name} failed", size)
+        if unit.wait:
+            fleet.waiting = self._stage(f"{unit.name} waiting", unit.wait, size)
+        if unit.repair:
+            in_turn = fleet.crews.group.crews if fleet.crews and fleet.crews.group.queue == "fifo" else None
+            if in_turn:
+                fleet.queued = self.new(f"{unit.name} queued", size)
+            fleet.repairing = self._stage(f"{unit.name} in repair", unit.repair, min(size, in_turn or size))
+
+    def _stage(self, name: str, law: Law, most: int) -> Stage:
+        if constant_rate(law) is not None:
+            return Stage(law, [self.new(name, most)])
+        return Stage(law, [self.new(f"{name}[{slot + 1}]", 1) for slot in range(most)])
