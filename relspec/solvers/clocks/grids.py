@@ -1,0 +1,92 @@
+"""How fine a solution is, and the polynomials on its panels."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from relspec.solvers.accuracy import Floats
+from relspec.solvers.markov.arrays import Ints
+
+SAME = 1e-13
+"""Times that differ by less than this share are one instant."""
+
+
+class Grid(NamedTuple):
+    """The settings of one solution. Two solutions differ in all of them, so that their difference shows any error."""
+
+    order: int
+    """Coefficients on each step in time."""
+    nodes: int
+    """Nodes on each panel of ages."""
+    tolerance: float
+    """The size of the last coefficients of a step, relative to the first."""
+    floor: float
+    """A probability that need not be resolved."""
+    finest: float
+    """The shortest step, as a share of the shortest time scale."""
+
+
+GRIDS = (
+    Grid(8, 12, 1e-5, 1e-12, 1e-2),
+    Grid(10, 14, 3e-7, 1e-15, 1e-3),
+    Grid(12, 16, 1e-8, 1e-21, 1e-6),
+    Grid(14, 18, 1e-9, 1e-26, 1e-9),
+)
+
+
+@cache
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = leggauss(count)
+    return (1 + nodes) / 2, weights / 2
+
+
+def legendre(shares: Floats, count: int) -> Floats:
+    """The first Legendre polynomials of [0, 1], along a new last axis."""
+    values = np.empty((max(count, 2), *shares.shape))
+    values[0], values[1] = 1.0, np.clip(2 * shares - 1, -1, 1)
+    for k in range(2, count):
+        np.multiply(values[1], values[k - 1], out=values[k])
+        values[k] *= 2 - 1 / k
+        values[k] -= (1 - 1 / k) * values[k - 2]
+    return np.moveaxis(values[:count], 0, -1)
+
+
+@cache
+def analysis(count: int) -> Floats:
+    """The matrix that takes values at the Gauss nodes to Legendre coefficients."""
+    return np.linalg.inv(legendre(gauss(count)[0], count))
+
+
+def ranges(first: Ints, beyond: Ints) -> tuple[Ints, Ints]:
+    """All pairs (i, j) with first[i] <= j < beyond[i]."""
+    counts = np.maximum(beyond - first, 0)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first + counts - np.cumsum(counts))[owner]
+
+
+def summed(index: Ints, terms: Floats, size: int) -> Floats:
+    """The sums of the `terms` that share an index."""
+    total = np.zeros((size, *terms.shape[1:]))
+    if len(index):
+        order = np.argsort(index, kind="stable")
+        starts = np.flatnonzero(np.diff(index[order], prepend=-1))
+        total[index[order[starts]]] = np.add.reduceat(terms[order], starts)
+    return total
+
+
+class Growing:
+    """An array that is added to at its end."""
+
+    def __init__(self, *shape: int) -> None:
+        self._store = np.empty((16, *shape))
+        self.all = self._store[:0]
+
+    def add(self, row: Floats | float) -> None:
+        size = len(self.all)
+        if size == len(self._store):
+            self._store = np.concatenate([self._store, np.empty_like(self._store)])
+        self._store[size] = row
+        self.all = self._store[: size + 1]

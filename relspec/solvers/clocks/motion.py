@@ -1,0 +1,156 @@
+"""exp(Q·u) among the states of one clock, from the states in which it can start. Nothing is subtracted.
+
+It is held as a `basis`, a row of numbers for each age u, on which it depends linearly. So rows can be interpolated and
+integrated before they are applied.
+"""
+
+from abc import ABC, abstractmethod
+from math import frexp, ldexp
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from relspec.solvers.accuracy import Floats
+from relspec.solvers.markov.arrays import Ints, row_sums
+
+_TERMS = 24  # of the series over a step in which the fastest state expects half a jump
+
+
+def poisson(means: Floats, terms: int) -> Floats:
+    counts = np.arange(terms)
+    logs = np.log(np.maximum(means, 1e-300))[:, None] * counts - np.cumsum(np.log(np.maximum(counts, 1)))
+    return np.exp(logs - means[:, None]) * ((means > 0)[:, None] | (counts == 0))
+
+
+class Motion(ABC):
+    """With r starting states among n."""
+
+    width: int
+    """The length of a row of the basis."""
+
+    @abstractmethod
+    def basis(self, ages: Floats) -> Floats:
+        """(U, width)."""
+
+    @abstractmethod
+    def left(self, basis: Floats) -> Floats:
+        """At least the largest chance of not having left the states, (U,)."""
+
+    @abstractmethod
+    def matrices(self, basis: Floats) -> Floats:
+        """(U, r, n)."""
+
+    @abstractmethod
+    def carry(self, masses: Floats, basis: Floats) -> Floats:
+        """Σ_u masses[t, u]·exp(Q·u), from (T, U, r) to (T, n)."""
+
+    @abstractmethod
+    def each(self, masses: Floats, ages: Floats) -> Floats:
+        """masses[u]·exp(Q·ages[u]), from (U, r) to (U, n)."""
+
+
+class Squares(Motion):
+    """The basis is the matrix itself, from repeated squares of a short step. Any rates and ages, but few states."""
+
+    def __init__(self, rates: csr_array, leak: Floats, rows: Ints) -> None:
+        self._rows, self._n = rows, len(leak)
+        self.width = len(rows) * self._n
+        # With a state for what has left, rows can be rescaled to sum to 1, so that roundings do not double.
+        jump = np.zeros((self._n + 1, self._n + 1))
+        jump[:-1, :-1], jump[:-1, -1] = rates.toarray(), leak
+        out = jump.sum(axis=1)
+        self._still = not out.any()
+        self._rate = ldexp(1.0, frexp(out.max())[1])
+        jump = jump / self._rate + np.diag(1 - out / self._rate)
+        powers = [np.eye(self._n + 1)]
+        for _ in range(_TERMS - 1):
+            powers.append(powers[-1] @ jump)
+        self._powers = np.array(powers)[:, rows, :-1]
+        self._squares = [np.tensordot(poisson(np.array([0.5]), _TERMS)[0], powers, 1)]
+
+    def basis(self, ages: Floats) -> Floats:
+        steps, weights = self._split(ages)
+        return self._leap(np.tensordot(weights, self._powers, 1), steps).reshape(len(ages), self.width)
+
+    def left(self, basis: Floats) -> Floats:
+        return self.matrices(basis).sum(axis=2).max(axis=1)
+
+    def matrices(self, basis: Floats) -> Floats:
+        return basis.reshape(len(basis), len(self._rows), self._n)
+
+    def carry(self, masses: Floats, basis: Floats) -> Floats:
+        return masses.reshape(len(masses), -1) @ basis.reshape(-1, self._n)
+
+    def each(self, masses: Floats, ages: Floats) -> Floats:
+        steps, weights = self._split(ages)
+        return self._leap(np.einsum("uk,kun->un", weights, masses @ self._powers), steps)
+
+    def spent(self, masses: Floats, ages: Floats) -> Floats:
+        """The integral of `each` from age 0. Every state must be a starting state."""
+        if self._still:
+            return masses * ages[:, None]
+        steps, weights = self._split(ages)
+        weights = np.vstack([weights, poisson(np.array([0.5]), _TERMS)])
+        weights = np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1] / self._rate
+        total = np.einsum("uk,kun->un", weights[:-1], masses @ self._powers[:-1])
+        span = np.tensordot(weights[-1], self._powers[:-1], 1)
+        for level in range(frexp(steps.max(initial=0))[1]):
+            square, odd = self._square(level), np.floor(np.ldexp(steps, -level)) % 2 > 0
+            total[odd] = total[odd] @ square + masses[odd] @ span
+            span = span + span @ square
+        return total
+
+    def _square(self, level: int) -> Floats:
+        while level >= len(self._squares):
+            square = self._squares[-1] @ self._squares[-1]
+            self._squares.append(square / square.sum(axis=1, keepdims=True))
+        return self._squares[level][:-1, :-1]
+
+    def _split(self, ages: Floats) -> tuple[Floats, Floats]:
+        """Whole short steps, and the weights of the series for the rest."""
+        rest, steps = np.modf(ages * (0.0 if self._still else 2 * self._rate))
+        return steps, poisson(rest / 2, _TERMS)
+
+    def _leap(self, shares: Floats, steps: Floats) -> Floats:
+        for level in range(frexp(steps.max(initial=0))[1]):
+            odd = np.flatnonzero(np.floor(np.ldexp(steps, -level)) % 2)
+            if len(odd):
+                moved = shares[odd].reshape(-1, self._n) @ self._square(level)
+                shares[odd] = moved.reshape(-1, *shares.shape[1:])
+        return shares
+
+
+class Jumps(Motion):
+    """The basis is the chance of each number of uniformised jumps, up to `width`. Many states, but few jumps."""
+
+    def __init__(self, rates: csr_array, leak: Floats, rows: Ints, rate: float, width: int) -> None:
+        self._rows, self._n, self._rate, self.width = rows, len(leak), rate, width
+        jump = rates / rate + diags_array(np.maximum(1 - (row_sums(rates) + leak) / rate, 0))
+        self._onward = csr_array(jump.T)
+        staying, self._staying = np.ones(self._n), np.empty(width)
+        for count in range(width):
+            self._staying[count], staying = staying[rows].max(), jump @ staying
+
+    def basis(self, ages: Floats) -> Floats:
+        return poisson(ages * self._rate, self.width)
+
+    def left(self, basis: Floats) -> Floats:
+        return basis @ self._staying
+
+    def matrices(self, basis: Floats) -> Floats:
+        return np.array([self._series(row[:, None, None], np.eye(len(self._rows))) for row in basis])
+
+    def carry(self, masses: Floats, basis: Floats) -> Floats:
+        return self._series(np.tensordot(basis, masses.transpose(1, 2, 0), (0, 0)), 1.0)
+
+    def each(self, masses: Floats, ages: Floats) -> Floats:
+        return self._series(self.basis(ages).T[:, None, :], masses.T)
+
+    def _series(self, terms: Floats, factor: Floats | float) -> Floats:
+        """Σ_k (terms[k] * factor)ᵀ·Pᵏ, by Horner's rule."""
+        total = np.zeros((self._n, (terms[0] * factor).shape[1]))
+        used = np.flatnonzero(np.abs(terms).max(axis=(1, 2), initial=0) > 1e-60).max(initial=0)
+        for term in terms[used::-1]:
+            total = self._onward @ total
+            total[self._rows] += term * factor
+        return total.T
