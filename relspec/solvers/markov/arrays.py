@@ -18,6 +18,10 @@ def row_sums(rates: csr_array) -> Floats:
     return rates @ np.ones(rates.shape[1])
 
 
+def sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    return np.asarray(np.bincount(groups, values, count), float)
+
+
 def sources(rates: csr_array) -> Ints:
     """The row of each stored entry."""
     return np.repeat(np.arange(rates.shape[0], dtype=rates.indices.dtype), np.diff(rates.indptr))
@@ -37,12 +41,13 @@ def within(rates: csr_array, states: Ints) -> csr_array:
 
 
 def levels(rates: csr_array, most: int) -> list[int]:
-    """Where the breadth-first levels begin, and the last one ends. Thin levels are joined, to give at most `most`."""
+    """Where the breadth-first levels begin, and the last one ends. After the first `most`, thin ones are joined."""
     n = rates.shape[0]
     reach = np.maximum.accumulate(row_maxima(rates, rates.indices))
     edges = [0]
     while (last := edges[-1]) < n:
-        edges.append(min(n, max(int(reach[last - 1]) + 1 if last else 1, last + 1 + n // most)))
+        least = 1 if len(edges) < most else 1 + n // most
+        edges.append(min(n, max(int(reach[last - 1]) + 1 if last else 1, last + least)))
     return edges
 
 

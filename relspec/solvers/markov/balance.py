@@ -28,13 +28,19 @@ class Balance:
     def __init__(self, rates: csr_array, leak: Floats) -> None:
         self._rates, self._leak = rates, leak
         self._solver: Elimination | Iteration
-        if self._plan and self._plan.operations <= max(CHEAP, NARROW**2 * len(leak)):
+        if not self._wide() and self._plan and self._plan.operations <= max(CHEAP, NARROW**2 * len(leak)):
             self._solver = Elimination(rates, leak, self._plan.order)
         else:
             self._solver = Iteration(rates, leak)
 
-    def solve(self, inflow: Floats) -> Estimate:
-        return self._attempt(lambda: self._solver.solve(inflow))
+    def solve(self, inflow: Floats, guess: Floats | None = None) -> Estimate:
+        """An iteration starts from `guess`."""
+
+        def compute() -> Estimate:
+            solver = self._solver
+            return solver.solve(inflow) if isinstance(solver, Elimination) else solver.solve(inflow, guess)
+
+        return self._attempt(compute)
 
     def stationary(self) -> Estimate:
         return self._attempt(lambda: self._solver.stationary())
@@ -48,12 +54,15 @@ class Balance:
             self._solver = Elimination(self._rates, self._leak, self._plan.order)
             return compute()
 
+    def _wide(self) -> bool:
+        """Planning copies the matrix, so a chain with very wide levels is spared it unless iteration fails."""
+        if self._rates.nnz < 100_000:
+            return False
+        widths = np.diff(levels(self._rates, most=1000)).astype(float)
+        return len(widths) < 1000 and widths @ widths > 4 * NARROW * len(self._leak)
+
     @cached_property
     def _plan(self) -> Plan | None:
-        """An affordable elimination. Planning copies the matrix, so chains with very wide levels are spared it."""
-        if self._rates.nnz > 500_000:
-            widths = np.diff(levels(self._rates, most=10_000)).astype(float)
-            if widths @ widths > 10 * MOST_ENTRIES:
-                return None
+        """An elimination that fits in time and memory."""
         found = plan(self._rates)
         return found if found.entries <= MOST_ENTRIES and found.operations <= MOST_OPERATIONS else None

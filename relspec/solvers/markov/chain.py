@@ -22,6 +22,8 @@ MOST_DENSE = 4000
 QUICK_WORK = 1e9
 """Arcs times jumps that take about a second."""
 QUICK_JUMPS = 2000
+SEGMENT_JUMPS = 20_000
+"""Jumps that cost about as much as one Krylov basis."""
 SETTLING_WORK = 2e10
 MOST_WORK = 3e11
 MOST_JUMPS = 4e6
@@ -90,19 +92,18 @@ class Chain:
         n, jumps = len(self._start), float(times.max()) * self._stepping.rate
         if n <= DENSE:
             return self._squaring.solve(times, rewards, integral)
+        stepping = jumps * self._jump_work if jumps <= MOST_JUMPS else np.inf
+        squaring = 2.0 * n**3 if n <= MOST_DENSE else np.inf
         try:
-            return self._leap(times, rewards, integral)
+            return self._leap(times, rewards, integral, min(stepping, squaring) / (SEGMENT_JUMPS * self._jump_work))
         except LimitReached:
-            stepping = jumps * self._jump_work if jumps <= MOST_JUMPS else np.inf
-            if n <= MOST_DENSE and stepping > n**3:
-                return self._squaring.solve(times, rewards, integral)
-            if stepping <= MOST_WORK:
-                return self._stepping.solve(times, rewards, integral)
-            raise
+            if min(stepping, squaring) > MOST_WORK:
+                raise
+            return (self._stepping if stepping < squaring else self._squaring).solve(times, rewards, integral)
 
-    def _leap(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+    def _leap(self, times: Floats, rewards: Floats | None, integral: bool, patience: float) -> Estimate:
         """Reach distant times without making every jump."""
-        return self._krylov.solve(times, rewards, integral)
+        return self._krylov.solve(times, rewards, integral, patience)
 
 
 class StepChain(Chain):
@@ -113,10 +114,10 @@ class StepChain(Chain):
     def __init__(self, chances: csr_array, start: Floats) -> None:
         super().__init__(chances, start)
 
-    def _leap(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+    def _leap(self, times: Floats, rewards: Floats | None, integral: bool, patience: float) -> Estimate:
         # Staying put damps the short cycles that a Krylov basis of slow modes would not see.
         if staying(row_sums(self._rates)).min() * times.min() >= 1000:
-            return super()._leap(times, rewards, integral)
+            return super()._leap(times, rewards, integral, patience)
         return self._settled(times, rewards, integral)
 
     def _settled(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:

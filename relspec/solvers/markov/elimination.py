@@ -46,7 +46,7 @@ def _priced(links: csr_array, order: Ints) -> Plan:
     joins = place.copy()
     np.minimum.at(joins, sources(links), place[links.indices])
     width = np.cumsum(np.bincount(joins, minlength=len(order)) - 1.0)
-    return Plan(order, width.sum(), width @ width)
+    return Plan(order, width.sum(), float(width @ width))
 
 
 class _Panel(NamedTuple):
@@ -169,7 +169,7 @@ def _eliminate(rates: Floats, exits: Floats) -> tuple[Floats, Floats]:
 
 # LAPACK exchanges no rows of an upper triangle, and with these signs its substitution only adds.
 def _visits(square: Floats) -> Floats:
-    return np.linalg.inv(np.eye(len(square)) - np.triu(square, 1))
+    return np.asarray(np.linalg.inv(np.eye(len(square)) - np.triu(square, 1)), float)
 
 
 def _forward(square: Floats, pivots: Floats, columns: Floats) -> Floats:

@@ -7,19 +7,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.markov.arrays import Ints, levels, row_maxima, row_sums, sources
+from relspec.solvers.markov.arrays import Ints, levels, row_maxima, row_sums, sources, sums
 from relspec.solvers.markov.elimination import Elimination, out_of_range
 from relspec.solvers.progress import working
 
 TINY = 1e-280
 """Shares are held above this, so that their ratios stay defined."""
 COARSEST = 48
-STEP = 2e-14
+STEP = 5e-14
 """The largest relative change of any share at which an iteration stops."""
 AGREEMENT = 2e-10
 MEMORY = 10
 """Earlier steps that Anderson's acceleration combines."""
 CYCLES = 1500
+CHUNK = 1 << 14
 
 
 class _Level:
@@ -29,32 +30,39 @@ class _Level:
         self.rates, self.leak = rates, leak
         self.out = row_sums(rates) + leak
         self._into = csr_array(rates.T)
-        edges = levels(rates, most=max(16, min(1000, rates.nnz // 4000)))
+        edges = levels(rates, most=max(32, min(1000, rates.nnz // 1000)))
         self._slices = [(slice(a, b), _rows(self._into, a, b)) for a, b in pairwise(edges)]
         self._coarse: _Level | None = None
 
     def sweep(self, x: Floats, inflow: Floats) -> None:
-        for own, into in (*self._slices, *self._slices[-2:0:-1]):
+        for own, into in self._slices:
             flow = into @ x
             flow += inflow[own]
-            flow /= self.out[own]
-            np.maximum(flow, TINY, out=x[own])
+            np.divide(flow, self.out[own], out=x[own])
+        np.maximum(x, TINY, out=x)
 
     def cycle(self, x: Floats, inflow: Floats) -> Floats:
         """A better solution than `x`: smooth it, then share the total out among the basins anew."""
         if len(x) <= COARSEST:
             direct = Elimination(csr_array(self._into.T), self.leak, np.arange(len(x))[::-1])
             return np.maximum((direct.solve(inflow) if self.leak.any() else direct.stationary()).value, TINY)
-        x = x.copy()
-        self.sweep(x, inflow)
-        basin = self._basins
-        if basin.any():
-            mass = np.bincount(basin, x)
-            x /= mass[basin]
-            x *= self._aggregated(x).cycle(mass, np.bincount(basin, inflow))[basin]
+        x, basin = x.copy(), self._basins
+        for _ in range(self._sweeps):
             self.sweep(x, inflow)
+        if basin.any():
+            mass = sums(basin, x)
+            x /= mass[basin]
+            x *= self._aggregated(x).cycle(mass, sums(basin, inflow))[basin]
+        self.sweep(x, inflow)
         x *= inflow.sum() / (x @ self.leak) if self.leak.any() else 1 / x.sum()
         return np.maximum(x, TINY, out=x)
+
+    @cached_property
+    def _sweeps(self) -> int:
+        """Where basins are few the sweeps do the work, and news travels back only one level with each."""
+        if self._basins.max() * 20 > len(self.leak):
+            return 1
+        return int(np.clip(len(self._slices) // 10, 3, 11))
 
     @cached_property
     def _basins(self) -> Ints:
@@ -65,12 +73,14 @@ class _Level:
         from scipy.sparse.csgraph import connected_components
 
         rates, n = self.rates, len(self.leak)
-        fastest = row_maxima(rates, rates.data)
-        arcs = np.flatnonzero(rates.data == np.repeat(fastest, np.diff(rates.indptr)))[::-1]
-        follows = np.full(n + 1, n)
-        follows[np.searchsorted(rates.indptr, arcs, side="right") - 1] = rates.indices[arcs]
-        follows[:n][self.leak >= fastest] = n
-        graph = csr_array((np.ones(n + 1), follows, np.arange(n + 2)), shape=(n + 1, n + 1))
+        follows = np.full(n + 1, n, rates.indices.dtype)
+        for begin in range(0, n, CHUNK):
+            rows = _rows(rates, begin, min(n, begin + CHUNK))
+            fastest = row_maxima(rows, rows.data)
+            states = np.flatnonzero(fastest > self.leak[begin : begin + CHUNK])
+            arcs = np.flatnonzero(rows.data == np.repeat(fastest, np.diff(rows.indptr)))
+            follows[begin + states] = rows.indices[arcs[np.searchsorted(arcs, rows.indptr[states])]]
+        graph = csr_array((np.ones(n + 1), follows, np.arange(n + 2, dtype=follows.dtype)), shape=(n + 1, n + 1))
         return connected_components(graph, directed=False)[1][:n].astype(np.intp)
 
     @cached_property
@@ -86,7 +96,7 @@ class _Level:
 
     def _aggregated(self, shares: Floats) -> "_Level":
         pattern, weigh = self._crossings
-        flows, leak = np.maximum(weigh @ shares, TINY), np.bincount(self._basins, shares * self.leak)
+        flows, leak = np.maximum(weigh @ shares, TINY), sums(self._basins, shares * self.leak)
         if self._coarse is None:
             pattern.data[:] = flows
             self._coarse = _Level(csr_array(pattern.T), leak)
@@ -123,28 +133,29 @@ class Iteration:
     def __init__(self, rates: csr_array, leak: Floats) -> None:
         self._top = _Level(rates, leak)
         self._error: float | None = None
-        self._last = np.zeros(0)
+        self._accelerate = _Anderson(len(leak))
 
     def stationary(self) -> Estimate:
         return self.solve(np.zeros(len(self._top.leak)))
 
-    def solve(self, inflow: Floats) -> Estimate:
+    def solve(self, inflow: Floats, guess: Floats | None = None) -> Estimate:
+        """Only the first solution is disturbed and checked, since the modes do not depend on the inflow."""
         with np.errstate(all="ignore"), working("balancing the flows between states"):
+            x = self._first_guess(inflow) if guess is None else np.maximum(guess, TINY)
+            x = self._converge(x, inflow)
             if self._error is None:
-                x = self._converge(self._first_guess(inflow), inflow)
-                again = self._converge(x * np.random.default_rng(0).uniform(0.5, 1.5, len(x)), inflow)
+                again = self._converge(x * np.random.default_rng(0).uniform(0.99, 1.01, len(x)), inflow)
                 difference = np.max(np.abs(again - x) / (x + TINY * 1e30))
                 if not difference < AGREEMENT or self._split(x):
                     raise _unsettled(len(x))
-                self._error, self._last = 4 * difference + 50 * STEP, x
-            else:
-                x = self._converge(self._last, inflow)
+                self._error = 4 * difference + 20 * STEP
         return Estimate(x, self._error * x + TINY * 1e30, "Gauss-Seidel with aggregation")
 
     def _first_guess(self, inflow: Floats) -> Floats:
         x = np.full(len(inflow), TINY)
         self._top.sweep(x, inflow if inflow.any() else np.eye(1, len(x))[0])
-        for _ in range(3):
+        x = np.minimum(x, 1e200)
+        for _ in range(2):
             x = self._top.cycle(x, inflow)
             self._top.regroup()
         return x
@@ -160,10 +171,11 @@ class Iteration:
         return len(np.unique(part[x[seen] > 1e-100])) > 1
 
     def _converge(self, x: Floats, inflow: Floats) -> Floats:
-        accelerate = _Anderson(len(x))
+        accelerate = self._accelerate
+        accelerate.forget(x)
         best, best_cycle = np.inf, 0
         for cycle in range(CYCLES):
-            better = self._top.cycle(self._top.cycle(x, inflow), inflow)
+            better = self._top.cycle(x, inflow)
             step = np.log(better / x)
             size = np.abs(step).max()
             if not np.isfinite(better).all():
@@ -182,7 +194,7 @@ class _Anderson:
     """Combines the latest results of a fixed-point map so that their relative steps cancel."""
 
     def __init__(self, n: int) -> None:
-        self._steps, self._results = np.empty((MEMORY, n)), np.empty((MEMORY, n))
+        self._steps, self._results = np.empty((2, MEMORY, n), np.float32)
         self._gram = np.zeros((MEMORY, MEMORY))
         self._previous: tuple[Floats, Floats] | None = None
         self._count = 0
@@ -201,8 +213,10 @@ class _Anderson:
         norm = np.linalg.norm(change) or 1.0
         self._steps[slot], self._results[slot] = change / norm, np.log(result / previous[0]) / norm
         self._gram[slot, :used] = self._gram[:used, slot] = self._steps[:used] @ self._steps[slot]
-        weights = np.linalg.lstsq(self._gram[:used, :used], self._steps[:used] @ step, rcond=1e-13)[0]
-        return np.maximum(result * np.exp(np.clip(-weights @ self._results[:used], -2, 2)), TINY)
+        # Single precision is enough for a correction that is itself as small as the step.
+        overlap = self._steps[:used] @ step.astype(np.float32)
+        weights = np.linalg.lstsq(self._gram[:used, :used], overlap, rcond=1e-6)[0].astype(np.float32)
+        return result * np.exp(np.clip(-weights @ self._results[:used], -2, 2), dtype=float)
 
 
 def _unsettled(n: int) -> LimitReached:

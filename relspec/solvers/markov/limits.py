@@ -22,8 +22,14 @@ def _structure(rates: csr_array, start: Floats) -> tuple[Ints, Flags, Flags]:
         for _ in range(n.bit_length()):
             leads = leads.astype(np.float32) @ leads > 0
         return (leads & leads.T).argmax(axis=1), (leads <= leads.T).all(axis=1), leads[start > 0].any(axis=0)
-    from scipy.sparse.csgraph import connected_components, dijkstra
+    from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
+    # Most repairable systems pass this test of irreducibility, which is far quicker than finding the classes.
+    descends = (
+        np.diff(rates.indptr).all() and (np.minimum.reduceat(rates.indices, rates.indptr[1:-1]) < np.arange(1, n)).all()
+    )
+    if descends and len(breadth_first_order(rates, 0, return_predecessors=False)) == n:
+        return np.zeros(n, np.int32), np.ones(n, bool), np.ones(n, bool)
     count, group = connected_components(rates, connection="strong")
     if count == 1:
         return group, np.ones(n, bool), np.ones(n, bool)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from relspec.solvers.accuracy import Floats, IllPosed
-from relspec.solvers.markov.arrays import Ints
+from relspec.solvers.markov.arrays import Ints, sums
 from relspec.solvers.progress import working
 
 SAME = 1e-13
@@ -103,7 +103,7 @@ def _totals(rates: csr_array, states: Ints, block: Ints) -> tuple[Ints, Ints, Fl
     target = block[rates.indices[arcs]]
     crossing = target != block[states][owner]
     pairs, pair = np.unique(owner[crossing] * len(block) + target[crossing], return_inverse=True)
-    return pairs // len(block), pairs % len(block), np.bincount(pair, rates.data[arcs[crossing]]).astype(float)
+    return pairs // len(block), pairs % len(block), sums(pair, rates.data[arcs[crossing]])
 
 
 def _kinds(block: Ints, state: Ints, target: Ints, total: Floats) -> tuple[Ints, Ints]:

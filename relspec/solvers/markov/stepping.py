@@ -20,7 +20,7 @@ def _poisson(mean: float) -> tuple[int, Floats]:
     """The first count of any weight, and the Poisson weights from there on. Less than 1e-40 is left out."""
     mode, reach = int(mean), int(14 * sqrt(mean))
     first = max(0, mode - reach)
-    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else []
+    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, mode + reach + 66))])
     return first, weights / weights.sum()
 
@@ -110,7 +110,7 @@ class Stepping:
         jumps, record = self._record(rewards)
         k, ceiling = len(rewards), ceilings(rewards)
         # The far tail matters only to a small reward, so it is followed on demand.
-        for tolerance in (1e-18, 1e-26, NEGLIGIBLE, 0.0):
+        for tolerance in (1e-13, 1e-15, 1e-18, 1e-26, NEGLIGIBLE, 0.0):
             for count in range(len(record), max(window.needs(tolerance) for window in windows)):
                 record.append(next(jumps))
                 update(count)
@@ -118,7 +118,7 @@ class Stepping:
             running = np.vstack([np.zeros(table.shape[1]), np.cumsum(table, axis=0)])
             totals = np.array([window.weigh(table, running) for window in windows]).T
             dropped = np.array([window.weights[len(table) - window.first :].sum() for window in windows])
-            if (ceiling * dropped <= 1e-13 * totals[-k:]).all():
+            if (ceiling * dropped <= 1e-12 * totals[-k:]).all():
                 break
         return totals[:k], totals[-k:], dropped
 

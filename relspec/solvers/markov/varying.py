@@ -2,7 +2,6 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from functools import partial
 from math import inf, nextafter
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.markov.arrays import EPS, NEGLIGIBLE, Ints, earned, magnitudes, staying
+from relspec.solvers.markov.arrays import EPS, NEGLIGIBLE, Ints, earned, magnitudes, staying, sums
 from relspec.solvers.markov.collocation import NODES, STAGES, Collocation, interpolate, roughness
 from relspec.solvers.progress import working
 
@@ -40,8 +39,8 @@ class VaryingChain:
     """A continuous-time chain with arcs from `source` to `target` at `rates_at(t)`.
 
     Formula: dp/dt = p·Q(t), by Radau collocation with each share's relative error under control.
-    Assumes: rates and rewards are smooth between the times that `switches(a, b)` lists. `bounds(a, b)` gives a lowest
-        and a highest value of each rate over a span. Without it, a pulse under 1/1000 of the time asked for may be missed.
+    Assumes: rates and rewards are smooth between the times that `switches(a, b)` lists. `bounds(a, b)` encloses
+        each rate over a span. Without it, a pulse shorter than 1/1000 of the time asked for may be missed.
     Error: estimated by a second solution, with another tolerance and other steps.
     """
 
@@ -167,10 +166,10 @@ class _Path:
 
     def _hides_pulse(self, step: _Step, rates: Floats) -> bool:
         """Whether a rate leaves the range seen at the nodes. Mere slack in the bounds shrinks as they are bisected."""
-        if (bounds := self._problem.bounds) is None or not step.offset:
+        if (bounds := self._problem.bounds) is None or step.length < 1e4 * EPS * (step.origin + step.offset):
             return False
         low, high = rates.min(axis=0), rates.max(axis=0)
-        allowed = 0.6 * (high - low) + 1e-10 * high + 1e-300
+        allowed = 0.6 * (high - low) + 1e-10 * high + NEGLIGIBLE / step.length
 
         def reach(lowest: Floats, highest: Floats) -> float:
             middle = (low + high) / 2
@@ -271,8 +270,7 @@ class VaryingStepChain:
     """
 
     def __init__(self, n: int, source: Ints, target: Ints, chances_at: Callable[[int], Floats], start: Floats) -> None:
-        self._source, self._target, self._chances_at = source, target, chances_at
-        self._by_state = partial(np.bincount, minlength=n)
+        self._n, self._source, self._target, self._chances_at = n, source, target, chances_at
         self._history = [np.asarray(start, float)]
 
     def at(self, times: Floats, rewards: Rewards) -> Estimate:
@@ -308,8 +306,8 @@ class VaryingStepChain:
         if step + 1 < len(self._history):
             return self._history[step + 1]
         chances = self._chances_at(step)
-        moved = self._by_state(self._target, shares[self._source] * chances)
-        shares = moved + shares * staying(self._by_state(self._source, chances))
+        moved = sums(self._target, shares[self._source] * chances, self._n)
+        shares = moved + shares * staying(sums(self._source, chances, self._n))
         if len(self._history) * (len(shares) + 20) < KEPT_ENTRIES:
             self._history.append(shares)
         return shares
