@@ -1,7 +1,7 @@
 """Places in a file, and what relspec has to say about them."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -21,6 +21,8 @@ class Source:
     text: str
     library: bool = False
     """Part of relspec, so a diagnostic points at the user's call instead."""
+    origins: Sequence["Span"] = ()
+    """For a text that was translated from another file, the place there of each line."""
 
     @cached_property
     def lines(self) -> list[str]:
@@ -72,6 +74,10 @@ class Diagnostic:
     span: Span | None = None
     severity: Literal["error", "limit", "warning"] = "error"
     """A "limit" is a sound model that relspec cannot solve to its accuracy or within its budgets."""
+
+    def __post_init__(self) -> None:
+        if self.span and (origins := self.span.source.origins):
+            object.__setattr__(self, "span", origins[min(self.span.line, len(origins)) - 1])
 
     def __str__(self) -> str:
         word = "warning" if self.severity == "warning" else "error"

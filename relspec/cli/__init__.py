@@ -24,7 +24,7 @@ def exit_status(arguments: list[str]) -> int:
     try:
         return int(commands.main(arguments, prog_name="relspec", standalone_mode=False) or 0)
     except Mistake as mistake:
-        error = ModelError([mistake.diagnostic])
+        error = ModelError(found.diagnostic for found in (mistake, *mistake.others))
     except ModelError as found:
         error = found
     except click.ClickException as problem:

@@ -45,7 +45,7 @@ def compile_program(origin: Path | Source, folder: Path) -> Program:
         try:
             program.load(origin) if isinstance(origin, Path) else program.add(Module(origin, folder))
         except Mistake as mistake:
-            raise ModelError([mistake.diagnostic]) from None
+            raise ModelError(found.diagnostic for found in (mistake, *mistake.others)) from None
         names.resolve(program)
         dependencies.link(program)
     return program
@@ -57,6 +57,8 @@ class Run:
         self.session = Session(program, options, declarations.build)
         self.diagnostics = list(program.diagnostics)
         self.settings = settings
+        own = [*self.main.own.values(), *self.main.units.values()]
+        self._declarations: dict[tree.Statement, Declaration] = {found.node: found for found in own}
         with roomy():
             self._attempt(None, apply_settings, self.session, self.main, settings)
 
@@ -105,7 +107,7 @@ class Run:
                     self._attempt(declaration.node.span, self.value, declaration)
 
     def _check(self, statement: tree.Statement, explore: bool) -> None:
-        declaration = self._declaration(statement)
+        declaration = self._declarations.get(statement)
         if declaration and declaration.keyword == "result":
             self._result(declaration)
         elif declaration:
@@ -122,12 +124,6 @@ class Run:
         elif isinstance(statement, tree.Plot):
             plots.charts(statement, self.frame(statement), self._presenter(statement))
 
-    def _declaration(self, statement: tree.Statement) -> Declaration | None:
-        if not isinstance(statement, tree.Definition):
-            return None
-        found = (self.main.units if statement.keyword == "unit" else self.main.own).get(statement.head.name.text)
-        return found if found and found.node is statement else None
-
     def solve(self, only: Sequence[str] = ()) -> Findings:
         declared = {name: found for name, found in self.main.own.items() if found.keyword == "result"}
         for name in only:
@@ -142,7 +138,7 @@ class Run:
         self.session.steps = 0
         with roomy():
             for statement in self.main.statements:
-                declaration = self._declaration(statement)
+                declaration = self._declarations.get(statement)
                 if declaration and declaration.keyword == "result" and (not only or declaration.name in only):
                     findings.results.append(self._attempt(statement.span, self._result, declaration))
                 elif isinstance(statement, tree.Require) and not only:
@@ -218,7 +214,7 @@ class Run:
         if isinstance(node, tree.Plot):
             charts = plots.charts(node, self.frame(node), presenter)
             return results.Section("plot", ", ".join(curve.span.text for curve in node.curves), origin, charts)
-        declaration = self._declaration(node)
+        declaration = self._declarations.get(node)
         if declaration is None or declaration.keyword == "param":
             return None
         exhibits = sections.exhibits(self.value(declaration), presenter.call, presenter)

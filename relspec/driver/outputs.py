@@ -37,7 +37,7 @@ def method_of(trace: Trace) -> str:
 
 def is_labelled(trace: Trace) -> bool:
     """A simulation or a bound says how rough it is, and is not held to four digits."""
-    return any(method.startswith(("simulated", "bounded")) for method in trace.methods)
+    return any("simulated" in method or "bounded:" in method for method in trace.methods)
 
 
 class Shown(NamedTuple):

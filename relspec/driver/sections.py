@@ -20,6 +20,8 @@ def shown(value: Value, presenter: Presenter) -> str:
         return f"[{', '.join([shown(item, presenter) for item in value[:12]] + ['...'] * (len(value) > 12))}]"
     if isinstance(value, Quantity):
         return show(Quantity(value.value, value.dimension, unit=value.unit or presenter.unit_for(value)))
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool):
         return str(value).lower()
     return _law_text(value, presenter) if isinstance(value, Law) else show(value)
@@ -42,7 +44,7 @@ def _components(found: list[Component], presenter: Presenter) -> Listing:
     def fields(unit: Component) -> dict[str, Value]:
         interval = unit.proof_test and Quantity(unit.proof_test, unit.dimension or units.NONE)
         laws = {"life": unit.life, "wait": unit.wait, "repair": unit.repair, "proof test": interval}
-        return {"unreliability": unit.fails, **laws}
+        return {"unreliability": unit.fails, "unavailability": unit.down and "a function of time", **laws}
 
     table = [fields(unit) for unit in found[:_MOST_ROWS]]
     header = [name for name in table[0] if any(row[name] is not None for row in table)]

@@ -10,16 +10,28 @@ from relspec.language.arithmetic import complement_of
 from relspec.language.blocks import as_block, fixed_unit
 from relspec.language.builtins import given_twice
 from relspec.language.expressions import evaluate
-from relspec.language.frames import Frame, Mistakes
+from relspec.language.frames import Call, Frame, Mistakes
 from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
 from relspec.language.program import Declaration
-from relspec.language.values import NotBatchable, States, Value, describe, is_number, quantity, show
+from relspec.language.symbolic import formula_in_time, with_time
+from relspec.language.values import (
+    Function,
+    NotBatchable,
+    Quantity,
+    States,
+    Symbolic,
+    Value,
+    describe,
+    is_number,
+    quantity,
+    show,
+)
 from relspec.model.laws import Law, MixedLaw, PlainLaw
 from relspec.model.signatures import signature
 from relspec.model.structures import Common, Component, FirstFailure, Structure
 from relspec.syntax import tree
 
-_WAYS_TO_FAIL = ("life", "reliability", "unreliability")
+_WAYS_TO_FAIL = ("life", "reliability", "unreliability", "unavailability")
 _FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", "proof_test")
 
 
@@ -88,6 +100,11 @@ def component(declaration: Declaration, frame: Frame, name: str) -> Component:
             values[field] = _field_value(field, evaluate(expression, frame), frame, expression)
     mistakes.finish()
     commons = _commons(declaration, frame)
+    if isinstance(values.get("unavailability"), Symbolic):
+        down, dimension = values["unavailability"][:2]
+        return Component(
+            identity=frame.path, name=name, span=node.head.span, down=down, dimension=dimension, commons=commons
+        )
     if "life" not in values:
         ((field, given),) = values.items()
         works, fails = (given, complement_of(given)) if field == "reliability" else (complement_of(given), given)
@@ -113,7 +130,7 @@ def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition
         raise Mistake("how-it-fails", message, hint, fields[ways[1]].span if ways else node.head.span)
     for field in fields:
         if field not in _WAYS_TO_FAIL and "life" not in fields:
-            message = f"`{field}` needs a `life`, but this component has a fixed probability"
+            message = f"`{field}` needs a `life`, but this component has only a probability"
             raise Mistake("repair-without-life", message, f"give it a `life`, or remove `{field}`", fields[field].span)
     if "wait" in fields and "repair" not in fields:
         message = "`wait` is the delay before a repair, but there is no `repair`"
@@ -125,6 +142,8 @@ def _field_value(field: str, value: Value, frame: Frame, node: tree.Expression) 
         return as_law(value, frame, node.span, "`life`")
     if field in ("repair", "wait"):
         return as_duration(value, frame, node.span, f"`{field}`")
+    if field == "unavailability" and isinstance(value, Function):
+        return with_time(frame, lambda dimension: _chance_in_time(value, Call(frame, node, {}), dimension))
     if field != "proof_test":
         return probability_of(value, f"`{field}`", frame.session)
     if is_number(value) and quantity(value).is_batch:
@@ -133,6 +152,13 @@ def _field_value(field: str, value: Value, frame: Frame, node: tree.Expression) 
         message = f"`proof_test` must be a positive interval, but is {show(value)}"
         raise Mistake("bad-interval", message, "write one such as `proof_test = 1 yr`")
     return quantity(value)
+
+
+def _chance_in_time(function: Function, call: Call, time: units.Dimension) -> Symbolic:
+    """The formula, with the dimension of its time in place of its own."""
+    found = formula_in_time(call.session, lambda t: call.apply(function, t), time)
+    in_dimension(Quantity(1, found.dimension), units.NONE, "`unavailability`")
+    return Symbolic(found.term, time)
 
 
 def _commons(declaration: Declaration, frame: Frame) -> Callable[[tuple[Hashable, ...]], tuple[Common, ...]] | None:
@@ -168,7 +194,7 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
     if len(identities) < len(members):
         raise Mistake("repeated-member", "a member is listed twice", "list each unit once", span)
     for other in members[1:]:
-        if signature(other.life) != signature(members[0].life) or signature(other.fails) != signature(members[0].fails):
+        if len({signature([unit.life, unit.fails, unit.down]) for unit in (members[0], other)}) > 1:
             message = f"the members of a common cause share one law, but `{members[0].name}` and `{other.name}` differ"
             raise Mistake("unlike-members", message, "give them the same law, or model the cause as a component", span)
     return Common(

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from relspec.diagnostics import Mistake
 from relspec.language import components, heads, literals
 from relspec.language.blocks import as_block
 from relspec.language.expressions import evaluate
@@ -11,6 +10,7 @@ from relspec.language.frames import Frame
 from relspec.language.networks import network
 from relspec.language.program import Declaration
 from relspec.language.states import states
+from relspec.language.stresses import stress
 from relspec.language.values import Value
 from relspec.model.structures import Named
 
@@ -31,10 +31,6 @@ def _named(declaration: Declaration, body: Any, frame: Frame, name: str) -> Name
     return Named(identity=frame.path, name=name, inner=inner, is_fault=is_fault, dimension=inner.dimension)
 
 
-def _stress(declaration: Declaration, body: Any, frame: Frame, name: str) -> Value:
-    raise Mistake("unsupported", "`stress` is not supported yet", "give the law at a constant load")
-
-
 _MAKERS: dict[str, Callable[[Declaration, Any, Frame, str], Value]] = {
     "unit": lambda declaration, body, frame, name: literals.declared_unit(name, body and evaluate(body, frame)),
     "component": lambda declaration, body, frame, name: components.component(declaration, frame, name),
@@ -43,5 +39,5 @@ _MAKERS: dict[str, Callable[[Declaration, Any, Frame, str], Value]] = {
     "fault": _named,
     "states": lambda declaration, body, frame, name: states(declaration.node, frame, name),
     "network": lambda declaration, body, frame, name: network(body, frame, name),
-    "stress": _stress,
+    "stress": lambda declaration, body, frame, name: stress(body, frame, name),
 }

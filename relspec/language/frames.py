@@ -22,10 +22,13 @@ class Trace:
     inherited: float = 0.0
     """The largest relative error of a computed number that went into a law, a component or a graph."""
     unsolved: bool = False
+    fits: dict[Any, None] = field(default_factory=dict)
+    """The fits that it rests on: each a `relspec.solvers.intervals.Likelihood`."""
 
     def absorb(self, other: "Trace") -> None:
         self.methods.update(other.methods)
         self.inherited = max(self.inherited, other.inherited)
+        self.fits.update(other.fits)
         self.unsolved |= other.unsolved
 
 

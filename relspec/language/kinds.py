@@ -202,6 +202,7 @@ Truth = Annotated[bool, Kind(instance(bool, "true or false", "write `true` or `f
 Text = Annotated[str, Kind(instance(str, "text", 'put it in quotes, "like this"'))]
 Items = Annotated[list[Value], list_of(lambda argument: argument.value)]
 Amounts = Annotated[list[Quantity], list_of(finite)]
+Weights = Annotated[list[float], list_of(plain(not_negative))]
 Probabilities = Annotated[list[float], list_of(_probability)]
 Formula = Annotated[Function, Kind(instance(Function, "a function", "write one such as `x => 2 * x`"))]
 Data = Annotated[Table, Kind(instance(Table, "a table", 'make one with `read("file.csv")` or `table(...)`'))]

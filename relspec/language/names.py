@@ -29,11 +29,12 @@ class Resolver:
         self.locals: ChainMap[str, Local] = ChainMap()
         self.current: Declaration | None = None
         self.hidden_role = ""
+        self.declarations = {declaration.node: declaration for declaration in module.own.values()}
 
     def statement(self, node: tree.Statement) -> None:
         self.current = None
         if isinstance(node, tree.Definition):
-            self.current = self.module.own.get(node.head.name.text)
+            self.current = self.declarations.get(node)
         self.visit(node)
 
     def visit(self, node: tree.Located | None) -> None:
@@ -139,7 +140,11 @@ class Resolver:
         node.meanings, node.subject.meanings = (found,) if found else (), ()
         if not found and name not in module.broken:
             prefix = f"{module.std_name}."
-            known = [*module.exported(), *(key.removeprefix(prefix) for key in BUILTINS if key.startswith(prefix))]
+            known = [
+                *module.aliases,
+                *module.exported(),
+                *(key.removeprefix(prefix) for key in BUILTINS if key.startswith(prefix)),
+            ]
             hint = nearest(name, known, "check that file's declarations; its results are not imported")
             self.report("unknown-name", f"`{node.subject.span.text}` declares no `{name}`", hint, span)
 
@@ -323,8 +328,10 @@ class Resolver:
 
 
 def member_of(module: Module, name: str) -> object:
-    declared = module.own.get(name)
-    if declared and declared.keyword != "result" and not (module.source.library and name.startswith("_")):
+    if module.source.library and name.startswith("_"):
+        return None
+    declared = module.own.get(module.aliases.get(name, name))
+    if declared and declared.keyword != "result":
         return declared
     return BUILTINS.get(f"{module.std_name}.{name}") or (None if declared else module.scope.get(name))
 

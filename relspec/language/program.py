@@ -14,7 +14,6 @@ from relspec.syntax import tree
 from relspec.syntax.parser import parse
 
 STD = Path(__file__).resolve().parents[1] / "library" / "std"
-_PRELUDE = STD / "prelude.rel"
 
 
 @dataclass(eq=False, repr=False)
@@ -53,6 +52,8 @@ class Module:
     inherited: dict[str, "Declaration | Module | None"] = field(default_factory=dict)
     """What its imports imported in turn. None where two of them disagree."""
     units: dict[str, Declaration] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+    """For a translated file, the name here of each name there."""
     broken: set[str] = field(default_factory=set)
     incomplete: bool = False
     """An import failed, so an unknown name may not be a mistake."""
@@ -91,8 +92,10 @@ class Program:
             return self._unless_circular(self._by_path[key])
         if len(self._open) > limits.NESTING:
             raise Mistake("imports-too-deep", f"imports nest more than {limits.NESTING} deep", "flatten them")
-        if path.parent == STD:
-            source = Source(f"std/{path.name}", path.read_text(encoding="utf-8"), library=True)
+        if _is_open_psa(path.name):
+            return self._translated([path])
+        if STD in path.parents:
+            source = Source(f"std/{path.relative_to(STD).as_posix()}", path.read_text(encoding="utf-8"), library=True)
         else:
             text, assumed = decode(self.read(path, limits.MODEL_BYTES), shown_path(path))
             source = Source(shown_path(path), text)
@@ -103,11 +106,38 @@ class Program:
         module = self._by_path[key] = Module(source, path.parent)
         return self.add(module)
 
+    def _translated(self, paths: list[Path]) -> Module:
+        """Open-PSA files as one module."""
+        from relspec.formats.openpsa import translate
+
+        def read(path: Path) -> tuple[str, bytes]:
+            return shown_path(path), self.read(path, limits.MODEL_BYTES)
+
+        key = Path("|".join(sorted(map(os.path.realpath, paths))))
+        if key not in self._by_path:
+            found = translate([*map(read, paths)], lambda base, name: read(path_from(Path(base).parent, name)))
+            source = Source(shown_path(paths[0]), found.text, origins=found.origins)
+            module = self._by_path[key] = self.add(Module(source, paths[0].parent, aliases=found.names))
+            for original, name in reversed(found.names.items()):
+                if name in module.own:  # Results speak of the events as the file does.
+                    module.own[name].node.head.name.text = original
+        return self._by_path[key]
+
     def add(self, module: Module) -> Module:
         """Parse a module, and load what it imports."""
         self.modules.append(module)
         self._open.append(module)
-        file = parse(module.source, self.diagnostics.append, lambda statement: self._import(module, statement))
+        file = parse(
+            module.source,
+            self.diagnostics.append,
+            lambda s: [] if s.is_file and _is_open_psa(s.target) else self._import(module, s),
+        )
+        trees: dict[str | None, list[tree.Import]] = {}
+        for statement in file.statements:
+            if isinstance(statement, tree.Import) and statement.is_file and _is_open_psa(statement.target):
+                trees.setdefault(statement.alias and statement.alias.text, []).append(statement)
+        for together in trees.values():
+            self._import(module, *together)
         self._open.pop()
         module.statements = sorted(file.statements, key=lambda statement: statement.span.start)
         module.broken |= file.broken
@@ -117,9 +147,8 @@ class Program:
         return module
 
     def prelude(self, name: str) -> Declaration | None:
-        if name not in prelude_names():
-            return None
-        return (self._by_path.get(_PRELUDE) or self.load(_PRELUDE)).own[name]
+        path = prelude_names().get(name)
+        return (self._by_path.get(path) or self.load(path)).own[name] if path else None
 
     def _unless_circular(self, module: Module) -> Module:
         if module in self._open:
@@ -151,15 +180,21 @@ class Program:
                 hint += ", or import that file `as` a name of its own"
         self.diagnostics.append(Diagnostic("declared-twice", f"`{name}` is already declared {where}", hint, span))
 
-    def _import(self, module: Module, statement: tree.Import) -> list[str]:
+    def _import(self, module: Module, statement: tree.Import, *more: tree.Import) -> list[str]:
+        """Open-PSA files that are imported under one name make one model."""
         alias = statement.alias.text if statement.alias else None
         if not statement.is_file:
             alias = alias or statement.target.rpartition(".")[2]
         try:
-            other = self.load(_path_of(statement, module))
+            if statement.is_file and _is_open_psa(statement.target):
+                other = self._translated(
+                    [path for each in (statement, *more) for path in matching(module.folder, each.target)]
+                )
+            else:
+                other = self.load(_path_of(statement, module))
         except Mistake as mistake:
             mistake.locate(statement.span)
-            self.diagnostics.append(mistake.diagnostic)
+            self.diagnostics += [found.diagnostic for found in (mistake, *mistake.others)]
             module.broken.add(alias or "")
             module.incomplete |= alias is None
             return []
@@ -183,11 +218,21 @@ class Program:
 def _path_of(statement: tree.Import, module: Module) -> Path:
     if statement.is_file:
         return path_from(module.folder, statement.target)
-    known = [f"std.{path.stem}" for path in sorted(STD.glob("*.rel")) if path != _PRELUDE]
+    known = [f"std.{path.stem}" for path in sorted(STD.glob("*.rel"))]
     if statement.target not in known:
         hint = nearest(statement.target, known, f"put a file's name in quotes; the library has {listed(known)}")
         raise Mistake("unknown-module", f"there is no library module `{statement.target}`", hint)
     return STD / f"{statement.target.removeprefix('std.')}.rel"
+
+
+def _is_open_psa(name: str) -> bool:
+    return name.lower().endswith((".xml", ".opsa"))
+
+
+def matching(folder: Path, written: str) -> list[Path]:
+    """The files that a name with `*` in its last part stands for."""
+    path = path_from(folder, written)
+    return ("*" in path.name and sorted(p for p in path.parent.glob(re.sub(r"\*+", "*", path.name)))) or [path]
 
 
 def path_from(folder: Path, written: str) -> Path:
@@ -200,6 +245,7 @@ def shown_path(path: Path) -> str:
 
 
 @cache
-def prelude_names() -> frozenset[str]:
-    """Found without parsing, so that a model pays for the prelude only if it uses it."""
-    return frozenset(re.findall(r"^let ([^\W_]\w*)", _PRELUDE.read_text(encoding="utf-8"), re.MULTILINE))
+def prelude_names() -> dict[str, Path]:
+    """The file of each name that is in scope everywhere. Found without parsing, so a model pays only for what it uses."""
+    texts = {path: path.read_text(encoding="utf-8") for path in sorted(STD.glob("prelude/*.rel"))}
+    return {name: path for path, text in texts.items() for name in re.findall(r"^let ([^\W_]\w*)", text, re.MULTILINE)}

@@ -15,7 +15,8 @@ import numpy as np
 from relspec import terms, units
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph, Variable
-from relspec.model.structures import Component, Named, Network, Structure
+from relspec.model.stresses import Stress
+from relspec.model.structures import Common, Component, Named, Network, Structure
 from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
 
@@ -232,6 +233,8 @@ _KINDS: tuple[tuple[Any, str], ...] = (
     (Net, "a network"),
     (NodeOf, "a node"),
     (Table, "a table"),
+    (Stress, "a stress"),
+    (Common, "a common cause"),
     (Record, "a record"),
     (Function, "a function"),
     (Cases, "a value that depends on the state"),

@@ -1,33 +1,8 @@
 """The built-in functions, a module for each topic. Importing this package registers them all."""
 
-from relspec.library import (
-    chains,
-    clocks,
-    cuts,
-    graphs,
-    importance,
-    laws,
-    lists,
-    measures,
-    networks,
-    numbers,
-    structures,
-    studies,
-    tables,
-)
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = [
-    "chains",
-    "clocks",
-    "cuts",
-    "graphs",
-    "importance",
-    "laws",
-    "lists",
-    "measures",
-    "networks",
-    "numbers",
-    "structures",
-    "studies",
-    "tables",
-]
+for _topic in iter_modules(__path__):
+    if not _topic.ispkg:
+        import_module(f"{__name__}.{_topic.name}")

@@ -4,15 +4,21 @@ import re
 from typing import Any
 
 from relspec import limits
-from relspec.diagnostics import Limit
+from relspec.diagnostics import Limit, Mistake
+from relspec.language.arithmetic import arithmetic
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
-from relspec.language.kinds import Count
-from relspec.language.values import Sets, Value
+from relspec.language.kinds import Amount, Count, PositiveCount, Unlisted
+from relspec.language.values import Quantity, Sets, Value, simplest
 from relspec.library.answers import needs_solving, note
-from relspec.library.solving.layout import Layout, names_of
+from relspec.library.measures import instants_at
+from relspec.library.solving.instants import Instants, relative_error
+from relspec.library.solving.layout import Layout, key_of, names_of
 from relspec.library.structures import Block
 from relspec.model.structures import Structure
+from relspec.model.tables import Column, Table
+from relspec.solvers.accuracy import Floats
+from relspec.solvers.systems import methods
 
 
 def natural_order(name: str) -> list[Any]:
@@ -64,3 +70,58 @@ def minimal_paths(call: Call, x: Block, order: Count | None = None) -> Value:
     The smallest sets of components whose working, with all others failed, keeps `x` working.
     """
     return _minimal(call, x, order, "paths")
+
+
+@builtin()
+def count_by_order(call: Call, sets: Unlisted) -> Value:
+    """`count_by_order(minimal_cuts(x))`
+
+    How many of the minimal cuts or paths have 1, 2, 3, ... members, without listing them.
+    """
+    if not isinstance(sets.value, Sets):
+        raise sets.wrong("minimal cuts or paths", "write `count_by_order(minimal_cuts(x))`")
+    return sets.value.family.counts_by_order()[1:]
+
+
+def ranked_cuts(solver: Instants, n: int, times: Floats | None, order: int | None = None) -> Table:
+    session = solver.session
+    layout = Layout(session, solver.root, "sets")
+    parts = [part for (part,) in layout.parts]
+    if [list(map(key_of, group)) for group in solver.layout.parts] != [[key_of(part)] for part in parts]:
+        message = "the parts of this depend on each other, so the chance of a cut is not the product of theirs"
+        raise Mistake("dependent-part", message, "list the cuts with `minimal_cuts`, and ask about the whole")
+    if times is None and solver.period:
+        message = "units with proof tests are down together more often than their averages say, so cuts need a time"
+        raise Mistake("no-horizon", message, "give a time, such as the instant of a test")
+    fails, errors = solver.inputs(times)
+    family, names = layout.function.cuts(), names_of(parts)
+    ranked = (family if order is None else family.up_to(order)).most_probable(n, fails.fails[:, 0])
+    total = float(solver.chances(times)[1].value[0])
+    chances = [
+        simplest(Quantity(p, error=p * float(relative_error(fails.fails[list(cut)], errors[list(cut)])[0])))
+        for cut, p in ranked
+    ]
+    columns = {
+        "cut": [sorted((names[leaf] for leaf in cut), key=natural_order) for cut, _ in ranked],
+        "probability": chances,
+        "share": [arithmetic("/", p, total) if total else 0 for p in chances],
+    }
+    return Table(columns={name: Column(cells=cells) for name, cells in columns.items()})
+
+
+@builtin()
+def top_cuts(call: Call, x: Block, n: PositiveCount, t: Amount | None = None, *, order: Count | None = None) -> Value:
+    """`top_cuts(x, n, t)`, `top_cuts(x, n)`
+
+    A table of the `n` most probable minimal cuts at `t` or in the long run, found without listing the rest: each `cut`,
+    the `probability` that all of it is down, and its `share` of the chance that `x` is. Cuts overlap, so the shares may
+    add up to more than 1. `order` keeps those of at most that size.
+    """
+    solver, times = instants_at(call, x, t)
+    needs_solving(call)
+    assert solver is not None
+    if n > limits.LISTED_SETS:
+        raise Limit("too-many-sets", f"{limits.LISTED_SETS:,} cuts at most can be listed", "ask for fewer")
+    table = ranked_cuts(solver, n, times, order)
+    note(call, methods(["zero-suppressed decision diagram", solver.method]))
+    return table

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from relspec.language.kinds import (
     PositiveReal,
     Probabilities,
     Spread,
+    Weights,
     list_of,
     rate_dimension,
 )
@@ -208,6 +210,28 @@ def fixed(call: Call, d: Amount) -> Value:
     Always exactly `d`. At t = d it has already ended.
     """
     return _law("fixed", d, value=d.value)
+
+
+@builtin(batches=True)
+def beta(call: Call, a: PositiveReal, b: PositiveReal) -> Value:
+    """`beta(a, b)`
+
+    The beta law on 0 to 1, of mean a / (a + b), for an uncertain probability.
+    """
+    return _law("beta", Quantity(1), a=a, b=b)
+
+
+@builtin()
+def histogram(call: Call, edges: Amounts, weights: Weights) -> Value:
+    """`histogram(edges, weights)`
+
+    Uniform within each bin, from one edge to the next. The weights may be counts or shares.
+    """
+    if len(edges) != len(weights) + 1 or not sum(weights):
+        hint = "give one more edge than there are weights, and a weight above 0"
+        raise Mistake("bad-histogram", f"{len(edges)} edges and these {len(weights)} weights make no histogram", hint)
+    bins = [uniform(call, a, b) for a, b in pairwise(edges)]
+    return mixture(call, bins, [weight / sum(weights) for weight in weights])
 
 
 def _part(argument: Argument) -> Law:

@@ -31,7 +31,7 @@ def network_of(nodes: list[NodeOf]) -> Network:
     return nodes[0].network
 
 
-def _connection(sources: list[NodeOf], targets: list[NodeOf]) -> Connection:
+def connection(sources: list[NodeOf], targets: list[NodeOf]) -> Connection:
     network_of(sources)
     network = network_of(sources + targets)
     ends = (tuple(dict.fromkeys(node.position for node in nodes)) for nodes in (sources, targets))
@@ -53,7 +53,7 @@ def connected(call: Call, *nodes: Placed) -> Value:
             call.warn("first-node", message, "to choose the source, write `supplied(...)` or list the nodes")
     else:
         found = [node for argument in nodes for node in _nodes(argument)]
-    return _connection(found[:1], found[1:] or found)
+    return connection(found[:1], found[1:] or found)
 
 
 @builtin(batches=True)
@@ -62,4 +62,4 @@ def supplied(call: Call, node: Annotated[list[NodeOf], Kind(_nodes)], sources: N
 
     The system that works while the node works and is reached from at least one working source.
     """
-    return _connection(sources, node)
+    return connection(sources, node)

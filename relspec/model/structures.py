@@ -28,6 +28,8 @@ class Component(Structure):
     life: Law | None = None
     works: Number = None
     fails: Number = None
+    down: Term | None = None
+    """In place of either, the chance of being down as a function of time."""
     repair: Law | None = None
     wait: Law | None = None
     proof_test: float | None = None

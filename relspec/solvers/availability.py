@@ -1,10 +1,12 @@
 """Whether one unit is up at a given instant, where a closed form tells."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.accuracy import Estimate, Floats, IllPosed, LimitReached
 from relspec.solvers.lifetime import Lifetime, Tails
 
 MOST_TESTS = 200_000
@@ -115,3 +117,25 @@ class Tested(Unrepaired):
         return np.add.outer(
             test_times(self.period, horizon), np.append(within[(within > 0) & (within < self.period)], 0)
         ).ravel()
+
+
+class Given(Availability):
+    """The chance of being down is a formula in time, which says nothing of when failures happen."""
+
+    def __init__(self, down: Callable[[Floats], Floats], switches: Callable[[float, float], Floats], name: str) -> None:
+        self._down, self._switches, self._name = down, switches, name
+
+    def at(self, t: Floats) -> Tails:
+        down = self._down(t)
+        for at in np.flatnonzero(~((down >= -1e-15) & (down <= 1 + 1e-15)))[:1]:
+            message = f"the unavailability of `{self._name}` is {down[at]:.6g} at time {t[at]:.6g}"
+            raise IllPosed(message, "it must stay from 0 to 1")
+        return Tails(1 - down.clip(0, 1), down.clip(0, 1))
+
+    def settled(self, t: Floats) -> NoReturn:
+        raise IllPosed(f"`{self._name}` has no long run", "give a time")
+
+    settled_failures = settled
+
+    def edges(self, horizon: float) -> Floats:
+        return np.append(self._switches(0.0, horizon), horizon * np.logspace(-9, -1, 5))

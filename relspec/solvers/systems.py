@@ -1,5 +1,6 @@
 """A function of independent parts, each known to some accuracy: its chances, and its lifetime."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ def methods(*groups: Iterable[str]) -> str:
     found = dict.fromkeys(part for group in groups for method in group for part in method.split("; "))
     others = [method for method in found if method != "closed form"]
     if len(others) > 5:
-        labelled = [method for method in others[4:] if method.startswith(("simulated", "bounded", "approximate"))]
+        labelled = [method for method in others[4:] if re.search("simulated|bounded|approximate", method)]
         others[4:] = [*labelled[:3], "and others"]
     return "; ".join(others) or "closed form"
 
@@ -41,8 +42,14 @@ def stacked(parts: Sequence[Tails], cases: int = 1) -> tuple[Chances, Floats]:
 def combined(function: Function, parts: Sequence[Tails], cases: int = 1) -> Tails:
     """The function's own chances. Error: the sum of each part's error times its Birnbaum importance."""
     inputs, errors = stacked(parts, cases)
+    rough: list[Any] = list({gate.block for gate in function.logic.gates if hasattr(gate.block, "spent")})
+    for block in rough:
+        block.spent()
     works, fails = function.chances(inputs)
-    error = (np.abs(function.sensitivities(inputs).birnbaum) * errors).sum(axis=0) if errors.any() else 0.0
+    error = sum(block.spent() for block in rough)
+    if errors.any():
+        weights = 1.0 if np.any(error) else np.abs(function.sensitivities(inputs).birnbaum)
+        error = error + (weights * errors).sum(axis=0)
     return Tails(works, fails, error, error)
 
 

@@ -13,15 +13,21 @@ from relspec.language.expressions import check_length
 from relspec.language.frames import Session
 from relspec.language.values import NotBatchable
 from relspec.library.solving.assembly import assembled
-from relspec.library.solving.layout import Layout, units_of
-from relspec.library.solving.lifetimes import graph_process, is_unrepaired_standby, life_of, lifetime_of
+from relspec.library.solving.layout import Layout, key_of, units_of
+from relspec.library.solving.lifetimes import (
+    function_of_time,
+    graph_process,
+    is_unrepaired_standby,
+    life_of,
+    lifetime_of,
+)
 from relspec.model.laws import constant_rate
 from relspec.model.structures import Component, Structure
 from relspec.solvers import availability
 from relspec.solvers.accuracy import Estimate, Floats
 from relspec.solvers.availability import Availability
 from relspec.solvers.lifetime import Tails
-from relspec.solvers.logic import Sensitivities
+from relspec.solvers.logic import Chances, Sensitivities
 from relspec.solvers.process import Firings
 from relspec.solvers.quadrature import integrate_each
 from relspec.solvers.systems import combined, methods, stacked
@@ -29,6 +35,9 @@ from relspec.solvers.systems import combined, methods, stacked
 
 def check_long_run(root: Structure) -> None:
     for unit in units_of([root]):
+        if unit.down is not None:
+            message = f"this needs a time, because the unavailability of `{unit.name}` is a function of time"
+            raise Mistake("no-horizon", message, "give a time as the last argument, such as `1 yr`")
         if unit.life is not None and not (unit.repair or unit.proof_test):
             message = f"this needs a time, because `{unit.name}` has a `life` and is never repaired"
             raise Mistake("no-horizon", message, "give a time as the last argument, such as `1 yr`, or add a `repair`")
@@ -85,6 +94,8 @@ def _source(session: Session, group: list[Structure]) -> Availability:
     if session.options.simulation:
         return _InGraph(session, group)
     if len(group) == 1 and isinstance(unit, Component):
+        if unit.down is not None:
+            return availability.Given(*function_of_time(unit.down), unit.name)
         if not unit.repair:
             life = life_of(session, unit)
             return availability.Tested(life, unit.proof_test) if unit.proof_test else availability.Unrepaired(life)
@@ -122,6 +133,18 @@ class Instants:
     def at(self, t: Floats, settled: bool = False) -> Tails:
         parts = self._parts(t, settled)
         return parts[0] if self.layout.is_one_part else combined(self.layout.function, parts, t.size)
+
+    def inputs(self, t: Floats | None) -> tuple[Chances, Floats]:
+        """The chances of each input at one time or in the long run, and their errors."""
+        return stacked(self._parts(np.zeros(1) if t is None else t, t is None))
+
+    def block_inputs(self, t: Floats | None) -> tuple[Chances, Floats]:
+        """As `inputs`, for the independent blocks of the network that the root is a connection in."""
+        blocks = self.root.parts
+        if [list(map(key_of, group)) for group in self.layout.parts] == [[key_of(block)] for block in blocks]:
+            return self.inputs(t)
+        when = np.zeros(1) if t is None else t
+        return stacked([Instants(self.session, block, t is None).at(when, t is None) for block in blocks])
 
     def sensitivities(self, t: Floats, settled: bool = False) -> tuple[Floats, Floats, Sensitivities]:
         """Each input's chance of being down, its error, and the effect of each."""

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from relspec import terms
 from relspec.diagnostics import Mistake
+from relspec.language.arithmetic import as_term
 from relspec.language.frames import Session
+from relspec.language.values import Quantity
 from relspec.model.laws import Law, PlainLaw, ScaledLaw
 from relspec.model.signatures import signature
 from relspec.model.structures import (
@@ -33,6 +36,14 @@ _MOST_ENTANGLED = 6
 def units_of(roots: Iterable[Structure]) -> list[Component]:
     """In the order of mention."""
     return list({part.identity: part for part in in_order(roots) if isinstance(part, Component)}.values())
+
+
+def check_has_history(units: Iterable[Component]) -> None:
+    for unit in units:
+        if unit.down is not None:
+            message = f"`{unit.name}` gives only its chance of being down, which does not tell when it fails"
+            hint = "ask for `probability` or `availability` at a time, or give it a `life`"
+            raise Mistake("no-history", message, hint)
 
 
 def commons_of(unit: Component) -> tuple[Common, ...]:
@@ -128,6 +139,9 @@ def scaled(law: Law, factor: Any) -> Law:
 def _share_of(unit: Component, share: Any, **changes: Any) -> Component:
     if unit.life is not None:
         return unit.model_copy(update={"life": scaled(unit.life, share), "commons": None, **changes})
+    if unit.down is not None:
+        down = terms.term("multiply", as_term(Quantity(share)), unit.down)
+        return unit.model_copy(update={"down": down, "commons": None, **changes})
     works = unit.works + (1 - share) * unit.fails
     return unit.model_copy(update={"works": works, "fails": share * unit.fails, "commons": None, **changes})
 
@@ -154,7 +168,7 @@ def block_of(session: Session, connection: Connection) -> logic.Block:
     from relspec.solvers import networks
 
     found = networks.Connection(topology_of(session, connection.network), connection.sources, connection.targets)
-    block: logic.Block = session.cached("connections", found, lambda: found, most=16)
+    block: logic.Block = session.cached("connections", found, lambda: networks.Resilient(found), most=16)
     return block
 
 

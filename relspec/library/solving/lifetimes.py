@@ -13,7 +13,16 @@ from relspec.language.frames import Session
 from relspec.language.values import NotBatchable
 from relspec.library.solving.assembly import assembled
 from relspec.library.solving.expansion import expanded
-from relspec.library.solving.layout import Layout, clusters, commons_of, has_crews_enough, is_logic, ties_of, units_of
+from relspec.library.solving.layout import (
+    Layout,
+    check_has_history,
+    clusters,
+    commons_of,
+    has_crews_enough,
+    is_logic,
+    ties_of,
+    units_of,
+)
 from relspec.library.solving.processes import clocked, process_of
 from relspec.library.solving.roles import check_durations
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, ScaledLaw, constant_rate
@@ -70,6 +79,10 @@ def _of_law(session: Session, law: Law) -> Lifetime:
     if isinstance(law, HazardLaw):
         return laws.FromHazard(*function_of_time(law.hazard))
     assert isinstance(law, PlainLaw)
+    if law.family == "beta":
+        from relspec.solvers.laws.beta import Beta
+
+        return Beta(*law.parameters.values())
     lifetime: Lifetime = _FAMILIES[law.family](*law.parameters.values())
     return lifetime
 
@@ -92,6 +105,7 @@ def life_of(session: Session, unit: Component) -> Lifetime:
 
 def _first_failure(session: Session, root: Structure) -> Lifetime:
     """Independent parts in series are solved apart: the first of them to fail ends the whole, repair or no repair."""
+    check_has_history(units_of([root]))
     if session.options.simulation:
         return _by_graph(session, root)
     needed = _in_series(root)

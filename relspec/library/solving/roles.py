@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from relspec.diagnostics import Mistake
 from relspec.language.components import can_be_negative
-from relspec.library.solving.layout import commons_of, is_logic, key_of, units_of
+from relspec.library.solving.layout import check_has_history, commons_of, is_logic, key_of, units_of
 from relspec.model.laws import constant_rate
 from relspec.model.signatures import signature
 from relspec.model.structures import Component, Condition, Gate, Repairable, Standby, Structure, in_order
@@ -83,6 +83,7 @@ def check_durations(units: Sequence[Component]) -> None:
 
 def _check_unit(role: Role) -> None:
     unit = role.unit
+    check_has_history([unit])
     check_durations([unit])
     if unit.proof_test and role.standbys:
         message = f"a standby group sees failures at once, but those of `{unit.name}` stay hidden until a proof test"

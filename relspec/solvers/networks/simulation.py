@@ -1,4 +1,6 @@
-"""Plain Monte Carlo for a mesh, with 64 trials in each machine word."""
+"""Plain Monte Carlo for a network, with 64 trials in each machine word."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,11 +9,14 @@ from relspec.solvers.accuracy import Floats
 from relspec.solvers.logic import Chances
 from relspec.solvers.networks.frontier import Mesh
 from relspec.solvers.networks.rooted import arcs, search
+from relspec.solvers.networks.topology import Topology
 
 SEED = 20_260_101
 BATCH_BITS = 1 << 30
 """Trials times inputs that are held at once."""
 MOST_BATCH_WORDS = 8_192
+SUPPLY_WORK = 2_000_000_000
+"""Trials times links."""
 Z_95 = 1.959963984540054
 
 Bits = NDArray[np.uint64]
@@ -27,16 +32,30 @@ def wilson(events: Floats, trials: int) -> tuple[Floats, Floats]:
     return events**2 / (trials * (trials + Z_95**2) * high), np.minimum(high, 1.0)
 
 
-def count_failures(mesh: Mesh, inputs: Chances, trials: int) -> int:
-    """In how many of `trials`, a multiple of 64, a target is cut off. `inputs` is one case."""
+def _floods(topology: Topology, sources: Sequence[int], inputs: Chances, trials: int) -> Iterator[Bits]:
+    """For each batch of trials, those in which each node is fed. `inputs` is one case."""
     random = np.random.default_rng(SEED)
     batch = int(np.clip(BATCH_BITS // 64 // max(len(inputs.works), 1), 1, MOST_BATCH_WORDS))
-    failures = 0
     for start in range(0, trials // 64, batch):
         words = min(batch, trials // 64 - start)
-        fed = _flood(mesh, [_draw(random, works, fails, words) for works, fails in zip(*inputs, strict=True)], words)
-        failures += int(np.bitwise_count(~np.bitwise_and.reduce(fed[sorted(mesh.targets)])).sum())
-    return failures
+        yield _flood(topology, sources, [_draw(random, *sides, words) for sides in zip(*inputs, strict=True)], words)
+
+
+def count_failures(mesh: Mesh, inputs: Chances, trials: int) -> int:
+    """In how many of `trials`, a multiple of 64, a target is cut off."""
+    fed = (np.bitwise_and.reduce(bits[sorted(mesh.targets)]) for bits in _floods(mesh.topology, [0], inputs, trials))
+    return sum(int(np.bitwise_count(~bits).sum()) for bits in fed)
+
+
+def supply_by_trials(topology: Topology, sources: Sequence[int], inputs: Chances) -> tuple[Chances, Floats, str]:
+    """Each node's chances, (nodes, 1), as the middles of 95 % intervals; their half-widths; and the method."""
+    trials = int(np.clip(SUPPLY_WORK // len(topology.links), 4_096, 4_194_304)) // 64 * 64
+    floods = _floods(topology, sources, Chances(inputs.works[:, 0], inputs.fails[:, 0]), trials)
+    low, high = wilson(
+        np.sum([np.bitwise_count(~fed).sum(axis=1) for fed in floods], axis=0, dtype=float)[:, None], trials
+    )
+    fails = (low + high) / 2
+    return Chances(1 - fails, fails), (high - low) / 2, f"simulated: 95 % interval from {trials:,} trials"
 
 
 def _draw(random: np.random.Generator, works: float, fails: float, words: int) -> Bits:
@@ -47,13 +66,13 @@ def _draw(random: np.random.Generator, works: float, fails: float, words: int) -
     return bits if works < fails else ~bits
 
 
-def _flood(mesh: Mesh, draws: list[Bits], words: int) -> Bits:
+def _flood(topology: Topology, sources: Sequence[int], draws: list[Bits], words: int) -> Bits:
     """In which trials each node is fed. Sweeps go outwards and inwards in turn, until nothing changes."""
-    topology = mesh.topology
     inward = arcs(topology.links, backwards=True)
-    order = list(search(arcs(topology.links), [0]))[1:]
+    order = [node for node in search(arcs(topology.links), list(sources)) if node not in sources]
     fed = np.zeros((topology.nodes, words), np.uint64)
-    fed[0] = ~fed[0]
+    for source in sources:
+        fed[source] = draws[topology.node_inputs[source]] if source in topology.node_inputs else ~np.uint64(0)
     count = -1
     while count < (count := int(np.bitwise_count(fed).sum())):
         for node in order:
