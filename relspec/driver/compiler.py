@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from relspec.language.builtins import refused
 from relspec.language.frames import Call, Frame, Options, Session
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Family, Quantity, Skipped, States, Value, is_number, quantity
+from relspec.library.solving.lifetimes import landmarks_of
 from relspec.model import results
 from relspec.model.results import Findings, Origin
 from relspec.solvers.accuracy import Refusal
@@ -55,6 +56,7 @@ class Run:
     def __init__(self, program: Program, options: Options, settings: Mapping[str, Any]) -> None:
         self.program, self.main = program, program.modules[0]
         self.session = Session(program, options, declarations.build)
+        self.session.landmarks = partial(landmarks_of, self.session)
         self.diagnostics = list(program.diagnostics)
         self.settings = settings
         own = [*self.main.own.values(), *self.main.units.values()]

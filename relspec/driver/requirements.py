@@ -10,7 +10,7 @@ from relspec.language.arithmetic import compare, margin, spread
 from relspec.language.components import flattened
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Frame
-from relspec.language.values import Quantity, Value, describe, is_number, quantity
+from relspec.language.values import DIFFERENCE, Quantity, Value, describe, is_number, quantity
 from relspec.model.results import Requirement
 from relspec.syntax import tree
 
@@ -98,7 +98,9 @@ def requirement(node: tree.Require, frame: Frame, presenter: Presenter) -> Requi
     test = min(tests, key=lambda test: test.tightness)
     measure = test.left if test.right.is_zero else test.right
     unit = measure.unit or presenter.unit_for(measure)
+    if unit.offset:  # A margin is a difference, which only kelvins can show beside the temperatures themselves.
+        unit = DIFFERENCE
     error = float(margin(test.left, test.right)[1]) / float(unit.factor)
     value, limit = (converted(side.value, unit) for side in (test.left, test.right))
-    gap = converted(test.margin, unit._replace(offset=unit.offset * 0))
+    gap = converted(test.margin, unit)
     return Requirement(label, passed, gap, unit.text, value, test.operator, limit, error or None, method_of(trace))

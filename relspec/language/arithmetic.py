@@ -94,7 +94,7 @@ def shared_dimension(values: Sequence[Quantity | Symbolic], action: str) -> Dime
             hint = "check the units" if other and found[0] else "give the plain number its unit"
             message = f"cannot {action} {units.describe(found[0])} and {units.describe(other)}"
             raise Mistake("mixed-dimensions", message, hint)
-    if found and found[0] == units.TEMPERATURE and len(found) < len(values) and action == "compare":
+    if found and found[0] == units.TEMPERATURE and len(found) < len(values) and action not in ("add", "subtract"):
         if any(isinstance(value, Quantity) and value.scale for value in values):
             raise Mistake("bare-temperature", "this 0 has no temperature scale", "write `0 degC` or `0 K`")
     return found[0] if found else NONE
@@ -116,7 +116,14 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
         return Symbolic(terms.term(_TERMS[symbol], as_term(a), as_term(b)), dimension)
     if symbol == "-" and b.complement and type(left) in (int, float) and left == 1:
         return Quantity(b.complement.value, NONE, b.complement.error, complement=Quantity(b.value, NONE, b.error))
-    return _computed(symbol, a, b, dimension)
+    if symbol == "-" and type(left) in (int, float) and left == 1 and type(right) is float and 0.9 < right < 1:
+        return complement_of(b).value
+    found = _computed(symbol, a, b, dimension)
+    if symbol == "*" and a.complement and b.complement:  # The product of two probabilities is one too.
+        rest = a.complement.value + a.value * b.complement.value
+        found = quantity(found)
+        found.complement = Quantity(rest, NONE, a.complement.error + b.complement.error)
+    return found
 
 
 def _dimension(symbol: str, a: Quantity | Symbolic, b: Quantity | Symbolic) -> Dimension:
@@ -126,7 +133,8 @@ def _dimension(symbol: str, a: Quantity | Symbolic, b: Quantity | Symbolic) -> D
         return (units.multiplied if symbol == "*" else units.divided)(a.dimension, b.dimension)
     if b.dimension:
         message = f"an exponent must be a plain number, but this is {units.describe(b.dimension)}"
-        raise Mistake("exponent-with-unit", message, "divide it by a quantity of the same kind")
+        hint = "divide it by a quantity of the same kind; and write a power of ten with its unit as `1e-5 /h`"
+        raise Mistake("exponent-with-unit", message, hint)
     if not a.dimension:
         return NONE
     if isinstance(b, Symbolic) or math.isinf(as_term(b).payload):
@@ -136,15 +144,19 @@ def _dimension(symbol: str, a: Quantity | Symbolic, b: Quantity | Symbolic) -> D
 
 
 def _computed(symbol: str, a: Quantity, b: Quantity, dimension: Dimension) -> Value:
-    unit = _temperature(symbol, a, b) if dimension == units.TEMPERATURE and symbol in "+-" else None
+    unit = _temperature(symbol, a, b) if dimension == units.TEMPERATURE else None
     x, y = (amount.value if amount.is_batch else float(amount.value) for amount in (a, b))
     if (symbol == "/" and _any(y == 0)) or (symbol == "^" and _any((x == 0) & (y < 0))):
         raise Mistake("division-by-zero", "division by zero", "guard it with `if`, or correct the divisor")
-    value = defined(_OPERATIONS[symbol](x, y), (a, b), lambda: f"{show(a)} {symbol} {show(b)}")
+    value = defined(_OPERATIONS[symbol](x, y), (a, b), lambda: f"{_bracketed(a)} {symbol} {_bracketed(b)}")
     error = 0.0
     if _any(a.error) or _any(b.error):
         error = carried(_OPERATIONS[symbol], (a, b), value) if symbol not in "+-" else a.error + b.error
     return simplest(Quantity(value, dimension, error, unit))
+
+
+def _bracketed(amount: Quantity) -> str:
+    return f"({show(amount)})" if amount.value < 0 else show(amount)
 
 
 def _any(flags: Any) -> bool:
@@ -152,6 +164,13 @@ def _any(flags: Any) -> bool:
 
 
 def _temperature(symbol: str, a: Quantity, b: Quantity) -> Unit | None:
+    if symbol not in "+-":
+        written = [unit for unit in (a.unit, b.unit) if unit and not unit.offset]
+        return (
+            DIFFERENCE
+            if any(unit is DIFFERENCE or "deg" in unit.text or "°" in unit.text for unit in written)
+            else None
+        )
     if symbol == "+" and a.scale and b.scale:
         hint = "write a temperature difference in K: `20 degC + 5 K`"
         raise Mistake("sum-of-temperatures", "two absolute temperatures cannot be added", hint)

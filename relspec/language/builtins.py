@@ -122,7 +122,7 @@ class Builtin(Function):
             return spread(lambda *row: self._apply(call, slots, row), values, lists)
         for at, value in enumerate(values):
             if isinstance(value, Cases) or (isinstance(value, Symbolic) and kinds[at].numeric):
-                return lifted(call.session, varying(at), value)
+                return lifted(call.session, varying(at), value, values)
         if call.session.batching and not self.batches:
             if call.session.batch_in_objects or any(amount.is_batch for amount in _amounts(values)):
                 raise NotBatchable

@@ -50,7 +50,7 @@ class Events:
     def add_event(self, node: tree.Event, frame: Frame, name: str) -> int:
         guard = condition_term(truth(node.guard, frame)) if node.guard else terms.TRUE
         if node.guard:
-            _timeless(guard, "a guard", node.guard.span)
+            check_timeless(guard, "a guard", node.guard.span)
         if guard is terms.FALSE:  # The rest may well be undefined, as x[i + 1] is for the last i.
             timing = "chance" if node.timing.keyword == "chance" else "at"
             draft = {"name": name, "guard": guard, "timing": timing, "weight": terms.ZERO, "updates": {}}
@@ -73,7 +73,7 @@ class Events:
         draft = {"name": name, "guard": guard, "timing": timing.keyword, "updates": updates, "span": span}
         if timing.keyword == "after":
             selector, laws = value if isinstance(value, Cases) else (terms.ZERO, [value])
-            _timeless(selector, "the choice of a law", timing.value.span)
+            check_timeless(selector, "the choice of a law", timing.value.span)
             laws = [None if law is None else as_duration(law, frame, timing.value.span, "`after`") for law in laws]
             for law in filter(None, laws):
                 self._measure(law.dimension, timing.value.span)
@@ -122,7 +122,7 @@ class Events:
                 if is_condition(value) or isinstance(value, Symbolic)
                 else as_term(absorbed(value, frame.session))
             )
-            _timeless(terms.term("add", new, target.term), "an update", update.span)
+            check_timeless(terms.term("add", new, target.term), "an update", update.span)
             for position, hit in _hits(target.term).items():
                 before, earlier = assigned.get(position, (terms.FALSE, terms.variable((self.owner, position))))
                 if hit is before is terms.TRUE:
@@ -189,7 +189,7 @@ def _numbered(target: Term) -> Term:
     return terms.constant(target.payload[1]) if target.op == "variable" else terms.UNDEFINED
 
 
-def _timeless(found: Term, what: str, span: Span) -> None:
+def check_timeless(found: Term, what: str, span: Span) -> None:
     if found.timed:
         hint = "put the condition in the rate: `at if time < 100 h then ... else 0 /h`"
         raise Mistake("timed-guard", f"{what} cannot depend on `time`", hint, span)

@@ -76,6 +76,8 @@ class Session:
         self.batching = False
         self.batch_in_objects = False
         """A batch has gone into a law or a component, where only some measures can follow it."""
+        self.landmarks: Callable[[Value], list[float]] = lambda value: []
+        """The times at which a value with a lifetime does something. The library supplies it."""
         self.depth = 0
         self.steps = 0
         self.unfinished: set[Declaration] = set()

@@ -12,6 +12,7 @@ from relspec.language.arithmetic import spread, whole
 from relspec.language.frames import Frame
 from relspec.language.symbolic import lifted, selected
 from relspec.language.values import (
+    DIFFERENCE,
     Cases,
     Family,
     Later,
@@ -62,7 +63,13 @@ def parameters(law: PlainLaw) -> dict[str, Value]:
             return simplest(Quantity(value))
         if name == "rate":
             return simplest(Quantity(value, units.per(law.dimension)))
-        return simplest(Quantity(value, law.dimension, unit=None if name == "sd" else law.temperature_scale))
+        return simplest(
+            Quantity(
+                value,
+                law.dimension,
+                unit=DIFFERENCE if name == "sd" and law.dimension == units.TEMPERATURE else law.temperature_scale,
+            )
+        )
 
     return {name: typed(name, value) for name, value in law.parameters.items()}
 

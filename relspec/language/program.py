@@ -141,6 +141,8 @@ class Program:
         self._open.pop()
         module.statements = sorted(file.statements, key=lambda statement: statement.span.start)
         module.broken |= file.broken
+        for title in [statement for statement in module.statements if isinstance(statement, tree.Title)][1:]:
+            self.diagnostics.append(Diagnostic("two-titles", "the model has a title already", "keep one", title.span))
         for statement in module.statements:
             if isinstance(statement, tree.Definition):
                 self._declare(module, statement)

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from relspec import terms
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.language.arithmetic import whole
-from relspec.language.events import Events
+from relspec.language.events import Events, check_timeless
 from relspec.language.expressions import evaluate, truth, whole_ends
 from relspec.language.frames import Bound, Frame, Mistakes
 from relspec.language.heads import Key, gathered, keyed_turns, once, place_key, unrolled, with_lets
@@ -155,6 +155,7 @@ class _Builder:
                 found = [state for place in verdict.places for state in self._state(place, frame)]
                 named[verdict.up].update(found)
                 tests = [condition_term(truth(verdict.condition, frame))] if verdict.condition else []
+                check_timeless(terms.joined("or", tests), "being up or down", verdict.span)
                 said.setdefault(verdict.up, []).extend([*tests, *map(self.events.in_state, found)])
         if len(said) == 2:
             by_name = not any(verdict.condition for verdict, _, _ in verdicts)

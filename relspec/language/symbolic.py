@@ -66,10 +66,12 @@ def _cases(selector: terms.Term, values: Sequence[Value]) -> Cases:
     return Cases(terms.term("pick", selector, *positions) if len(flat) > len(values) else selector, flat)
 
 
-def lifted(session: Session, function: Callable[[Value], Value], argument: Symbolic | Cases) -> Value:
-    """What `function` gives for an argument that it could not take as it is."""
+def lifted(
+    session: Session, function: Callable[[Value], Value], argument: Symbolic | Cases, beside: Sequence[Value] = ()
+) -> Value:
+    """What `function` gives for an argument that it could not take as it is. `beside` are its other arguments."""
     if isinstance(argument, Symbolic) and argument.term.timed:
-        return _in_time(session, function, argument)
+        return _in_time(session, function, argument, beside)
     selector, values = argument if isinstance(argument, Cases) else _possible_values(argument)
     results: list[Value] = []
     mistakes = []
@@ -109,7 +111,9 @@ def _possible_values(value: Symbolic) -> Cases:
     return Cases(terms.term("pick", position, *map(terms.constant, np.ravel(which).tolist())), values)
 
 
-def _in_time(session: Session, function: Callable[[Value], Value], argument: Symbolic) -> Symbolic:
+def _in_time(
+    session: Session, function: Callable[[Value], Value], argument: Symbolic, beside: Sequence[Value]
+) -> Symbolic:
     def on_array(numbers: Floats) -> Floats:
         flat = np.ravel(numbers)
         known = np.isfinite(flat)
@@ -126,7 +130,14 @@ def _in_time(session: Session, function: Callable[[Value], Value], argument: Sym
         message = "this call cannot take both time and another part of the state"
         raise Mistake("time-and-state", message, "write its formula out, or choose between calls with `if`")
     as_term(trial)
-    return Symbolic(terms.term("apply", argument.term, payload=on_array), trial.dimension)
+    found = terms.term("apply", argument.term, payload=on_array)
+    if all(part.op != "apply" for part in terms.in_order([argument.term])):
+        # A solver cannot see into the function, so comparisons that change nothing show it where a law jumps or peaks.
+        marks = [
+            terms.term("<", argument.term, terms.constant(x)) for other in beside for x in session.landmarks(other)
+        ]
+        found = terms.joined("add", [found, *(terms.term("multiply", terms.ZERO, mark) for mark in marks)])
+    return Symbolic(found, trial.dimension)
 
 
 def for_each(session: Session, function: Callable[..., Value], *columns: list[Value]) -> list[Value]:
@@ -177,7 +188,7 @@ def with_time(frame: Frame, attempt: Callable[[Dimension], Value]) -> Value:
 
 
 def _dimensions(frame: Frame) -> Iterable[Dimension]:
-    yield from (units.TIME, units.NONE)
+    yield from (units.TIME, units.NONE) if frame.session.program.written else (units.NONE, units.TIME)
     others = {units.base(name) for dimension in written_units(frame) for name, _ in dimension}
     yield from sorted(others - {units.TIME})
 

@@ -12,15 +12,16 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind, in_dimension
 from relspec.language.values import Quantity, Skipped, Value, show
 from relspec.model.laws import Law
-from relspec.model.structures import Condition, FirstFailure, Gate, Named, Structure, in_order
+from relspec.model.structures import Gate, Named, Negation, Structure
 from relspec.solvers.accuracy import Estimate, Floats
 from relspec.units import NONE, Dimension, Unit
 
 
-def _subject(argument: Argument) -> Law | Structure:
-    if isinstance(argument.value, Law):
-        return argument.value
+def _measured(argument: Argument) -> Structure:
     block = as_block(argument.value, argument.call.frame, argument.span)
+    if isinstance(block, Gate | Negation) and block.in_fault:
+        message = "inside a fault, it is unclear whether the argument of a measure tells of success or of failure"
+        raise Mistake("polarity", message, "declare it as a `system` or a `fault` of its own", argument.span)
     if isinstance(block, Gate) and not block.in_fault and len(block.inputs) > 1:
         if all(isinstance(part, Named) and part.is_fault for part in block.inputs):
             message = "outside a `fault`, this combines the faults' not having occurred"
@@ -29,14 +30,11 @@ def _subject(argument: Argument) -> Law | Structure:
     return block
 
 
-Subject = Annotated[Law | Structure, Kind(_subject)]
+Block = Annotated[Structure, Kind(_measured)]
+Subject = Annotated[
+    Law | Structure, Kind(lambda given: given.value if isinstance(given.value, Law) else _measured(given))
+]
 """Anything with a lifetime."""
-
-
-def in_steps(x: Law | Structure) -> bool:
-    structure = x.structure if isinstance(x, FirstFailure) else x
-    parts = in_order([structure]) if isinstance(structure, Structure) and structure.dimension == NONE else []
-    return any(graph.discrete for part in parts if isinstance(part, Condition) for graph in part.graphs)
 
 
 def times_of(call: Call, t: Quantity, dimension: Dimension | None, steps: bool = False, signed: bool = False) -> Floats:

@@ -10,11 +10,10 @@ from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Count, PositiveCount, Unlisted
 from relspec.language.values import Quantity, Sets, Value, simplest
-from relspec.library.answers import needs_solving, note
+from relspec.library.answers import Block, needs_solving, note
 from relspec.library.measures import instants_at
 from relspec.library.solving.instants import Instants, relative_error
 from relspec.library.solving.layout import Layout, key_of, names_of
-from relspec.library.structures import Block
 from relspec.model.structures import Structure
 from relspec.model.tables import Column, Table
 from relspec.solvers.accuracy import Floats

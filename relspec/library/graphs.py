@@ -23,10 +23,9 @@ from relspec.language.values import (
     describe,
     is_number,
 )
-from relspec.library.answers import answer, note, times_of, unsolved
+from relspec.library.answers import Block, answer, note, times_of, unsolved
 from relspec.library.solving.assembly import assembled
 from relspec.library.solving.lifetimes import check_has_time, graph_process
-from relspec.library.structures import Block
 from relspec.model.states import StateGraph
 from relspec.model.structures import Condition, FirstFailure, Named, Negation, Structure
 from relspec.model.tables import Table

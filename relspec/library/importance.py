@@ -11,13 +11,12 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Single
 from relspec.language.members import column_of
 from relspec.language.values import Quantity, Record, Value, is_number, quantity, simplest
-from relspec.library.answers import needs_solving, note, unsolved
+from relspec.library.answers import Block, needs_solving, note, unsolved
 from relspec.library.cuts import natural_order
 from relspec.library.measures import instants_at
 from relspec.library.solving.instants import Instants, relative_error
 from relspec.library.solving.layout import is_logic, key_of, names_of, ties_of
-from relspec.library.structures import Block
-from relspec.model.structures import Structure
+from relspec.model.structures import Common, Structure
 from relspec.model.tables import Column, Table
 from relspec.solvers.accuracy import Estimate, Floats
 
@@ -130,6 +129,7 @@ def importance(call: Call, x: Block, component: Single | None = None, t: Amount 
 
 def _input_of(call: Call, solver: Instants, component: Value) -> tuple[Instants, int]:
     span = call.span_of("component" if "component" in call.recipes else 1)
+    component = component.name if isinstance(component, Common) else component
     if isinstance(component, str):
         rows = dict(zip(names_of(list(lone_parts(solver).values())), lone_parts(solver), strict=True))
         if component not in rows:

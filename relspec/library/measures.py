@@ -12,12 +12,11 @@ from relspec.language.builtins import BUILTINS, builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Placed, Probability, amount_of
 from relspec.language.values import NotBatchable, Quantity, Value, is_number
-from relspec.library.answers import Subject, answer, chance, in_steps, times_of, unsolved
+from relspec.library.answers import Block, Subject, answer, chance, times_of, unsolved
 from relspec.library.laws import sample_law
 from relspec.library.solving.instants import Instants, check_long_run, instants_of
-from relspec.library.solving.layout import check_identities
+from relspec.library.solving.layout import check_identities, in_steps
 from relspec.library.solving.lifetimes import check_has_time, lifetime_of
-from relspec.library.structures import Block
 from relspec.model.laws import Law, PlainLaw
 from relspec.model.structures import Named, Structure
 from relspec.solvers.accuracy import Estimate, Floats

@@ -13,7 +13,7 @@ from relspec.language.arithmetic import ROUNDING, as_term, carried, compare, def
 from relspec.language.builtins import BUILTINS, Constant, builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Single, Text, in_dimension
-from relspec.language.values import Quantity, Symbolic, Value, show, simplest
+from relspec.language.values import DIFFERENCE, Quantity, Symbolic, Value, show, simplest
 from relspec.units import NONE, Dimension
 
 BUILTINS["pi"] = Constant(math.pi, "`pi`\n\n3.14159...")
@@ -73,7 +73,10 @@ def sqrt(call: Call, x: Single) -> Value:
     The square root, of the unit too.
     """
     amount = operand(x, "`sqrt`")
-    return _applied("sqrt", "sqrt", np.sqrt, [amount], units.raised(amount.dimension, Fraction(1, 2)))
+    root = _applied("sqrt", "sqrt", np.sqrt, [amount], units.raised(amount.dimension, Fraction(1, 2)))
+    if isinstance(root, Quantity) and root.dimension == units.TEMPERATURE:
+        root.unit = DIFFERENCE
+    return root
 
 
 @builtin(batches=True, exact=True)
@@ -130,6 +133,12 @@ def round_(call: Call, x: Single) -> Value:
     return _rounded("round", x, 0.5)
 
 
+def _remainder(a: Any, b: Any) -> Any:
+    """Rounding noise must not leave almost a whole `b` over: mod(0.3, 0.1) is 0."""
+    times = np.divide(a, b)
+    return np.where(np.abs(times - np.rint(times)) <= ROUNDING * np.abs(times), 0.0, np.mod(a, b))
+
+
 @builtin(batches=True, exact=True)
 def mod(call: Call, a: Single, b: Single) -> Value:
     """`mod(a, b)`
@@ -139,7 +148,7 @@ def mod(call: Call, a: Single, b: Single) -> Value:
     if type(a) is int and type(b) is int and b:
         return a % b
     amounts = [operand(a, "`mod`"), operand(b, "`mod`")]
-    return _applied("mod", "mod", np.mod, amounts, shared_dimension(amounts, "take the remainder of"))
+    return _applied("mod", "mod", _remainder, amounts, shared_dimension(amounts, "take the remainder of"))
 
 
 @builtin()

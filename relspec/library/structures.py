@@ -30,13 +30,6 @@ def _blocks(call: Call, arguments: tuple[Argument, ...]) -> list[Structure]:
     return [as_block(value, call.frame, span, at) for at, (value, span) in enumerate(found)]
 
 
-def _block(argument: Argument) -> Structure:
-    return as_block(argument.value, argument.call.frame, argument.span)
-
-
-Block = Annotated[Structure, Kind(_block)]
-
-
 @builtin(batches=True)
 def atleast(call: Call, k: Whole, *items: Placed) -> Value:
     """`atleast(k, items)`
@@ -107,7 +100,7 @@ def standby(call: Call, *items: Placed, dormancy: Probability = 0.0, switch: Pro
 @builtin()
 def repairable(
     call: Call,
-    s: Block,
+    s: Annotated[Structure, Kind(lambda given: as_block(given.value, given.call.frame, given.span))],
     crews: PositiveCount = 1,
     queue: Annotated[str, one_of("fifo", "priority")] = "fifo",
     stop_when_down: Truth = False,

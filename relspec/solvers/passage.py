@@ -126,7 +126,7 @@ class StepPassageTime(PassageTime):
         return super().variance() if self._moments else self._summed()[1]
 
     def _summed(self) -> tuple[Estimate, Estimate]:
-        """Mean and variance as sums over the steps, for chances that vary."""
+        """Mean and variance as sums over the steps."""
         for size in 4 ** np.arange(3, 10):
             steps = np.arange(size, dtype=float)
             left = self.tails(steps).survival
@@ -135,3 +135,17 @@ class StepPassageTime(PassageTime):
                 variance = self.density(steps).value @ (steps - mean) ** 2
                 return Estimate(mean, slack, self.method), Estimate(variance, slack * (1 + 2 * mean), self.method)
         raise LimitReached(f"the chain may still not have arrived after {size:,} steps", "ask for a quantile instead")
+
+
+def by_steps(life: Lifetime) -> Lifetime:
+    """A combination of times in steps, of which several may end at one step, so that their densities do not add."""
+
+    def curves(steps: Floats) -> Estimate:
+        now, then = life.tails(steps), life.tails(steps + 1)
+        early = then.failure < 0.5
+        arriving = np.where(early, then.failure - now.failure, now.survival - then.survival)
+        slack = np.where(early, then[3] + now[3], then[2] + now[2]) + 4e-16 * np.minimum(then.failure, now.survival)
+        errors = np.broadcast_arrays(now.survival_error, now.failure_error, slack)
+        return Estimate(np.array([now.survival, now.failure, arriving.clip(0)]), np.array(errors), life.method)
+
+    return life if isinstance(life, StepPassageTime) else StepPassageTime(curves, None, lambda x: x, life.landmarks)

@@ -43,6 +43,10 @@ class Process(ABC):
     def first_passage(self, target: Term) -> Lifetime:
         """For a process that was built to stop at `target`."""
 
+    def may_cycle(self) -> bool:
+        """Whether it may keep to a calendar for ever, so that its long run is not independent of another's."""
+        return False
+
     def edges(self, horizon: float) -> Floats:
         """The times up to about `horizon` at which its course jumps or bends."""
         return np.empty(0)

@@ -109,6 +109,12 @@ class MarkovProcess(Process):
         error = np.abs(rows) @ np.broadcast_to(shares.error, shares.value.shape)
         return Estimate((rows @ shares.value)[:, None], error[:, None], shares.method)
 
+    def may_cycle(self) -> bool:
+        if not self.graph.discrete or self.timed:
+            return False
+        chances = self.space.matrix()
+        return has_class_without(chances, chances.sum(axis=1) < 1 - 1e-12)
+
     def first_passage(self, target: Term) -> Lifetime:
         """For a space that was built no further than `target`."""
         rewards: list[Reward] = [terms.negation(target), target, Firings(None, terms.negation(target), target)]
@@ -128,6 +134,15 @@ class MarkovProcess(Process):
                 [self.space.outflow(None, time) for time in ((1.0, 1e3, 1e6) if self.timed else (0.0,))]
             )
         return stay_scales(rates)
+
+
+def has_class_without(moves: Any, wanted: Any) -> bool:
+    """Whether some closed class of states holds none of the `wanted`."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, classes = connected_components(moves, connection="strong")
+    tails, heads = (classes[ends] for ends in moves.nonzero())
+    return len(np.union1d(tails[tails != heads], classes[wanted])) < count
 
 
 def stay_scales(rates: Floats) -> Floats:

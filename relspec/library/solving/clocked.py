@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from relspec import terms
-from relspec.library.solving.chains import rates_of, start_of, stay_scales, values_of
+from relspec.library.solving.chains import has_class_without, rates_of, start_of, stay_scales, values_of
 from relspec.library.solving.spaces import explained
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
@@ -62,6 +62,14 @@ class ClockedProcess(Process):
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         value, error, method = self.chain.long_run(*self._rows(rewards))
         return self.labelled(Estimate(value[:, None], (error + 0 * value)[:, None], method))
+
+    def may_cycle(self) -> bool:
+        """A stay of continuous length, or a clock dropped at a random moment, blurs any calendar."""
+        blurs, moves = np.ones(self.space.size, bool), self.space.matrix(self.by_rate)
+        for clock in self.clocks:
+            if clock.law.atoms().size:
+                blurs[clock.runs] = (moves @ ~clock.runs)[clock.runs] > 0
+        return has_class_without(self.space.matrix(), blurs)
 
     def edges(self, horizon: float) -> Floats:
         return np.concatenate([self.chain.jumps(horizon), *(clock.law.landmarks() for clock in self.clocks)])

@@ -49,7 +49,7 @@ class _InGraph(Availability):
     def __init__(self, session: Session, members: list[Structure]) -> None:
         graph, self.works = assembled(session, members)
         self.process = graph_process(session, graph)
-        self.outcomes = [terms.TRUE]
+        self.discrete, self.outcomes = graph.discrete, [terms.TRUE]
         for works in self.works:
             self.outcomes = [
                 terms.joined("and", [o, side]) for o in self.outcomes for side in (works, terms.negation(works))
@@ -115,6 +115,14 @@ class Instants:
         whole = root if session.options.simulation else whole
         self.layout = Layout(session, root, "long run" if long_run else "instant", whole)
         self.sources = [_source(session, group) for group in self.layout.parts]
+        if long_run and len(self.sources) > 1 and self._keep_time_together():
+            self.layout = Layout(session, root, "long run", root)
+            self.sources = [_InGraph(session, [root])]
+
+    def _keep_time_together(self) -> bool:
+        """Averages over time multiply only if at most one of them follows a calendar."""
+        graphs = sum(source.process.may_cycle() for source in self.sources if isinstance(source, _InGraph))
+        return graphs + any(source.period for source in self.sources) > 1
 
     @property
     def method(self) -> str:
@@ -214,7 +222,8 @@ class Instants:
         """Formula: Σ Bᵢ wᵢ, each part's frequency of failure times its Birnbaum importance (Vesely, 1970)."""
         if self.layout.is_one_part:
             return self.average(self.sources[0].settled_failures)
-        if self.layout.inputs > len(self.sources) or not self.layout.function.monotone:
+        steps = [s for s in self.sources if isinstance(s, _InGraph) and s.discrete]  # These may fail at one instant.
+        if self.layout.inputs > len(self.sources) or len(steps) > 1 or not self.layout.function.monotone:
             return _InGraph(self.session, [self.root]).settled_failures(np.zeros(1))
 
         def curve(t: Floats) -> Estimate:

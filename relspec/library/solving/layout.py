@@ -17,6 +17,7 @@ from relspec.model.structures import (
     Component,
     Condition,
     Connection,
+    FirstFailure,
     Gate,
     Named,
     Negation,
@@ -107,17 +108,24 @@ def check_identities(root: Structure) -> None:
     """`a or (a with (rate = ...))` names one unit twice, with two laws."""
     known: dict[Hashable, Any] = {}
     for part in in_order([root]):
-        for thing in [part] if isinstance(part, Component) else getattr(part, "graphs", ()):
+        for thing in [part, *commons_of(part)] if isinstance(part, Component) else getattr(part, "graphs", ()):
             other = known.setdefault(thing.identity, thing)
-            if other is not thing and _content(other) != _content(thing):
-                message = f"`{thing.name}` appears here twice with different params, but it is one unit"
+            if other is not thing and signature(other) != signature(thing):
+                message = f"`{thing.name}` appears here twice with different params, but it is one and the same"
                 hint = "apply `with` to the whole expression, or make two units from a declaration with parameters"
                 raise Mistake("two-versions", message, hint)
 
 
-def _content(thing: Any) -> Hashable:
-    commons = commons_of(thing) if isinstance(thing, Component) else ()
-    return signature(thing), signature([common.beta for common in commons])
+def in_steps(x: Law | Structure) -> bool:
+    """Whether its time is a number of steps."""
+    structure = x.structure if isinstance(x, FirstFailure) else x
+    parts = in_order([structure]) if isinstance(structure, Structure) and structure.dimension == () else []
+    kinds = {graph.discrete for part in parts if isinstance(part, Condition) for graph in part.graphs}
+    kinds |= {in_steps(part.life) for part in parts if isinstance(part, Component) and part.life}
+    if len(kinds) > 1:
+        message = "some parts of this move in steps, and others in continuous time"
+        raise Mistake("mixed-time", message, "write every changing part as a graph with `chance`, or none")
+    return True in kinds
 
 
 def own_share(unit: Component) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 
 from relspec import terms
 from relspec.diagnostics import Mistake
-from relspec.language.blocks import gate
+from relspec.language.blocks import gate, graph_block
 from relspec.language.frames import Session
-from relspec.language.values import NotBatchable
+from relspec.language.values import NotBatchable, States
 from relspec.library.solving.assembly import assembled
 from relspec.library.solving.expansion import expanded
 from relspec.library.solving.layout import (
@@ -19,6 +19,7 @@ from relspec.library.solving.layout import (
     clusters,
     commons_of,
     has_crews_enough,
+    in_steps,
     is_logic,
     ties_of,
     units_of,
@@ -41,8 +42,9 @@ from relspec.model.structures import (
     in_order,
 )
 from relspec.solvers import laws
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.accuracy import Floats, Refusal
 from relspec.solvers.lifetime import Lifetime
+from relspec.solvers.passage import by_steps
 from relspec.solvers.process import Process
 from relspec.solvers.renewed import Renewed
 
@@ -118,7 +120,8 @@ def _first_failure(session: Session, root: Structure) -> Lifetime:
             lifetimes.append(_by_history(session, group[0] if len(group) == 1 else gate(len(group), group)))
     if direct or not lifetimes:
         lifetimes.append(_by_logic(session, direct[0] if len(direct) == 1 else gate(len(direct), direct)))
-    return lifetimes[0] if len(lifetimes) == 1 else laws.Earliest(lifetimes)
+    found = lifetimes[0] if len(lifetimes) == 1 else laws.Earliest(lifetimes)
+    return by_steps(found) if in_steps(root) else found
 
 
 def _in_series(root: Structure) -> list[Structure]:
@@ -132,7 +135,10 @@ def _in_series(root: Structure) -> list[Structure]:
 
 def _stays_failed(session: Session, needed: Sequence[Structure]) -> bool:
     """Whether being down at t is the same as having failed by t, and logic over independent lives can tell."""
-    fatal = {part.identity for part in needed if isinstance(part, Component)}
+    # What follows the failure of a unit in series does not matter, but a test before it makes an ageing unit new.
+    fatal = {
+        p.identity for p in needed if isinstance(p, Component) and not (p.proof_test and constant_rate(p.life) is None)
+    }
     if len(needed) == 1 and not is_logic(needed[0]):
         return bool(fatal)
     if any((unit.repair or unit.proof_test) and unit.identity not in fatal for unit in units_of(needed)):
@@ -197,9 +203,11 @@ def _by_history(session: Session, root: Structure) -> Lifetime:
 
         check_durations(units)
         return StandbyLifetime([lifetime_of(session, member) for member in root.members], root.dormancy, root.switch)
+    fatal = {part.identity for part in _in_series(root) if isinstance(part, Component)}
+    repaired = any(unit.repair and unit.identity not in fatal for unit in units)
     intervals = {unit.proof_test for unit in units}
     is_plain = all((is_logic(p) and not isinstance(p, Negation)) or isinstance(p, Component) for p in parts)
-    if is_plain and len(intervals) == 1 and (interval := intervals.pop()) and not any(unit.repair for unit in units):
+    if is_plain and len(intervals) == 1 and (interval := intervals.pop()) and not repaired:
         check_durations(units)
         return Renewed(_by_logic(session, root), interval)
     return _by_graph(session, root)
@@ -221,6 +229,21 @@ def age_process(session: Session, graph: StateGraph) -> Any:
         "ages", graph, lambda: clocked(session, expanded(graph, False)[0], partial(lifetime_of, session)), 4
     )
     return found if hasattr(found, "age_density") else None
+
+
+def landmarks_of(session: Session, value: object) -> list[float]:
+    value = graph_block(value.graph) if isinstance(value, States) and value.graph.up else value
+    if not isinstance(value, Law | Structure) or value.dimension is None:
+        return []
+    try:
+        life = lifetime_of(session, value)
+        # Far out in both tails too, or quadrature would stride over the foot of a narrow peak.
+        feet = life.time_at_hazard(np.array([1e-14, 1e-7, 16.0, 32.0])).value if isinstance(value, PlainLaw) else []
+        marks = np.unique(np.concatenate([life.landmarks(), life.breaks()[:200], feet]))
+    except (Mistake, Refusal):
+        return []
+    found: list[float] = marks[(marks > 0) & np.isfinite(marks)].tolist()
+    return found
 
 
 def check_has_time(x: Law | Structure) -> None:

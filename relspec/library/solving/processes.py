@@ -47,6 +47,9 @@ class Rewritten(Process):
     def first_passage(self, target: Term) -> Lifetime:
         return self.inner.first_passage(target)
 
+    def may_cycle(self) -> bool:
+        return self.inner.may_cycle()
+
     def edges(self, horizon: float) -> Floats:
         return self.inner.edges(horizon)
 

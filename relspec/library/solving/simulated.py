@@ -49,6 +49,7 @@ class SimulatedProcess(Process):
             before=graph.tested,
             coins=[(at, one) for at, _, one in graph.coins],
         )
+        self._has_atoms = any(law.atoms().size for activity in activities for law in activity.laws if law)
         # Faults name an activity, not an event.
         self._graph = graph.model_copy(update={"events": tuple(e for e in graph.events if not e.alternative)})
         self._simulation: Any = _Explaining(simulation, self._graph)
@@ -64,6 +65,9 @@ class SimulatedProcess(Process):
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         return self._labelled(self._simulation.long_run(rewards))
+
+    def may_cycle(self) -> bool:
+        return self._has_atoms
 
     def first_passage(self, target: Term) -> Lifetime:
         lifetime: Any = _Explaining(self._simulation.first_passage(target), self._graph)
