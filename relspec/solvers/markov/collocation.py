@@ -77,22 +77,25 @@ class Collocation:
 
     def _iterate(self, shares: Floats, rates: Floats, correct: Correction) -> Floats | None:
         change, previous = np.zeros((STAGES, self._n)), np.inf
+        by_arc, stiff = np.ascontiguousarray(rates.T), rates.max(initial=0) > 10
         for count in range(50):
-            correction = correct(self._drift((shares + change)[:, self._source] * rates) - _SLOPES @ change)
+            flows = np.ascontiguousarray((shares + change).T).take(self._source, axis=0)
+            flows *= by_arc
+            correction = correct((self._exact_net(flows) if stiff else self._net @ flows).T - _SLOPES @ change)
             change += correction
             size = np.max(np.abs(correction) / (np.abs(change).max(axis=0) + np.abs(shares) + NEGLIGIBLE * 1e11))
-            if size < 1e-14 or previous / 2 < size < 1e-12:
+            if size < 1e-13 or previous / 2 < size < 1e-12:
                 return np.vstack([shares, shares + change])
             if not np.isfinite(size) or (count > 20 and size > previous):
                 break
             previous = size
         return None
 
-    def _drift(self, flows: Floats) -> Floats:
+    def _exact_net(self, flows: Floats) -> Floats:
         """Inflow less outflow. The leading bits of the flows lie on one grid, so they add exactly."""
         grid = 4 * np.abs(flows).sum()
         leading = flows + grid - grid
-        return (self._net @ leading.T + self._net @ (flows - leading).T).T
+        return self._net @ leading + self._net @ (flows - leading)
 
     def _dense(self, rates: Floats) -> Correction:
         n, stage = self._n, np.arange(STAGES)[:, None]

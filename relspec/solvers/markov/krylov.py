@@ -22,6 +22,8 @@ DAMPINGS = 2
 TOLERANCE = 1e-10
 NOISE = 5e-13
 """Rounding in the basis, relative to the weights."""
+UNSEEN = 3e-10
+"""Added to every error: where shares grow steeply, all sizes of a basis can share this much rounding."""
 FEWEST_VECTORS, MOST_VECTORS = 8, 64
 MOST_SEGMENTS = 80
 KEPT_ENTRIES = 3e7
@@ -29,9 +31,13 @@ SHORTEST_DISCRETE_SPAN = 4096
 
 
 @cache
-def _contour() -> tuple[Floats, Floats]:
-    """Nodes and weights for the upper half of a path from 4 up to 4 + 40i and on at 135°, in units of 1/span."""
-    corners = np.concatenate([4 + 2.5j * np.arange(16), 4 + 40j + (-1 + 1j) * 8 * (2.0 ** np.arange(8) - 1)])
+def _contour(size: int) -> tuple[Floats, Floats]:
+    """Nodes and weights for the upper half of a path from c up to c + 40i and on at 135°, in units of 1/span.
+
+    Successive sizes of a basis get different c, so that comparing them also shows the error of the quadrature.
+    """
+    c = 4 + size // 2 % 3 / 2
+    corners = np.concatenate([c + 2.5j * np.arange(16), c + 40j + (-1 + 1j) * 8 * (2.0 ** np.arange(8) - 1)])
     points, weights = leggauss(16)
     halves = np.diff(corners)[:, None] / 2
     return (corners[:-1, None] + halves * (1 + points)).ravel(), (halves * weights).ravel() / np.pi
@@ -145,7 +151,7 @@ class _Segment:
     def _transform(self, m: int) -> tuple[Floats, Floats]:
         """The Laplace transform of the first `m` coordinates along the contour, and the modes, both per span."""
         if m not in self._transforms:
-            small, nodes = self._hessenberg[:m, :m], _contour()[0]
+            small, nodes = self._hessenberg[:m, :m], _contour(m)[0]
             systems = (nodes - SHIFT)[:, None, None] * small + SHIFT * np.eye(m)
             solved = np.linalg.solve(systems, small[None, :, :1])[..., 0]
             modes = SHIFT * (1 - 1 / (np.linalg.eigvals(small) + 1e-100))
@@ -153,7 +159,7 @@ class _Segment:
         return self._transforms[m]
 
     def _coordinates(self, m: int, offsets: Floats, integral: bool) -> Floats:
-        nodes, weights = _contour()
+        nodes, weights = _contour(m)
         growth = nodes / self.span
         if self._discrete:
             growth = np.log1p(2 * growth.real + np.abs(growth) ** 2) / 2 + 1j * np.angle(1 + growth)
@@ -199,7 +205,9 @@ class Krylov:
             while len(chosen := np.flatnonzero(pending & segment.covers(times))):
                 found, size, change, noise = segment.evaluate(times[chosen], rewards, integral)
                 value[:, chosen] = found
-                error[:, chosen] = change + noise + segment.error * size + floor[:, chosen] * len(self._origins)
+                error[:, chosen] = (
+                    change + noise + (segment.error + UNSEEN) * size + floor[:, chosen] * len(self._origins)
+                )
                 failing = ~(change + noise <= TOLERANCE * size + floor[:, chosen])
                 pending[chosen] = failing.any(axis=0)
                 drowned = (failing & (change <= noise)).any(axis=0)

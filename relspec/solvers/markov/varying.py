@@ -16,7 +16,7 @@ from relspec.solvers.progress import working
 Rewards = Floats | Callable[[float], Floats] | None
 Bounds = Callable[[float, float], tuple[Floats, Floats]]
 
-TOLERANCES = (1e-11, 4e-10)
+TOLERANCES = (5e-11, 1e-9)
 MOST_STEPS = 200_000
 MOST_WORK = 4e8
 """Steps times arcs, some minutes."""
@@ -146,7 +146,7 @@ class _Path:
             self._length = step.length / 3
             return False
         # Times are rounded, which makes the rates ragged on a step that is tiny beside the time itself.
-        tolerance = self._tolerance * (1 + 1e-4 * begin / step.length)
+        tolerance = self._tolerance * (1 + 2e-5 * begin / step.length)
         least = np.minimum(np.abs(values[0]), np.abs(values[-1]))
         excess = np.max(roughness(values) / (tolerance * least + NEGLIGIBLE * self._tolerance / TOLERANCES[-1]))
         if excess <= 1 and self._hides_pulse(step, rates):
