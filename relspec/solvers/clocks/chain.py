@@ -18,15 +18,15 @@ from relspec.solvers.markov.arrays import EPS, Flags
 
 ABSOLUTE, RELATIVE = 1e-8, 1e-6
 ACCEPTABLE = 1e-4
-UNSOUGHT, NEGLIGIBLE = 1e-21, 1e-15
+UNSOUGHT, NEGLIGIBLE = 1e-20, 1e-15
 """Errors in a probability that are not worth refining, and not worth refusing."""
 MOST_JUMPS = 2000
 GRID, EMBEDDED = "age-density grid", "embedded chain"
-_EMBEDDED_GRIDS = (GRIDS[1]._replace(floor=1e-26), GRIDS[2]._replace(floor=1e-34))
+_EMBEDDED_GRIDS = (GRIDS[2]._replace(floor=1e-26, finest=1e-3), GRIDS[3]._replace(floor=1e-34, finest=1e-6))
 _EARLY = 1e-4
 
 Reading = Callable[[int, Flags], Floats]
-"""For a level of grid and some columns: values, the sizes of their terms, and errors that no grid removes, (3, k, T)."""
+"""For a grid and some columns: values, the sizes of their terms, and errors that comparing grids misses, (3, k, T)."""
 
 
 class ClockedChain:
@@ -40,6 +40,7 @@ class ClockedChain:
         self._graph = Graph(rates, clocks, np.asarray(start, float))
         self._instants = Instants(self._graph, self._graph.start)
         self._solutions: dict[tuple[int, int], Solution] = {}
+        self._chains: dict[int, Embedded] = {}
 
     def at(self, times: Floats, held: Floats, fired: Floats | None = None, before: bool = False) -> Estimate:
         """The rewards (rows) at `times` (columns): just after any jump, or just `before`. At a jump a rate is inf."""
@@ -51,12 +52,12 @@ class ClockedChain:
 
     def long_run(self, held: Floats, fired: Floats | None = None) -> Estimate:
         """The averages of the rewards over all time."""
-        coarse, fine = (_rewards(chain.long_run[:, None], held, fired)[:, :, 0] for chain in self._embedded)
+        coarse, fine = (_rewards(self._embedded(k).long_run[:, None], held, fired)[:, :, 0] for k in (0, 1))
         return Estimate(fine[0], np.abs(fine[0] - coarse[0]) + self._rounding * fine[1], EMBEDDED)
 
     def passage(self, target: Flags) -> "ClockedPassage":
         """The time to reach `target`, whose states must be absorbing and run no clock."""
-        return ClockedPassage(self, target)
+        return ClockedPassage([self._embedded(0), self._embedded(1)], target, self._rounding)
 
     def jumps(self, horizon: float) -> Floats:
         """The first times up to `horizon` at which the course may jump or bend: instants, and a few breaks later."""
@@ -92,9 +93,10 @@ class ClockedChain:
         value, error, _ = _refined(read, unit)
         return Estimate(value.reshape(shape), error.reshape(shape), GRID)
 
-    @cached_property
-    def _embedded(self) -> list[Embedded]:
-        return [Embedded(self._graph, grid) for grid in _EMBEDDED_GRIDS]
+    def _embedded(self, level: int) -> Embedded:
+        if level not in self._chains:
+            self._chains[level] = Embedded(self._graph, _EMBEDDED_GRIDS[level])
+        return self._chains[level]
 
     @cached_property
     def _rounding(self) -> float:
@@ -107,7 +109,7 @@ class ClockedChain:
     def _solution(self, level: int, zoom: int) -> Solution:
         if (level, zoom) not in self._solutions:
             march = March(self._graph, self._instants, GRIDS[level], self._graph.scale * _EARLY**zoom)
-            self._solutions[level, zoom] = Solution(march)
+            self._solutions[level, zoom] = Solution(march, lambda: self._embedded(0))
         return self._solutions[level, zoom]
 
     def _transient(self, times: Floats, held: Floats, fired: Floats | None, integral: bool, before: bool) -> Estimate:
@@ -143,8 +145,8 @@ class ClockedChain:
 class ClockedPassage:
     """The moments of the time to a target, from the embedded chain."""
 
-    def __init__(self, chain: ClockedChain, target: Flags) -> None:
-        self._chain, self._target = chain, target
+    def __init__(self, chains: list[Embedded], target: Flags, rounding: float) -> None:
+        self._chains, self._target, self._rounding = chains, target, rounding
 
     def missed(self) -> Estimate:
         return self._compared(lambda chain: chain.missed(self._target))
@@ -162,8 +164,8 @@ class ClockedPassage:
         )
 
     def _compared(self, compute: Callable[[Embedded], float]) -> Estimate:
-        coarse, fine = map(compute, self._chain._embedded)
-        error = 0.0 if fine == coarse == np.inf else abs(fine - coarse) + self._chain._rounding * fine
+        coarse, fine = map(compute, self._chains)
+        error = 0.0 if fine == coarse == np.inf else abs(fine - coarse) + self._rounding * fine
         return Estimate(np.array(fine), error, EMBEDDED)
 
 

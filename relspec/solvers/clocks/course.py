@@ -11,6 +11,7 @@ from relspec.solvers.clocks.groups import Group
 from relspec.solvers.clocks.kernel import Kernel
 from relspec.solvers.clocks.march import March
 from relspec.solvers.laws.closed import product
+from relspec.solvers.markov.arrays import Ints
 
 _BATCH = 2e6  # numbers in the largest array of one batch of times
 
@@ -141,7 +142,7 @@ def _law_at(group: Group, ages: Floats, slack: Floats) -> tuple[Floats, Floats]:
     return ages, np.array([group.law.tails(sided).survival, density])
 
 
-def _spread(kernel: Kernel, signal: Signal, times: Floats, time: Floats, step: Floats) -> Floats:
+def _spread(kernel: Kernel, signal: Signal, times: Floats, time: Ints, step: Ints) -> Floats:
     """The convolution with the table, over the given pairs of a time and a step."""
     order = signal.coefficients.shape[1]
     begin, finish = signal.edges[step], signal.edges[step + 1]
@@ -161,5 +162,5 @@ def _integral(signal: Signal) -> Signal:
     return Signal(signal.edges, coefficients)
 
 
-def _batches(sizes: Floats) -> list[Floats]:
+def _batches(sizes: Ints) -> list[Ints]:
     return np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(np.cumsum(sizes) // _BATCH)) + 1)

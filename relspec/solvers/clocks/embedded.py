@@ -10,7 +10,7 @@ from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.clocks.grids import Grid, gauss
 from relspec.solvers.clocks.groups import Graph, Group, reachable, timeless
 from relspec.solvers.clocks.kernel import Kernel
-from relspec.solvers.markov.arrays import Flags, row_sums, within
+from relspec.solvers.markov.arrays import Flags, Ints, row_sums, within
 from relspec.solvers.markov.balance import Balance
 from relspec.solvers.markov.limits import Limits
 
@@ -21,9 +21,11 @@ class Stay(NamedTuple):
     """Integrals over the age u of one stay, from each entry of a group to each of its states."""
 
     held: Floats
-    """∫ S·exp(Qu) du and ∫ u·S·exp(Qu) du, without any part that is infinite."""
+    """∫ S·exp(Qu) du, without any part that is infinite."""
     fired: Floats
-    """∫ exp(Qu) dF and ∫ u·exp(Qu) dF."""
+    """∫ exp(Qu) dF."""
+    aged: Floats
+    """Both with a factor u, as two rows of the motion's basis."""
     lasting: Floats
     """S·exp(Qu) at a great age."""
     power: float
@@ -47,7 +49,7 @@ def _stay(group: Group, grid: Grid, scale: float) -> Stay:
         if power > moment:
             held[moment - 1] += lasting[0] * far**moment / (power - moment)
     tail = motion.matrices(lasting)[0] if power <= 2 else np.zeros((len(group.columns), 1))
-    return Stay(motion.matrices(held), motion.matrices(fired), tail, power)
+    return Stay(motion.matrices(held[:1])[0], motion.matrices(fired[:1])[0], np.array([held[1], fired[1]]), tail, power)
 
 
 class Embedded:
@@ -65,7 +67,7 @@ class Embedded:
         moves = graph.rates.tocoo()
         arcs = [(moves.row, moves.col, moves.data * self._waits[moves.row])]
         for group, rows, stay in self._stays:
-            ends = [(graph.entries, group.routed(stay.held[0], stay.fired[0]))]
+            ends = [(graph.entries, group.routed(stay.held, stay.fired))]
             for goals, chances in ends + [(n + group.states, stay.lasting)] * (stay.power <= 0):
                 origin, goal = chances.nonzero()
                 arcs.append((rows[origin], goals[goal], chances[origin, goal]))
@@ -89,6 +91,13 @@ class Embedded:
             waiting &= ~members
         return found
 
+    @cached_property
+    def lifelong(self) -> Floats | None:
+        """The whole time spent in each state before an absorbing one, if that is sure to come within a finite mean."""
+        if np.isinf(self.moment(self._graph.absorbing, 1)):
+            return None
+        return self._spent(self._visits(self._graph.start))[0]
+
     def missed(self, target: Flags) -> float:
         return float(self._limits.ending_in(~np.append(target, np.zeros_like(target))).value)
 
@@ -104,13 +113,13 @@ class Embedded:
             return float(self._spent(visits)[0].sum())
         onward, square = (visits * self._waits**2) @ self._graph.rates, 2 * visits @ self._waits**2
         for group, rows, stay in self._stays:
-            held, fired = visits[rows] @ stay.held[1], visits[rows] @ stay.fired[1]
+            held, fired = (group.motion.carry(visits[None, None, rows], row[None])[0] for row in stay.aged)
             onward[self._graph.entries] += group.routed(held, fired)
             square += 2 * held.sum()
         return float(square + 2 * self._spent(self._visits(onward))[0].sum())
 
     @cached_property
-    def _transient(self) -> tuple[Floats, Balance | None]:
+    def _transient(self) -> tuple[Ints, Balance | None]:
         states = np.flatnonzero(reachable(self._chances, self._start > 0) & ~self._limits.final)
         leak = (self._chances @ self._limits.final.astype(float))[states]
         return states, Balance(within(self._chances, states), leak) if len(states) else None
@@ -126,7 +135,7 @@ class Embedded:
         """The time and the firings in each state, (2, n)."""
         found = np.array([visits * self._waits, np.zeros(len(visits))])
         for group, rows, stay in self._stays:
-            found[:, group.states] = visits[rows] @ stay.held[0], visits[rows] @ stay.fired[0]
+            found[:, group.states] = visits[rows] @ stay.held, visits[rows] @ stay.fired
         return found
 
     def _shares(self, visits: Floats) -> Floats:

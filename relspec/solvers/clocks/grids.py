@@ -1,10 +1,12 @@
 """How fine a solution is, and the polynomials on its panels."""
 
 from functools import cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
+from scipy.sparse import csc_array
 
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.markov.arrays import Ints
@@ -22,6 +24,8 @@ class Grid(NamedTuple):
     """Nodes on each panel of ages."""
     tolerance: float
     """The size of the last coefficients of a step, relative to the first."""
+    ripple: float
+    """The relative size of a detail that may be lost."""
     floor: float
     """A probability that need not be resolved."""
     finest: float
@@ -29,10 +33,10 @@ class Grid(NamedTuple):
 
 
 GRIDS = (
-    Grid(8, 12, 1e-5, 1e-12, 1e-2),
-    Grid(10, 14, 3e-7, 1e-15, 1e-3),
-    Grid(12, 16, 1e-8, 1e-21, 1e-6),
-    Grid(14, 18, 1e-9, 1e-26, 1e-9),
+    Grid(8, 12, 1e-3, 3e-8, 1e-11, 1e-2),
+    Grid(9, 14, 5e-5, 1e-9, 1e-15, 3e-3),
+    Grid(11, 16, 1e-6, 1e-10, 1e-21, 1e-5),
+    Grid(13, 18, 1e-8, 3e-11, 1e-25, 1e-9),
 )
 
 
@@ -46,18 +50,18 @@ def gauss(count: int) -> tuple[Floats, Floats]:
 def legendre(shares: Floats, count: int) -> Floats:
     """The first Legendre polynomials of [0, 1], along a new last axis."""
     values = np.empty((max(count, 2), *shares.shape))
-    values[0], values[1] = 1.0, np.clip(2 * shares - 1, -1, 1)
+    values[0], values[1] = 1.0, np.minimum(np.maximum(2 * shares - 1, -1), 1)
     for k in range(2, count):
         np.multiply(values[1], values[k - 1], out=values[k])
         values[k] *= 2 - 1 / k
         values[k] -= (1 - 1 / k) * values[k - 2]
-    return np.moveaxis(values[:count], 0, -1)
+    return values[:count].transpose(*range(1, values.ndim), 0)
 
 
 @cache
 def analysis(count: int) -> Floats:
     """The matrix that takes values at the Gauss nodes to Legendre coefficients."""
-    return np.linalg.inv(legendre(gauss(count)[0], count))
+    return np.asarray(np.linalg.inv(legendre(gauss(count)[0], count)), float)
 
 
 def ranges(first: Ints, beyond: Ints) -> tuple[Ints, Ints]:
@@ -69,12 +73,8 @@ def ranges(first: Ints, beyond: Ints) -> tuple[Ints, Ints]:
 
 def summed(index: Ints, terms: Floats, size: int) -> Floats:
     """The sums of the `terms` that share an index."""
-    total = np.zeros((size, *terms.shape[1:]))
-    if len(index):
-        order = np.argsort(index, kind="stable")
-        starts = np.flatnonzero(np.diff(index[order], prepend=-1))
-        total[index[order[starts]]] = np.add.reduceat(terms[order], starts)
-    return total
+    chosen = csc_array((np.ones(len(index)), index, np.arange(len(index) + 1)), shape=(size, len(index)))
+    return (chosen @ terms.reshape(len(terms), prod(terms.shape[1:]))).reshape(size, *terms.shape[1:])
 
 
 class Growing:

@@ -153,7 +153,7 @@ class Graph:
 
     @cached_property
     def at_once(self) -> Floats | None:
-        """The entries that one entry makes in the same instant, itself included, or None if no clock can take no time."""
+        """The entries that one entry makes in the same instant, itself included. None if every clock takes time."""
         if not any(group.instant for group in self.clocked):
             return None
         chances, lasting = np.zeros((len(self.entries),) * 2), np.ones(len(self.entries), bool)

@@ -10,7 +10,7 @@ from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.clocks.grids import SAME, Growing
 from relspec.solvers.clocks.groups import Graph
 
-MOST_EVENTS = 300_000
+MOST_EVENTS = 100_000
 MOST_ENTRIES = 2e7
 _NEGLIGIBLE = 1e-30
 

@@ -35,7 +35,7 @@ class Kernel:
 
     def __init__(self, group: Group, grid: Grid, scale: float) -> None:
         self.group, self.nodes, self._scale = group, grid.nodes, scale
-        self._tolerance, self._floor = max(1e-4 * grid.tolerance, 1e-12), 1e-5 * grid.floor
+        self._tolerance, self._floor = max(grid.ripple, 1e-12), 1e-5 * grid.floor
         self._finest = scale * grid.finest * 1e-8
         self.edges = np.zeros(1)
         self.laws = np.empty((0, 2, grid.nodes))
@@ -43,6 +43,8 @@ class Kernel:
         self.basis = np.empty((0, grid.nodes, group.motion.width))
         self.ended = False
         """Whether nothing is left beyond the last edge."""
+        self.quiet = 0.0
+        """Up to this age no more than a negligible share of stays ends, other than at an atom."""
         self.blur = 0.0
         """The error that the law reports of its own tails."""
 
@@ -53,7 +55,9 @@ class Kernel:
             rungs = (begin or self._scale) * _RUNGS
             marks = self.group.marks[(self.group.marks > begin) & (self.group.marks < rungs[-1])]
             edges = np.unique(np.concatenate([[begin], rungs, marks]))
-            self._add(edges[: self._count_needed(edges[1:]) + 1])
+            over = self.left(edges[1:]) < self._floor
+            self._add(edges[: over.argmax() + 2] if over.any() else edges)
+            self.ended = bool(over.any())
         return float(self.edges[-1])
 
     def left(self, ages: Floats) -> Floats:
@@ -65,7 +69,7 @@ class Kernel:
         """Rules that are exact for the table times a polynomial of `degree`, from each `low` >= 0 over its `width`."""
         first = np.searchsorted(self.edges, low, side="right") - 1
         beyond = np.minimum(np.maximum(np.searchsorted(self.edges, low + width), first + 1), len(self.edges) - 1)
-        interval, panel = ranges(first, np.where(width > 0, beyond, 0))
+        interval, panel = ranges(first, np.where(width > 0, beyond, first))
         # Offsets, unlike ages, keep the width of an interval that is very short for its age.
         begin, end = self.edges[panel] - low[interval], self.edges[panel + 1] - low[interval]
         start = np.maximum(begin, 0.0)
@@ -88,11 +92,6 @@ class Kernel:
         weighed = self.laws[panels].transpose(1, 0, 2)[:, None] * weights.transpose(2, 0, 1)
         return np.tensordot(weighed, self.basis[panels], 2)
 
-    def _count_needed(self, ends: Floats) -> int:
-        over = self.left(ends) < self._floor
-        self.ended = bool(over.any())
-        return int(over.argmax()) + 1 if self.ended else len(ends)
-
     def _add(self, edges: Floats) -> None:
         low, high, done = edges[:-1], edges[1:], []
         count = len(self.laws)
@@ -110,14 +109,15 @@ class Kernel:
         order = np.argsort(high)
         self.edges = np.append(self.edges, high[order])
         self.laws, self.basis = np.concatenate([self.laws, laws[order]]), np.concatenate([self.basis, basis[order]])
+        if not self.group.exits.nnz:
+            ending = np.cumsum(self.laws[:, 1].max(axis=1) * np.diff(self.edges))
+            self.quiet = float(self.edges[np.searchsorted(ending, self._floor)])
 
     def _afford(self, panels: int) -> None:
-        self.ended, ended = False, self.ended
         if panels > MOST_PANELS:
             raise LimitReached("a duration's law is too rough to tabulate", "describe it by a smoother law")
         if panels * self.nodes * self.basis.shape[2] > MOST_ENTRIES:
             raise too_large(len(self.group.states))
-        self.ended = ended
 
     def _measure(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Flags]:
         """The table on some panels, and which of them need no more cutting."""

@@ -8,17 +8,27 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.clocks.grids import SAME, Grid, Growing, analysis, gauss, legendre, ranges, summed
-from relspec.solvers.clocks.groups import Graph
+from relspec.solvers.clocks.groups import Graph, Group
 from relspec.solvers.clocks.instants import Instants
 from relspec.solvers.clocks.kernel import Kernel
+from relspec.solvers.clocks.overlaps import overlap, phases
 from relspec.solvers.markov.arrays import EPS, Ints
 
-MOST_WORK = 2e7
+MOST_WORK = 1.5e7
 """In units of about a microsecond, counted and not timed, so that a refusal does not depend on the machine."""
 DIRECT = 100
 """Entries up to which a step is always solved by elimination."""
 MOST_DIRECT = 300
 _SWEEPS = 60
+
+
+class _Past(NamedTuple):
+    """Earlier steps, and last the current one, which has no coefficients yet."""
+
+    gaps: Floats
+    """From the end of each to the start of the current one."""
+    spans: Floats
+    coefficients: Floats
 
 
 class _Own(NamedTuple):
@@ -76,7 +86,7 @@ class March:
             excess = np.inf if found is None else self._excess(found, end)
             change = float(np.clip(0.8 * max(excess, 1e-30) ** (-1 / order), 0.2, 4.0))
             if excess <= 1:
-                self._step = max(change * (end - now), step if sharp else 0.0)
+                self._step = max(change * (end - now), step / 2 if sharp else 0.0)
                 break
             if (kink := self._kink(end)) < end:
                 end, sharp = kink, True
@@ -116,67 +126,74 @@ class March:
         return self._eliminate(known, own, width) if found is None and known.shape[1] <= MOST_DIRECT else found
 
     def _excess(self, coefficients: Floats, end: float) -> float:
-        width = end - self.now
-        tolerance = self.grid.tolerance + 100 * EPS * end / width
-        allowed = tolerance * np.abs(coefficients[0]) + self.grid.floor / width
-        return float((np.abs(coefficients[-2:]) / allowed).max())
+        grid, width, sizes = self.grid, end - self.now, np.abs(coefficients)
+        # Coefficients that do not fall may be an oscillation that a long step would erase, so less is allowed them.
+        falling = np.minimum(grid.tolerance * sizes[0], 0.1 * sizes[grid.order - 6 : grid.order - 4].max(axis=0))
+        allowed = falling + (grid.ripple + 100 * EPS * end / width) * sizes[0] + grid.floor / width
+        return float((sizes[-2:] / allowed).max())
 
     def _kink(self, end: float) -> float:
-        """The first time within the step that lies a break of some law after an instant or a known kink."""
-        first, breaks, after = end, np.append(0.0, self.graph.breaks), self.now + 4 * SAME * end
+        """The middle one of the times in the step that lie a break of some law after an instant or a known kink.
+
+        Most of them are harmless. Halving finds those that are not, and the rest are stepped over and forgotten.
+        """
+        breaks, margin, found = np.append(0.0, self.graph.breaks), 4 * SAME * end, []
         for times in (self.instants.times.all, self._sharp.all):
-            index = np.searchsorted(times, after - breaks, side="right")
-            some = index < len(times)
-            first = min(first, (times[index[some]] + breaks[some]).min(initial=end))
-        return first if first < end * (1 - 4 * SAME) else end
+            which, index = ranges(*np.searchsorted(times, [self.now + margin - breaks, end - margin - breaks]))
+            found.append(times[index] + breaks[which])
+        kinks = np.sort(np.concatenate(found))
+        kinks = kinks[np.diff(kinks, prepend=-np.inf) > margin]
+        return float(kinks[(len(kinks) - 1) // 2]) if len(kinks) else end
 
     def _inflow(self, kernel: Kernel, end: float) -> tuple[Floats, _Own]:
         """The moments over the step of the flow out of earlier stays in one group, and the weights of its own."""
         group, order, now = kernel.group, self.grid.order, self.now
-        oldest = np.searchsorted(self.edges.all, now - kernel.reach(end) * (1 + SAME), side="right")
-        edges = np.append(self.edges.all[max(oldest - 1, 0) :], end)
-        past = self.coefficients.all[max(oldest - 1, 0) :][:, :, group.columns]
+        oldest = max(int(np.searchsorted(self.edges.all, now - kernel.reach(end) * (1 + SAME), side="right")) - 1, 0)
+        edges = np.append(self.edges.all[oldest:], end)
+        coefficients = self.coefficients.all[oldest:][:, :, group.columns]
         gaps, spans = now - edges[1:], np.diff(edges)
         gaps[-1] = -spans[-1]
+        used = np.append(coefficients.any(axis=(1, 2)), True)
+        past = _Past(gaps[used], spans[used], coefficients[used[:-1]])
         flows = np.zeros((2, order, len(group.states)))
-        own = _Own(kernel, np.zeros((0, kernel.nodes, order, order)), np.zeros((0, order, order)))
+        panels, atoms = np.zeros((0, kernel.nodes, order, order)), np.zeros((0, order, order))
         if group.exits.nnz or not group.lumpy:
-            step, panel, weights = self._overlaps(kernel, gaps, spans)
-            old = step < len(past)
-            masses = weights[old].reshape(-1, kernel.nodes * order, order) @ past[step[old]]
-            lumps, more = self._from_instants(kernel, end)
-            panels = np.append(panel[old], lumps)
-            masses = np.concatenate([masses.reshape(-1, *more.shape[1:]), more])
-            if len(panels):
-                first, beyond = panels.min(), panels.max() + 1
-                flows += kernel.carry(summed(panels - first, masses, beyond - first), slice(first, beyond))
-                self._work += (beyond - first) * kernel.basis[0].size * order / 1000
-            own = own._replace(panels=summed(panel[~old], weights[~old], panel[~old].max(initial=-1) + 1))
-            self._work += 500 + len(step) * order * (2 + len(group.columns) / 20) + len(lumps) * order
+            flows, panels = self._by_density(kernel, past, end)
         if group.instant or group.delays.size:
-            ages = np.append(0.0, group.delays)
-            step, atom = ranges(np.searchsorted(ages, gaps), np.searchsorted(ages, gaps + spans + spans[-1]))
-            weights = _shifted(ages[atom] - gaps[step], spans[step], spans[-1], order)
-            old = step < len(past)
-            masses = summed(atom[old], weights[old] @ past[step[old]], len(ages))
-            flows[1] += group.motion.carry(masses.transpose(1, 0, 2), group.delayed)
-            own = own._replace(atoms=summed(atom[~old], weights[~old], len(ages)))
-            self._work += 400 + 3 * len(step) + group.delayed.size * order / 1000
-        return group.routed(*flows), own
+            fired, atoms = self._by_atoms(group, past)
+            flows[1] += fired
+        return group.routed(*flows), _Own(kernel, panels, atoms)
 
-    def _overlaps(self, kernel: Kernel, gaps: Floats, spans: Floats) -> tuple[Ints, Ints, Floats]:
-        """Steps, panels of age, and the weights (pairs, nodes, test, trial) with which they reach the last step."""
-        order, width = self.grid.order, spans[-1]
-        # As the age grows, the overlap of two steps widens, keeps its length, and narrows. The last step only narrows.
-        short, long = np.minimum(spans, width), np.maximum(spans, width)
-        starts = np.column_stack([np.zeros(len(spans)), short, long])
-        lengths = np.column_stack([short, long - short, short])
-        lengths[-1, :2] = 0.0
-        pieces = kernel.pieces((gaps[:, None] + starts).ravel(), lengths.ravel(), 2 * order - 1)
-        step = pieces.interval // 3
-        shifts = starts.ravel()[pieces.interval, None] + pieces.offsets
-        overlap = _shifted(shifts, spans[step, None], width, order).reshape(*shifts.shape, order * order)
-        return step, pieces.panel, (pieces.weights @ overlap).reshape(-1, kernel.nodes, order, order)
+    def _by_density(self, kernel: Kernel, past: _Past, end: float) -> tuple[Floats, Floats]:
+        order, (gaps, spans, coefficients) = self.grid.order, past
+        near = np.append(gaps[:-1] + spans[:-1] + spans[-1] > kernel.quiet, True)
+        starts, lengths, overlaps = phases(spans[near], spans[-1], order)
+        lengths[-1, :2] = 0.0  # The step itself is met only by ages from 0, where the overlap narrows.
+        pieces = kernel.pieces((gaps[near, None] + starts).ravel(), lengths.ravel(), 2 * order - 1)
+        moments = pieces.weights @ legendre(pieces.offsets / lengths.ravel()[pieces.interval, None], 2 * order)
+        old, size = pieces.interval < lengths.size - 3, coefficients.shape[2]
+        met = overlaps[:-1].reshape(-1, 6 * order**2, order) @ coefficients[near[:-1]]
+        masses = moments[old] @ met.reshape(-1, 2 * order, order * size)[pieces.interval[old]]
+        lumps, more = self._from_instants(kernel, end)
+        panels = np.append(pieces.panel[old], lumps)
+        masses = np.concatenate([masses.reshape(-1, *more.shape[1:]), more])
+        first, beyond = (panels.min(), panels.max() + 1) if len(panels) else (0, 0)
+        flows = kernel.carry(summed(panels - first, masses, beyond - first), slice(first, beyond))
+        own = (moments[~old] @ overlaps[-1, 2].reshape(2 * order, -1)).reshape(-1, kernel.nodes, order, order)
+        self._work += 700 + (len(pieces.panel) + len(lumps)) * order * (1 + size / 10)
+        self._work += kernel.group.motion.effort(2 * order, (beyond - first) * kernel.nodes)
+        return flows, own
+
+    def _by_atoms(self, group: Group, past: _Past) -> tuple[Floats, Floats]:
+        ages, (gaps, spans, coefficients) = np.append(0.0, group.delays), past
+        step, atom = ranges(np.searchsorted(ages, gaps), np.searchsorted(ages, gaps + spans + spans[-1]))
+        weights = overlap(ages[atom] - gaps[step], spans[step], spans[-1], self.grid.order)
+        old = step < len(coefficients)
+        masses = summed(atom[old], weights[old] @ coefficients[step[old]], len(ages))
+        self._work += 400 + 5 * len(step) + group.motion.effort(self.grid.order, len(ages))
+        return group.motion.carry(masses.transpose(1, 0, 2), group.delayed), summed(
+            atom[~old], weights[~old], len(ages)
+        )
 
     def _from_instants(self, kernel: Kernel, end: float) -> tuple[Ints, Floats]:
         """Panels of age, and the masses (pairs, nodes, test, r) with which the instants reach the step."""
@@ -223,19 +240,9 @@ class March:
                 if len(atoms):
                     flows[1] += group.motion.carry((atoms @ entering).transpose(1, 0, 2), group.delayed)
                 following += group.routed(*flows)
-                self._work += 200 + group.motion.width * (len(group.states) / 20 if len(group.states) else 0) ** 0.5
+                self._work += 200 + group.motion.effort(2 * order, len(panels) * kernel.nodes)
             latest = following * (2 * np.arange(order)[:, None] + 1) / width
             total += latest
             if (np.abs(latest) <= 1e-14 * np.abs(total[0]) + 1e-3 * self.grid.floor / width).all():
                 return total
         return None
-
-
-def _shifted(shifts: Floats, spans: Floats, width: float, order: int) -> Floats:
-    """∫ test·trial over the overlap of a step of `width` with one of `spans`, moved `shifts` past first touching it."""
-    shares, weights = gauss(order)
-    length = np.maximum(np.minimum(np.minimum(shifts, spans + width - shifts), np.minimum(spans, width)), 0)[..., None]
-    lead = (shifts - spans)[..., None]
-    tests = legendre((np.maximum(lead, 0) + length * shares) / width, order)
-    trials = legendre((np.maximum(-lead, 0) + length * shares) / spans[..., None], order)
-    return np.swapaxes(tests * (length * weights)[..., None], -1, -2) @ trials

@@ -48,6 +48,10 @@ class Motion(ABC):
     def each(self, masses: Floats, ages: Floats) -> Floats:
         """masses[u]·exp(Q·ages[u]), from (U, r) to (U, n)."""
 
+    def effort(self, times: int, ages: int) -> float:
+        """Roughly the microseconds that `carry` takes."""
+        return times * ages * self.width / 4000
+
 
 class Squares(Motion):
     """The basis is the matrix itself, from repeated squares of a short step. Any rates and ages, but few states."""
@@ -79,7 +83,7 @@ class Squares(Motion):
         return basis.reshape(len(basis), len(self._rows), self._n)
 
     def carry(self, masses: Floats, basis: Floats) -> Floats:
-        return masses.reshape(len(masses), -1) @ basis.reshape(-1, self._n)
+        return masses.reshape(len(masses), len(basis) * len(self._rows)) @ basis.reshape(-1, self._n)
 
     def each(self, masses: Floats, ages: Floats) -> Floats:
         steps, weights = self._split(ages)
@@ -138,7 +142,7 @@ class Jumps(Motion):
         return basis @ self._staying
 
     def matrices(self, basis: Floats) -> Floats:
-        return np.array([self._series(row[:, None, None], np.eye(len(self._rows))) for row in basis])
+        return np.array([self._matrix(row) for row in basis])
 
     def carry(self, masses: Floats, basis: Floats) -> Floats:
         return self._series(np.tensordot(basis, masses.transpose(1, 2, 0), (0, 0)), 1.0)
@@ -146,10 +150,21 @@ class Jumps(Motion):
     def each(self, masses: Floats, ages: Floats) -> Floats:
         return self._series(self.basis(ages).T[:, None, :], masses.T)
 
+    def effort(self, times: int, ages: int) -> float:
+        return self.width * (8 + times * (self._onward.nnz / 1000 + ages * len(self._rows) / 20_000))
+
+    def _matrix(self, terms: Floats) -> Floats:
+        total, columns = np.zeros((self._n, len(self._rows))), np.arange(len(self._rows))
+        for term in terms[np.flatnonzero(np.abs(terms) > 1e-40 * np.abs(terms).max()).max(initial=0) :: -1]:
+            total = self._onward @ total
+            total[self._rows, columns] += term
+        return total.T
+
     def _series(self, terms: Floats, factor: Floats | float) -> Floats:
         """Σ_k (terms[k] * factor)ᵀ·Pᵏ, by Horner's rule."""
         total = np.zeros((self._n, (terms[0] * factor).shape[1]))
-        used = np.flatnonzero(np.abs(terms).max(axis=(1, 2), initial=0) > 1e-60).max(initial=0)
+        sizes = np.abs(terms).max(axis=(1, 2), initial=0)
+        used = np.flatnonzero(sizes > 1e-40 * sizes.max()).max(initial=0)
         for term in terms[used::-1]:
             total = self._onward @ total
             total[self._rows] += term * factor

@@ -1,14 +1,15 @@
 """One solution over all times: a march until it has settled, and a single exponential mode from then on."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.clocks.course import Course
+from relspec.solvers.clocks.embedded import Embedded
 from relspec.solvers.clocks.grids import SAME, gauss, legendre
 from relspec.solvers.clocks.march import March
-from relspec.solvers.markov.arrays import EPS
 from relspec.solvers.progress import working
 
 
@@ -42,16 +43,17 @@ class Mode(NamedTuple):
 class Solution:
     """The equations are linear and positive. So if, over the whole memory of the clocks, every entry density is within
     a share δ of one mode, it stays so. The decay is the flow into absorbing states over the probability outside them,
-    which keeps its digits however small it is.
+    which keeps its digits however small it is. A drift too slow to see in one memory is ruled out by the `embedded`
+    chain: the mode must reproduce its long run, or its whole time in each state.
     """
 
-    def __init__(self, march: March) -> None:
-        self._march, self._graph, self.course = march, march.graph, Course(march)
+    def __init__(self, march: March, embedded: Callable[[], Embedded]) -> None:
+        self._march, self._graph, self.course, self._embedded = march, march.graph, Course(march), embedded
         self._mode: Mode | None = None
         self._checked = march.graph.scale
 
     def read(self, times: Floats, integral: bool, before: bool) -> tuple[Floats, Floats]:
-        """Probabilities and firing rates, or their integrals, (2, T, n); and the relative error that no grid removes."""
+        """Probabilities and firing rates, or their integrals, (2, T, n); and a relative error that all grids share."""
         self.reach(times.max(), settle=True)
         found = np.empty((2, len(times), self._graph.size))
         settled = self._mode.time if self._mode else np.inf
@@ -60,7 +62,8 @@ class Solution:
             found[:, late] = self._mode.later(times[late], integral)
         if not late.all():
             found[:, ~late] = self._marched(times[~late], integral, before)
-        return found, np.full(len(times), 64 * EPS + 4 * sum(kernel.blur for kernel in self._march.kernels))
+        drift = (times > 0) + np.minimum((self._mode.decay if self._mode else 0.0) * times, 750)
+        return found, drift * self._march.grid.ripple + 4 * sum(kernel.blur for kernel in self._march.kernels)
 
     def reach(self, horizon: float, settle: bool) -> None:
         march = self._march
@@ -79,27 +82,35 @@ class Solution:
         return found * np.divide(wanted, total, out=np.ones(len(times)), where=total > 0)[:, None]
 
     def _settled(self) -> Mode | None:
-        march, graph, grid = self._march, self._graph, self._march.grid
+        march, grid, instants = self._march, self._march.grid, self._march.instants
         if not all(kernel.ended for kernel in march.kernels):
             return None
         since = march.now - max((kernel.edges[-1] for kernel in march.kernels), default=0.0)
-        instants = march.instants
-        if since <= 0 or instants.next < np.inf or instants.times.all[-1] >= since:
+        if instants.next < np.inf or instants.times.all[-1] >= since:
             return None
         first = np.searchsorted(march.edges.all, min(since, march.edges.all[-2]), side="right") - 1
         edges, shares = march.edges.all[first:], gauss(grid.order)[0]
-        ages = march.now - (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
-        entering = (legendre(shares, grid.order) @ march.coefficients.all[first:]).reshape(len(ages), -1)
-        time = np.array([march.now - ages[-1]])
-        live = self._marched(time, False, False)[:, 0]
-        absorbed, inflow = live * graph.absorbing, np.zeros_like(live)
-        live *= ~graph.absorbing
+        times = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
+        entering = (legendre(shares, grid.order) @ march.coefficients.all[first:]).reshape(len(times), -1)
+        mode = self._mode_at(times[-1:])
+        level = entering * np.exp(mode.decay * (times - mode.time))[:, None]
+        slack = grid.ripple * np.abs(level[-1]) + grid.floor * mode.live[0].sum() / march.now
+        return self._confirmed(mode) if (np.ptp(level, axis=0) <= slack).all() else None
+
+    def _mode_at(self, time: Floats) -> Mode:
+        graph, found = self._graph, self._marched(time, False, False)[:, 0]
+        live, inflow = found * ~graph.absorbing, np.zeros_like(found)
         for group in graph.groups:
             inflow[0, graph.entries] += group.routed(*live[:, group.states])
         inflow *= graph.absorbing
         decay = inflow.sum() / live[0].sum() if live[0].any() else 0.0
-        level = entering * np.exp(-decay * ages)[:, None]
-        slack = max(grid.tolerance / 300, 3e-11) * np.abs(level[-1]) + grid.floor * live[0].sum() / march.now
-        if (np.ptp(level, axis=0) > slack).any():
-            return None
-        return Mode(float(time[0]), decay, live, absorbed, inflow, self._marched(time, True, False)[:, 0])
+        return Mode(time[0], decay, live, found * graph.absorbing, inflow, self._marched(time, True, False)[:, 0])
+
+    def _confirmed(self, mode: Mode) -> Mode | None:
+        grid, embedded = self._march.grid, self._embedded()
+        if mode.decay and embedded.lifelong is not None:
+            found, due = mode.accumulated[0] * ~self._graph.absorbing + mode.live[0] / mode.decay, embedded.lifelong
+        else:
+            mode = mode._replace(decay=0.0, inflow=0 * mode.inflow)
+            found, due = mode.live[0] + mode.absorbed[0], embedded.long_run[0]
+        return mode if (np.abs(found - due) <= 10 * grid.ripple * due + grid.floor * due.sum()).all() else None
