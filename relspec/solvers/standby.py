@@ -21,6 +21,7 @@ _FLOOR = 1e-65  # a probability that is dropped
 _LOST = 1e-50  # more than all that is dropped in one table
 _FAR = 660.0  # the greatest logarithm of an offset
 _MOST_BREAKS, _MOST_PANELS, _MOST_ATOMS = 150, 5_000, 1_000_000
+_MOST_RULES = 3_000_000  # for one spare, which is some seconds
 
 _NODES = -np.cos(np.linspace(0, np.pi, 17))
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 16)).T
@@ -89,7 +90,8 @@ class _Table:
 
     def _fit(self, density: Density, marks: Floats) -> None:
         segment, low, high, outer = self._first_panels(marks)
-        former, done, self.lost = np.full(len(low), np.inf), [], _LOST
+        former, self.lost = np.full(len(low), np.inf), _LOST
+        done: list[list[NDArray]] = []
         while low.size:
             if len(low) + sum(len(part[0]) for part in done) > _MOST_PANELS:
                 raise _too_rough()
@@ -277,7 +279,7 @@ class _Stage:
 
     def __init__(self, group: _Table, spare: _Table, dormancy: float, switch: float) -> None:
         self._group, self._spare, self._dormancy, self._switch = group, spare, dormancy, switch
-        self._rest = 1 - dormancy
+        self._rest, self._rules = 1 - dormancy, 0
 
     def table(self) -> _Table:
         group, spare, dormancy = self._group, self._spare, self._dormancy
@@ -319,7 +321,9 @@ class _Stage:
             masses.append(switch * spare.masses * group.tails(spare.atoms, -_SAME * spare.atoms - 1e-300)[1][0])
         time, mass = np.concatenate(times), np.concatenate(masses)
         atoms = _distinct(time[mass > 0])
-        return atoms, np.bincount(np.searchsorted(atoms, time[mass > 0], "right") - 1, mass[mass > 0], len(atoms)) * 1.0
+        return atoms, np.bincount(
+            np.searchsorted(atoms, time[mass > 0], "right") - 1, mass[mass > 0], len(atoms)
+        ).astype(float)
 
     def _density(self, anchor: Floats, offset: Floats, stretch: Floats) -> Pair:
         group, spare, dormancy, rest = self._group, self._spare, self._dormancy, self._rest
@@ -402,6 +406,9 @@ class _Stage:
 
     def _rule(self, halves: Floats, low: Floats, high: Floats) -> Floats:
         """Gauss's rule over the logarithm of the distance: rows for values, their errors and those carried in."""
+        self._rules += len(low)
+        if self._rules > _MOST_RULES:
+            raise _too_rough()
         found = np.empty((3, len(low)))
         for start in range(0, len(low), 1024):
             part = slice(start, start + 1024)

@@ -89,17 +89,18 @@ class Engine:
         terms = [term for a in model.activities for term in (a.guard, a.pace)] + [a.weight for a in self._clocks]
         self._formulas = Formulas(terms + self._conditions, model.variables)
         self._rates = Rates(model, horizon)
-        self._price(len(rewards) + sums)
+        self._price(len(rewards) + 2 * sums + 12 * bool(sums))
         self.events = 0
         self.started: Indices = np.empty(0, np.intp)
         """The flat places, among the clocks of the histories that last fired, of those that started then."""
         self.work = 0.0
-        """A count of operations, scaled so that a unit takes about a nanosecond. It stands in for the time."""
+        """A count of operations, scaled so that a unit takes a nanosecond or two. It stands in for the time."""
         clocks = len(model.clocks)
         self.all = Histories(
             np.arange(size),
             model.first_states(self._random, size),
-            *np.zeros((2, size)),
+            np.zeros(size),
+            np.zeros(size),
             np.zeros(size, np.intp),
             np.zeros((clocks, size), bool),
             np.full((clocks, size), np.inf),
@@ -115,7 +116,7 @@ class Engine:
         model, operations = self.model, self._formulas.size + self._rates.size
         clocks = len(model.clocks) * (1 + model.paced + model.has_atoms)
         self._each = 70 + 3 * (clocks + len(model.rates) + rows) + 0.3 * operations + 600 * model.timed
-        self._overhead = 1e3 * (60 + 0.7 * operations + 5 * len(model.outcomes) + 6 * len(model.laws))
+        self._overhead = 1e3 * (60 + 2 * rows + 0.7 * operations + 5 * len(model.outcomes) + 6 * len(model.laws))
 
     def steps(self, until: float) -> Iterator[Step]:
         """Fire all that is due up to `until`. `all` is up to date only once this has run out."""

@@ -19,7 +19,7 @@ from relspec.solvers.process import Firings, Reward
 from relspec.solvers.progress import working
 from relspec.solvers.simulation import runs
 from relspec.solvers.simulation.engine import Engine, Histories
-from relspec.solvers.simulation.intervals import Tally, Z, is_precise, label, of_mean
+from relspec.solvers.simulation.intervals import Interval, Tally, Z, is_precise, label, of_mean
 from relspec.solvers.simulation.model import Activity, Model
 from relspec.terms import Term
 
@@ -61,7 +61,7 @@ def long_run(model: Model, seed: int, precision: float, rewards: Sequence[Reward
             found = of_mean(averages, least, most)
             found = found._replace(error=found.error + np.maximum(np.abs(gaps.mean) - Z * gaps.standard_error, 0.0))
             drifts = _differ(gaps, precision * np.abs(averages.mean)).any()
-            if drifts or is_precise(found._make(part[:, None] for part in found), precision):
+            if drifts or is_precise(Interval(*(part[:, None] for part in found)), precision):
                 break
         assert averages is not None
         if not drifts:
@@ -83,18 +83,18 @@ def _warm_up(model: Model, rewards: Sequence[Reward], seed: int, precision: floa
     end = float(np.min(engine.all.due, where=engine.all.due > 0, initial=np.inf))
     end = end if end < np.inf else 1.0
     _block(engine, watched, 0.0, end)
-    blocks, agreed, found = [_block(engine, watched, end, 2 * end)], 0, None
+    late, agreed, found = _block(engine, watched, end, 2 * end), 0, None
     end *= 2
     with working("warming up", runs.BUDGET / 2) as update:
         while engine.work < runs.BUDGET / (16 if found else 3) and end < 1e200:
-            blocks = [blocks[-1], _block(engine, watched, end, 2 * end)]
+            early, late = late, _block(engine, watched, end, 2 * end)
             end *= 2
-            live = blocks[1].averages[len(watched) - len(model.activities) :]
-            agreed = agreed + 1 if _agree(*blocks, precision) and not _pending(model, blocks[1], live) else 0
+            live = late.averages[len(watched) - len(model.activities) :]
+            agreed = agreed + 1 if _agree(early, late, precision) and not _pending(model, late, live) else 0
             found = None
             if agreed >= 2:
-                fired = _rarest(model, blocks[1].fired)[live.any(axis=1)]
-                found = end, _sample(*blocks, len(rewards), engine.work), bool((fired == 0).any())
+                fired = _rarest(model, late.fired)[live.any(axis=1)]
+                found = end, _sample(early, late, len(rewards), engine.work), bool((fired == 0).any())
                 if (fired >= _ENOUGH).all():
                     break
             update(engine.work)
@@ -177,8 +177,8 @@ def _sample(early: Block, late: Block, rows: int, work: float) -> Sample:
 def _run(model: Model, rewards: Sequence[Reward], seed: int, end: float, index: int) -> Sample:
     with np.errstate(all="ignore"):
         engine = Engine(model, rewards, runs.seed_of(seed, index), runs.size_of(model, index), sums=len(rewards))
-        blocks = [_block(engine, rewards, a * end, b * end) for a, b in ((0, 0.25), (0.25, 0.5), (0.5, 1))]
-    return _sample(blocks[1], blocks[2], len(rewards), engine.work)
+        _, early, late = (_block(engine, rewards, a * end, b * end) for a, b in ((0, 0.25), (0.25, 0.5), (0.5, 1)))
+    return _sample(early, late, len(rewards), engine.work)
 
 
 def _unsettled(end: float) -> LimitReached:

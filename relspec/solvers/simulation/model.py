@@ -142,14 +142,14 @@ class Model:
     ) -> None:
         self.variables, self.activities = list(variables), list(activities)
         self.coins, self.discrete = list(coins), discrete
-        kind = TYPES[max([1, *(rank((v.low, v.high)) for v in variables)])]
+        kind: Any = TYPES[max([1, *(rank((v.low, v.high)) for v in variables)])]
         starts = [start for start in starts if start[1] > 0]
         self.starts: States = np.array([state for state, _ in starts], kind).T.copy()
         self.shares = np.array([share for _, share in starts]) / sum(share for _, share in starts)
         self.clocks = np.flatnonzero([bool(activity.laws) for activity in activities])
         self.rates = np.flatnonzero([not activity.laws for activity in activities])
-        self.timed = any(activities[i].weight.timed for i in self.rates)
-        self.paced = any(activities[i].pace is not ONE for i in self.clocks)
+        self.timed = any(activity.weight.timed for activity in activities if not activity.laws)
+        self.paced = any(activity.pace is not ONE for activity in activities if activity.laws)
         self.effects = [Effect(i, activity, variables) for i, activity in enumerate(activities)]
         self.outcomes = [outcome for activity in activities for outcome in activity.outcomes]
         self.first_outcomes = np.cumsum([0, *(len(activity.outcomes) for activity in activities)])

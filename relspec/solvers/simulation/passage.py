@@ -192,8 +192,9 @@ class SimulatedPassage(Lifetime):
                     f"{size:,} simulated histories are too few to place this quantile",
                     "ask for a less extreme probability",
                 )
-            ended = next(self._pieces(horizon, 1))[0].fronts[-1] <= horizon or self._pilot.reached == np.inf
-            horizon = np.inf if ended else 2 * horizon
+            first = next(self._pieces(horizon, 1))[0]
+            at_rest = first.fronts[first.step(horizon)] == np.inf
+            horizon = np.inf if at_rest or horizon > 1e15 else 2 * horizon
 
 
 def _ranks(shares: Floats, size: int) -> np.ndarray:

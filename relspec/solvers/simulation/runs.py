@@ -21,7 +21,7 @@ from relspec.solvers.simulation.model import Model
 from relspec.solvers.workers import shared_out
 from relspec.terms import Term
 
-BUDGET = 2e10
+BUDGET = 1.2e10
 """The work that one answer may take, in the units of `Engine.work`."""
 MOST_HISTORIES = 1 << 26
 _MOST_KEPT = 5_000_000  # changes
@@ -55,8 +55,14 @@ class Piece(NamedTuple):
     def covers(self, horizon: float) -> bool:
         return self.reached > horizon or self.reached == np.inf
 
-    def work(self, horizon: float) -> float:
-        return float(self.works[min(int(np.searchsorted(self.fronts, horizon, "right")), len(self.works) - 1)])
+    def step(self, horizon: float) -> int:
+        """The step at which a run to `horizon` stops."""
+        return min(int(np.searchsorted(self.fronts, horizon, "right")), len(self.fronts) - 1)
+
+    def work(self, horizon: float, reading: float = 0.0) -> float:
+        """`reading` is the further work for each history in which a reward has changed."""
+        changed = sum(min(int((log.time <= horizon).sum()), self.size) for log in self.logs) if reading else 0
+        return float(self.works[self.step(horizon)] + reading * changed)
 
 
 def seed_of(seed: int, index: int) -> np.random.SeedSequence:
@@ -157,12 +163,13 @@ class Runs:
         self.run = partial(run_piece, model, rewards, stop, seed)
         self._kept: dict[int, Piece] = {}
 
-    def pieces(self, horizon: float, budget: float) -> Iterator[Piece]:
+    def pieces(self, horizon: float, budget: float, reading: float = 0.0) -> Iterator[Piece]:
         """A piece that alone takes the whole budget does not cover the horizon."""
         usable = {i: p for i, p in self._kept.items() if p.covers(horizon) and p.work(horizon) <= BUDGET}
         room = _MOST_KEPT - sum(map(_length, self._kept.values()))
         run = partial(self.run, horizon, BUDGET)
-        for index, piece in enumerate(in_rounds(self._model, run, lambda p: p.work(horizon), budget, usable)):
+        work = partial(Piece.work, horizon=horizon, reading=reading)
+        for index, piece in enumerate(in_rounds(self._model, run, work, budget, usable)):
             if index not in usable:
                 growth = _length(piece) - (_length(self._kept[index]) if index in self._kept else 0)
                 if growth <= room:
