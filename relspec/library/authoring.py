@@ -1,0 +1,237 @@
+"""What the files of `std` on testing are written with: checks of arguments, and a section of the report.
+
+These are private to those files, so that their formulas can stay in .rel without adding to the language.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, get_args
+
+from relspec import units
+from relspec.diagnostics import Limit
+from relspec.language import kinds
+from relspec.language.arithmetic import shared_dimension
+from relspec.language.builtins import BUILTINS, Constant, Implementation, builtin
+from relspec.language.frames import Call
+from relspec.language.kinds import Anything, Argument, Count, Formula, Items, Kind, Placed, Text, one_of
+from relspec.language.literals import written_units
+from relspec.language.members import cells
+from relspec.language.values import Function, Quantity, Record, Symbolic, Value, is_number, quantity
+from relspec.library.answers import needs_solving
+from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
+from relspec.model.laws import Law
+from relspec.model.stresses import Stress
+from relspec.model.tables import Table
+
+_FILES = ("plans", "forced", "ageing")
+_MOST_ROWS = 60
+_LARGEST_COUNT = 2**50
+_WEIBULL_RULING = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9)
+
+
+def _private(function: Implementation) -> Implementation:
+    for file in _FILES:
+        builtin(f"{file}.{function.__name__}", batches=True, exact=True)(function)
+    return function
+
+
+def _of_kind(annotation: Any) -> Callable[[Argument], Any]:
+    kind: Kind = get_args(annotation)[1]
+    return kind.convert
+
+
+def _sample(argument: Argument) -> None:
+    amounts = kinds.list_of(kinds.positive).convert(argument)
+    if not amounts:
+        raise argument.wrong("a list of at least one number", "check the list's range or its `if`", "empty")
+    shared_dimension(amounts, "make a sample of")
+
+
+_CHECKS: dict[str, Callable[[Argument], Any]] = {
+    "finite": kinds.finite,
+    "positive": kinds.positive,
+    "not negative": kinds.not_negative,
+    "positive and plain": _of_kind(kinds.PositiveReal),
+    "a probability": _of_kind(kinds.Probability),
+    "inside 0 to 1": _of_kind(kinds.Confidence),
+    "a count": _of_kind(kinds.Count),
+    "a positive count": _of_kind(kinds.PositiveCount),
+    "true or false": _of_kind(kinds.Truth),
+    "a function": _of_kind(Formula),
+    "a list": _of_kind(Items),
+    "a sample": _sample,
+    "a stress": kinds.instance(Stress, "a stress", "declare one, as in `stress steps { hold 150 V for 100 h; ... }`"),
+}
+
+for _file in _FILES:
+    BUILTINS[f"{_file}._absent"] = Constant(None, "`_absent`\n\nThe default of an argument that may be left out.")
+
+
+@_private
+def _given(call: Call, x: Anything) -> Value:
+    """`_given(x)`"""
+    return x is not None
+
+
+@_private
+def _is_list(call: Call, x: Anything) -> Value:
+    """`_is_list(x)`"""
+    return isinstance(x, list)
+
+
+@_private
+def _must_be(call: Call, what: Text, **arguments: Placed) -> Value:
+    """`_must_be("positive", name = value, ...)`
+
+    Refuses the arguments that are given and are not of this kind, in the words of any built-in.
+    """
+    for argument in arguments.values():
+        if argument.value is not None:
+            _CHECKS[what](argument)
+    return True
+
+
+@_private
+def _each_must_be(call: Call, what: Text, **arguments: Placed) -> Value:
+    """`_each_must_be("positive", name = value, ...)`
+
+    The same for arguments that may also be lists, or vary in time.
+    """
+    for argument in arguments.values():
+        if isinstance(argument.value, list):
+            kinds.list_of(_CHECKS[what]).convert(argument)
+        elif not isinstance(argument.value, Symbolic | None):
+            _CHECKS[what](argument)
+    return True
+
+
+@_private
+def _least(call: Call, suffices: Formula, start: Count) -> Value:
+    """`_least(n => condition, start)`
+
+    The least number of units, from `start`, for which a condition holds that then holds for all greater ones.
+    """
+    needs_solving(call)
+    low, high = start - 1, start
+    while not call.apply(suffices, high):
+        low, high = high, 2 * high
+        if high > _LARGEST_COUNT:
+            raise Limit("too-many-units", "this plan needs more than 1e15 units", "ask it to show less")
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if call.apply(suffices, middle) else (middle, high)
+    return high
+
+
+def _unit(call: Call, values: list[Value]) -> units.Unit:
+    amounts = [quantity(value) for value in values if is_number(value)]
+    dimension = shared_dimension(amounts, "plot")
+    if not dimension:
+        return units.PLAIN
+    written = call.session.caches.get("data units", {}) | written_units(call.frame)
+    return next((amount.unit for amount in amounts if amount.unit), None) or units.display_unit(dimension, written)
+
+
+def _shown(values: list[Value], unit: units.Unit) -> list[Value]:
+    return [unit.from_base(quantity(x).value) if is_number(x) and type(x) is not int else x for x in values]
+
+
+@_private
+def _words(call: Call, *parts: Anything) -> Value:
+    """`_words(parts...)`
+
+    Like `text`, with numbers to six digits and in the model's own units.
+    """
+
+    def word(part: Value) -> str:
+        if isinstance(part, list):
+            return f"[{', '.join(map(word, part))}]"
+        if not is_number(part):
+            return str(part).lower() if isinstance(part, bool) else str(part)
+        unit = _unit(call, [part])
+        return str(part) if type(part) is int else f"{_shown([part], unit)[0]:.6g} {unit.text}".rstrip()
+
+    return "".join(map(word, parts))
+
+
+class _Curve(NamedTuple):
+    label: str
+    xs: list[Value]
+    ys: list[Value]
+    style: Any
+
+
+@_private
+def _curve(call: Call, label: Text, xs: Items, ys: Items, style: Text = "line") -> Value:
+    """`_curve(label, xs, ys, style = "line")`"""
+    return _Curve(label, xs, ys, style)
+
+
+@_private
+def _chart(
+    call: Call,
+    caption: Text,
+    across: Text,
+    up: Text,
+    curves: Items,
+    paper: Annotated[str, one_of("linear", "log across", "log up", "weibull")] = "linear",
+) -> Value:
+    """`_chart(caption, across, up, curves, paper = "linear")`
+
+    On Weibull paper the heights are given as ln(-ln R), and labelled as shares failed.
+    """
+    curves = [curve for curve in curves if curve.xs]
+    x_unit = _unit(call, [x for curve in curves for x in curve.xs])
+    y_unit = _unit(call, [y for curve in curves for y in curve.ys])
+    ruling = [(math.log(-math.log1p(-share / 100)), f"{share:g} %") for share in _WEIBULL_RULING]
+    return Chart(
+        caption=caption,
+        x=Axis(label=across, unit=x_unit.text, scale="log" if paper in ("log across", "weibull") else "linear"),
+        y=Axis(
+            label=up,
+            unit=y_unit.text,
+            scale="log" if paper == "log up" else "linear",
+            ticks=tuple(ruling) if paper == "weibull" else (),
+        ),
+        series=tuple(
+            Series(label=curve.label, x=_shown(curve.xs, x_unit), y=_shown(curve.ys, y_unit), style=curve.style)
+            for curve in curves
+        ),
+    )
+
+
+def _listing(call: Call, table: Table) -> Listing:
+    header, columns = [], []
+    for name, column in table.columns.items():
+        values = cells(column)[:_MOST_ROWS]
+        unit = _unit(call, [Quantity(x.value, x.dimension, unit=x.scale) for x in values if isinstance(x, Quantity)])
+        header.append(name.replace("_", " ") + f" ({unit.text})" * bool(unit.text))
+        columns.append(_shown(values, unit))
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Listing(header=tuple(header), rows=rows, omitted=table.size - len(rows))
+
+
+@_private
+def _section(call: Call, figures: Formula, **fields: Anything) -> Value:
+    """`_section(itself => [figures], name = value, ...)`
+
+    A record of the fields that are not absent. Its section of the report lists them, and then the figures: texts,
+    tables and charts, which are made only for a report.
+    """
+    members = {name: value for name, value in fields.items() if value is not None}
+    unshown = tuple(name for name, value in members.items() if isinstance(value, Function | Law))
+
+    def exhibits() -> list[Exhibit]:
+        rows = [
+            [name, _words(call, value)]
+            for name, value in members.items()
+            if name not in unshown and not (isinstance(value, Table) or (isinstance(value, list) and value[8:]))
+        ]
+        with call.session.quietly():
+            made = [figure for figure in call.apply(figures, record) if figure is not None]
+        return [Listing(header=("member", "value"), rows=rows)] + [
+            Note(caption=x) if isinstance(x, str) else _listing(call, x) if isinstance(x, Table) else x for x in made
+        ]
+
+    record = Record(members, exhibits, unshown)
+    return record
