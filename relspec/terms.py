@@ -26,17 +26,24 @@ from weakref import WeakValueDictionary
 FUNCTIONS = ("abs", "floor", "ceil", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "arcsin", "arccos", "arctan")
 """Named as in numpy."""
 
+_ALWAYS_WHOLE = frozenset(("variable", "floor", "ceil", "<", "<=", "==", "!=", "and", "or", "not"))
+_KEEP_WHOLE = frozenset(("add", "subtract", "multiply", "min", "max", "mod", "negate", "abs", "if", "pick"))
+
 
 class Term:
     """One operation. Make it with `term`, `constant` or `variable`."""
 
-    __slots__ = ("__weakref__", "op", "operands", "payload", "timed")
+    __slots__ = ("__weakref__", "op", "operands", "payload", "timed", "whole")
 
     def __init__(self, op: str, operands: tuple["Term", ...], payload: Any) -> None:
         self.op = op
         self.operands = operands
         self.payload = payload
         self.timed: bool = op == "time" or any(operand.timed for operand in operands)
+        self.whole: bool = op in _ALWAYS_WHOLE or (op in _KEEP_WHOLE and all(operand.whole for operand in operands))
+        """It takes whole values only, so no rounding enters."""
+        if op == "constant":
+            self.whole = payload.is_integer()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process interns it again."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ from relspec.driver import outputs, plots, requirements, sections
 from relspec.driver.settings import apply_settings
 from relspec.language import declarations, dependencies, literals, names
 from relspec.language.builtins import refused
-from relspec.language.frames import Call, Frame, Options, Session
+from relspec.language.frames import Call, Frame, Options, Recipe, Session
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Family, Quantity, Skipped, States, Value, is_number, quantity
 from relspec.library.solving.lifetimes import landmarks_of
+from relspec.library.uncertainty import law_of
 from relspec.model import results
 from relspec.model.results import Findings, Origin
 from relspec.solvers.accuracy import Refusal
@@ -39,9 +41,9 @@ def roomy() -> Iterator[None]:
         sys.setrecursionlimit(before)
 
 
-def compile_program(origin: Path | Source, folder: Path) -> Program:
+def compile_program(origin: Path | Source, folder: Path, given: Mapping[Path, bytes] | None = None) -> Program:
     """Parse a file or a text with all that it imports, and resolve its names."""
-    program = Program(folder)
+    program = Program(origin if isinstance(origin, Path) else None, folder, given)
     with roomy():
         try:
             program.load(origin) if isinstance(origin, Path) else program.add(Module(origin, folder))
@@ -114,6 +116,8 @@ class Run:
             self._result(declaration)
         elif declaration:
             value = self.value(declaration)
+            if declaration.node.uncertainty:
+                law_of(declaration, Recipe(declaration.node.uncertainty, self.frame(declaration)), {})
             graphs = [
                 item.graph for item in (value if isinstance(value, Family) else [value]) if isinstance(item, States)
             ]
@@ -148,7 +152,7 @@ class Run:
             findings.inputs = [self._input(found) for found in self.main.own.values() if found.keyword == "param"]
         findings.warnings = list(self.stop_if_wrong())
         findings.imports = [module.source for module in self.program.modules[1:] if not module.source.library]
-        findings.hashes = {self.relative(path): digest for path, digest in self.program.files.items()}
+        findings.hashes = {self.relative(path): sha256(data).hexdigest() for path, data in self.program.files.items()}
         return findings
 
     def relative(self, path: Path | str) -> str:

@@ -6,9 +6,11 @@ from relspec.language.frames import Call
 from relspec.language.members import parameters
 from relspec.language.values import Family, Net, Quantity, Record, States, Value, describe, indexed_name, show
 from relspec.library.pictures import graph_exhibits
+from relspec.library.weak_points import weak_points
 from relspec.model.exhibits import Exhibit, Listing, NetworkDrawing, Note, StructureDrawing
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw
 from relspec.model.structures import Common, Component, FirstFailure, Named
+from relspec.model.tables import Table
 
 _MOST_ROWS = 60
 _MOST_DRAWINGS = 3
@@ -67,7 +69,7 @@ def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
         more = len(value) - _MOST_DRAWINGS
         return found + ([Note(caption=f"{more} more members are not shown.")] if found and more > 0 else [])
     if isinstance(value, Named):
-        return [StructureDrawing(structure=value)]
+        return [StructureDrawing(structure=value), *weak_points(call.session, value)]
     if isinstance(value, States):
         return graph_exhibits(call.session, value.graph)
     if isinstance(value, Net):
@@ -75,4 +77,4 @@ def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
     if isinstance(value, Common):
         names = ", ".join(member.name for member in value.members[:_MOST_ROWS])
         return [Note(caption=f"The share {value.beta:.6g} of each member's failures strikes all of: {names}.")]
-    return value.exhibits() if isinstance(value, Record) and value.exhibits else []
+    return value.exhibits() if isinstance(value, Record | Table) and value.exhibits else []

@@ -1,6 +1,7 @@
 """The one place where a file's bytes become text."""
 
 import codecs
+from collections.abc import Mapping
 from pathlib import Path
 
 from relspec.diagnostics import Mistake, nearest
@@ -13,8 +14,12 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, shown: str, most: int) -> bytes:
-    """The content of a regular file of at most `most` bytes. `shown` names it in messages."""
+def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | None = None) -> bytes:
+    """The content of a regular file of at most `most` bytes, from `given` if there is one. `shown` names it."""
+    if given is not None:
+        if path not in given:
+            raise Mistake("missing-file", f"there is no file `{shown}`", "it is not among the files of this version")
+        return given[path]
     try:
         if path.exists() and not path.is_file():
             raise Mistake("not-a-file", f"`{shown}` is not a file", "name a file, not a folder or a device")

@@ -247,7 +247,7 @@ def compare(symbol: str, left: Value, right: Value) -> Value:
     shared_dimension((a, b), "compare")
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
         first, second = (b, a) if ">" in symbol else (a, b)
-        return Symbolic(terms.term(symbol.replace(">", "<"), as_term(first), as_term(second)), NONE, True)
+        return Symbolic(_compared(symbol.replace(">", "<"), as_term(first), as_term(second)), NONE, True)
     if a.is_unsolved or b.is_unsolved:
         raise Skipped
     difference, error = margin(a, b)
@@ -259,6 +259,23 @@ def compare(symbol: str, left: Value, right: Value) -> Value:
     if verdict.any() != verdict.all():
         raise NotBatchable
     return bool(verdict.all())
+
+
+def slack(*values: terms.Term) -> terms.Term:
+    """How far rounding may have moved values of the state. Time varies continuously, so there it does not matter."""
+    if all(value.whole for value in values) or any(value.timed for value in values):
+        return terms.ZERO
+    return terms.term("multiply", terms.constant(ROUNDING), terms.term("min", *(terms.term("abs", v) for v in values)))
+
+
+def _compared(op: str, a: terms.Term, b: terms.Term) -> terms.Term:
+    allowed = slack(a, b)
+    if allowed is terms.ZERO:
+        return terms.term(op, a, b)
+    if op in ("<", "<="):
+        return terms.term(op, a, terms.term("add" if op == "<=" else "subtract", b, allowed))
+    equal = terms.term("<=", terms.term("abs", terms.term("subtract", a, b)), allowed)
+    return equal if op == "==" else terms.negation(equal)
 
 
 def whole(value: Value) -> int | None:

@@ -30,15 +30,18 @@ def life_dimension(parts: Iterable[Structure]) -> Dimension | None:
 
 
 def measured_in(dimension: Dimension) -> str:
-    return f"in {units.display_unit(dimension, {}).text}" if dimension else "without a unit"
+    return f"as {units.describe(dimension)}"
 
 
 def observed(value: Symbolic) -> tuple[tuple[StateGraph, ...], terms.Term]:
     """The graphs that a value depends on, and its term with their variables numbered through them in turn."""
     owners = list(dict.fromkeys(owner for owner, _ in terms.keys_of([value.term])))
-    if not owners or any(owner.graph is None for owner in owners):
+    if not owners:
+        hint = "for a function of time alone, write it with `let f(t) = ...` outside the graph"
+        raise Mistake("not-a-state", "this does not depend on the state of a graph", hint)
+    if any(owner.graph is None for owner in owners):
         hint = "ask for it in a `result` outside the `states` block"
-        raise Mistake("not-a-state", "this does not depend on the state of a finished graph", hint)
+        raise Mistake("not-a-state", "a graph cannot use a measure of itself", hint)
     offsets = dict(zip(owners, accumulate((len(owner.variables) for owner in owners), initial=0), strict=False))
     found = terms.rekeyed([value.term], lambda key: offsets[key[0]] + key[1])[value.term]
     return tuple(owner.graph for owner in owners), found
@@ -87,7 +90,7 @@ def as_block(value: Value, frame: Frame, span: Span, site: Hashable = None, fail
         life = lifetime_law(value)
         return Component(identity=identity, name=span.text, span=span, life=life, dimension=life.dimension)
     if is_number(value) and not quantity(value).dimension:
-        given = probability_of(value, "a block", frame.session)
+        given = probability_of(value, "a probability used as a block", frame.session)
         works, fails = (complement_of(given), given) if failure else (given, complement_of(given))
         return fixed_unit(identity, span.text, span, works, fails)
     raise Mistake(

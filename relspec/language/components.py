@@ -62,7 +62,7 @@ def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
         message = f"{what} must be a law, but all probabilities in `{span.text}` are fixed"
         raise Mistake("no-life", message, "use it as a block, or write `reliability = reliability(...)`", span)
     hint = "give one such as `exponential(rate = 1e-4 /h)`"
-    if is_number(value):
+    if is_number(value) and not span.text.startswith("["):
         is_rate = any(power < 0 for _, power in quantity(value).dimension)
         text = span.text
         hint = (

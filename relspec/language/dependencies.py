@@ -78,6 +78,9 @@ def link(program: Program, first: int = 0) -> None:
     for declaration in everything:
         found = mentions(declaration.node)
         declaration.uses, declaration.may_use = found.declarations, found.possible
+        if declaration.node.uncertainty and declaration.node.body:  # Its law may well be centred on the param itself.
+            declaration.uses = mentions(declaration.node.body).declarations
+            declaration.may_use += found.declarations
         declaration.inputs = declaration.bit | SOLVERS | (FITS if found.fits else 0)
     _strike(commons)
     for group in _groups(everything, lambda d: d.uses + d.may_use):

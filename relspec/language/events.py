@@ -103,8 +103,8 @@ class Events:
         self._time = self._time or (dimension, span)
         known, first = self._time
         if dimension != known:
-            other = f"line {first.line}" if first else "`time`"
-            message = f"this counts time {measured_in(dimension)}, but {other} {measured_in(known)}"
+            other = f"on line {first.line}" if first else "where `time` is used"
+            message = f"time is measured {measured_in(dimension)} here, but {measured_in(known)} {other}"
             raise Mistake("mixed-time", message, "give every rate and law of the graph a unit of one kind", span)
 
     def _updates(self, updates: list[tree.Update], frame: Frame) -> dict[int, Term]:

@@ -78,6 +78,10 @@ class Session:
         """A batch has gone into a law or a component, where only some measures can follow it."""
         self.landmarks: Callable[[Value], list[float]] = lambda value: []
         """The times at which a value with a lifetime does something. The library supplies it."""
+        self.farm: Callable[[Call, Any], Any] = lambda call, pieces: None
+        """Hands pieces of a sample to workers, if there are any. The driver supplies it."""
+        self.asked: dict[Any, Any] = {}
+        """For each named system that a measure was asked of, the first time asked about, if any."""
         self.depth = 0
         self.steps = 0
         self.unfinished: set[Declaration] = set()

@@ -2,9 +2,10 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import cache
-from hashlib import sha256
 from pathlib import Path
 
 from relspec import limits
@@ -70,21 +71,30 @@ class Module:
 class Program:
     """Reads modules, once each."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, origin: Path | None, folder: Path, given: Mapping[Path, bytes] | None = None) -> None:
+        """`origin` is the model's file, if it has one. With `given`, files come from there and not from the disk."""
+        self.origin, self.folder, self.given = origin, folder, given
         self.modules: list[Module] = []
         self.diagnostics: list[Diagnostic] = []
         self.written: list[tree.UnitText] = []
         """The units that the model writes, in order."""
-        self.files: dict[Path, str] = {}
-        """The SHA-256 of each of the user's files that has been read."""
+        self.files: dict[Path, bytes] = {}
+        """The content of each of the user's files that has been read."""
         self._by_path: dict[Path, Module] = {}
         self._open: list[Module] = []
 
     def read(self, path: Path, most: int) -> bytes:
-        data = read_bytes(path, shown_path(path), most)
-        self.files[path] = sha256(data).hexdigest()
-        return data
+        if path not in self.files:
+            self.files[path] = read_bytes(path, shown_path(path), most, self.given)
+        return self.files[path]
+
+    def matching(self, folder: Path, written: str) -> list[Path]:
+        """The files that a name with `*` in its last part stands for."""
+        path = path_from(folder, written)
+        if "*" not in path.name:
+            return [path]
+        beside = path.parent.glob("*") if self.given is None else self.given
+        return sorted(p for p in beside if p.parent == path.parent and fnmatchcase(p.name, path.name)) or [path]
 
     def load(self, path: Path) -> Module:
         key = Path(os.path.realpath(path)) if "\0" not in str(path) else path
@@ -190,7 +200,7 @@ class Program:
         try:
             if statement.is_file and _is_open_psa(statement.target):
                 other = self._translated(
-                    [path for each in (statement, *more) for path in matching(module.folder, each.target)]
+                    [path for each in (statement, *more) for path in self.matching(module.folder, each.target)]
                 )
             else:
                 other = self.load(_path_of(statement, module))
@@ -229,12 +239,6 @@ def _path_of(statement: tree.Import, module: Module) -> Path:
 
 def _is_open_psa(name: str) -> bool:
     return name.lower().endswith((".xml", ".opsa"))
-
-
-def matching(folder: Path, written: str) -> list[Path]:
-    """The files that a name with `*` in its last part stands for."""
-    path = path_from(folder, written)
-    return ("*" in path.name and sorted(p for p in path.parent.glob(re.sub(r"\*+", "*", path.name)))) or [path]
 
 
 def path_from(folder: Path, written: str) -> Path:

@@ -17,14 +17,28 @@ from relspec.library.laws import sample_law
 from relspec.library.solving.instants import Instants, check_long_run, instants_of
 from relspec.library.solving.layout import check_identities, in_steps
 from relspec.library.solving.lifetimes import check_has_time, lifetime_of
-from relspec.model.laws import Law, PlainLaw
+from relspec.model.laws import ComputedLaw, Law, PlainLaw
 from relspec.model.structures import Named, Structure
+from relspec.solvers import batches
 from relspec.solvers.accuracy import Estimate, Floats
+
+
+def _remember(call: Call, x: Structure, t: Quantity | None) -> None:
+    """The report shows a system's weak points at the first time that the model asks about."""
+    session = call.session
+    if (
+        isinstance(x, Named)
+        and session.checking
+        and call.frame.scenario in session.scenarios
+        and x not in session.asked
+    ):
+        session.asked[x] = t if x.dimension is not None and (t is None or t.value > 0) else None
 
 
 def _times(call: Call, x: Law | Structure, t: Quantity) -> Floats:
     if isinstance(x, Structure):
         check_identities(x)
+        _remember(call, x, t)
     return times_of(call, t, x.dimension, in_steps(x), signed=isinstance(x, Law))
 
 
@@ -110,9 +124,15 @@ def _summary(call: Call, x: Law | Structure, name: str, *arguments: Any) -> Valu
         check_identities(x)
     if call.session.checking:
         return unsolved(call, dimension)
-    _one_case(call, x)
     scale = x.temperature_scale if isinstance(x, Law) and name != "variance" else None
-    return answer(call, getattr(lifetime_of(call.session, x), name)(*arguments), dimension, scale)
+    life = lifetime_of(call.session, x)
+    if not call.session.batch_in_objects or isinstance(x, PlainLaw):
+        return answer(call, getattr(life, name)(*arguments), dimension, scale)
+    is_open = isinstance(x, ComputedLaw) or name == "variance"
+    found = None if is_open else batches.means(life) if name == "mean" else batches.quantiles(life, *arguments)
+    if found is None:
+        raise NotBatchable
+    return answer(call, found, dimension, scale)
 
 
 def _of_each(x: Argument, measure: Any) -> Value:
@@ -184,6 +204,7 @@ def instants_at(call: Call, x: Structure, t: Quantity | None) -> tuple[Instants 
     times = None if t is None else _times(call, x, t)
     if t is None:
         check_long_run(x)
+        _remember(call, x, t)
     if call.session.checking:
         check_identities(x)
         return None, times

@@ -9,7 +9,7 @@ import numpy as np
 
 from relspec import terms, units
 from relspec.diagnostics import Mistake
-from relspec.language.arithmetic import ROUNDING, as_term, carried, compare, defined, operand, shared_dimension
+from relspec.language.arithmetic import ROUNDING, as_term, carried, compare, defined, operand, shared_dimension, slack
 from relspec.language.builtins import BUILTINS, Constant, builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Single, Text, in_dimension
@@ -95,7 +95,8 @@ def _rounded(name: str, x: Value, shift: float = 0.0) -> Value:
     """Rounding noise must not tip the result: 0.29 * 100 is 29."""
     op, amount = "ceil" if name == "ceil" else "floor", _plain(name, x)
     if isinstance(amount, Symbolic):
-        return Symbolic(terms.term(op, terms.joined("add", [amount.term, terms.constant(shift)])))
+        shifted = terms.joined("add", [amount.term, terms.constant(shift)])
+        return Symbolic(terms.term(op, terms.term("subtract" if op == "ceil" else "add", shifted, slack(shifted))))
     if amount.is_unsolved or type(x) is int:
         return x
     number = amount.value + shift

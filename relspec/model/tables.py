@@ -1,5 +1,6 @@
 """Tables of data."""
 
+from collections.abc import Callable
 from typing import Any
 
 from relspec.model.base import Description, Unit
@@ -18,6 +19,8 @@ class Table(Description):
     """The file that it was read from, if any."""
     lines: Any = None
     """For a file, the line or sheet row of each row."""
+    exhibits: Callable[[], list[Any]] | None = None
+    """The figures of its section in the report."""
 
     @property
     def size(self) -> int:

@@ -47,7 +47,7 @@ class PassageTime(Lifetime):
         found = self._last[1]
         self.method = found.method
         value, error = (np.broadcast_to(part, found.value.shape).reshape(3, *t.shape) for part in found[:2])
-        return np.where(t < 0, np.reshape([1.0, 0.0, 0.0], (3,) + (1,) * t.ndim), value), np.where(t < 0, 0.0, error)
+        return np.where(t < 0, np.reshape([1.0, 0.0, 0.0], (3,) + (1,) * t.ndim), value), np.where(t <= 0, 0.0, error)
 
     def tails(self, t: Floats) -> Tails:
         value, error = self._rows(t)

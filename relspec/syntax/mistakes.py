@@ -52,6 +52,7 @@ _SHAPES = {
 }
 _ITEM_SHAPES = {"states": "up -> down at 0.01 /h", "network": "s -- t : pipe"}
 _WORDS = {"NAME": "a name", "STRING": "text in quotes", "UNIT": "a unit", "SEPARATOR": "the end of the line"}
+_CONTINUATIONS = "+ - * / ^ < <= > >= == != .. . ( [ => and or with where UNIT".split()  # noqa: SIM905
 _DECIMAL_HINT = "write a decimal point, as in `0.5`, and large numbers as `1000` or `1_000`"
 
 
@@ -146,9 +147,8 @@ def unexpected(sentence: Sentence, tokens: list[Token], at: int, expected: Colle
 def _wanted(expected: Collection[str]) -> str:
     if "NUMBER" in expected:
         return "a value"
-    if "+" in expected or "^" in expected:
-        return "an operator or the end of the expression"
-    words = sorted({_WORDS.get(kind, f"`{kind}`") for kind in expected})
+    onward = _CONTINUATIONS if "+" in expected else ()
+    words = sorted({"an operator" if kind in onward else _WORDS.get(kind, f"`{kind}`") for kind in expected})
     return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
@@ -159,7 +159,7 @@ def _likely_cause(opener: str, before: Token, token: Token, after: Token) -> str
         (token.kind == "." and after.kind == "NUMBER", "write a digit before the point, as in `0.5`"),
         (before.kind == "." and token.kind != "NAME", "write a digit after the point, as in `5.0`"),
         (before.kind == token.kind == "NUMBER", "write large numbers as `1000` or `1_000`, and commas between values"),
-        (token.kind == "%", "`%` follows a number; for a remainder write `mod(a, b)`"),
+        ("%" in (token.kind, before.text) and token.kind in ("%", "NUMBER", "NAME"), "`%` means per cent; for a remainder write `mod(a, b)`"),
         (token.kind == "if", "write `if condition then a else b`, in brackets when it follows an operator"),
         (token.kind == "as" and opener != "result", "only a `result` takes `as`"),
         (token.kind == "," and opener in ("component", "common"), "put `;` or a line break between the fields"),

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from relspec import units
 from relspec.diagnostics import Diagnostic, Mistake, Source
 from relspec.syntax import mistakes, tree
 from relspec.syntax.build import build
-from relspec.syntax.tokens import OPENERS, Sentence, classified, sentences
+from relspec.syntax.tokens import OPENERS, Sentence, Token, classified, sentences
 
 
 def _grammar() -> Path:
@@ -73,6 +74,20 @@ def parse(
     return file
 
 
+def _accepted(before: list[Token]) -> set[str]:
+    """What may follow these tokens. The failed parse knows only the merged lookahead of its table."""
+    parser, names = _parser()
+    state = parser.parse_interactive()
+    for token in before:
+        state.feed_token(lark.Token(names.get(token.kind, token.kind), ""))
+    accepted = set()
+    for name in filter(str.isupper, state.choices()):
+        with suppress(lark.UnexpectedToken):
+            state.copy(deepcopy_values=False).feed_token(lark.Token(name, ""))
+            accepted.add(name)
+    return accepted
+
+
 def _statement(
     sentence: Sentence, is_unit: Callable[[str], bool], report: Callable[[Diagnostic], None]
 ) -> tree.Statement:
@@ -83,9 +98,9 @@ def _statement(
     for at, kind in enumerate([*(token.kind for token in tokens), "$END"]):
         try:
             parsed = state.feed_token(lark.Token(names.get(kind, kind), "", at))
-        except lark.UnexpectedToken as error:
+        except lark.UnexpectedToken:
             symbols = {name: symbol for symbol, name in names.items()} | {"$END": "SEPARATOR"}
-            expected = {symbols.get(name, name) for name in error.expected}
+            expected = {symbols.get(name, name) for name in _accepted(tokens[:at])}
             raise mistakes.unexpected(sentence, tokens, at, expected) from None
     for warning in mistakes.decimal_commas(sentence):
         report(warning)

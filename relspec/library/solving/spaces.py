@@ -25,18 +25,18 @@ def explained(graph: StateGraph) -> Iterator[None]:
     except states.BadWeight as fault:
         event = graph.events[fault.rule]
         if event.timing == "after":
-            raise no_law(event, f"in the state {graph.label(fault.state)}") from None
+            raise no_law(event, f"in the state `{graph.label(fault.state)}`") from None
         word = "chance" if graph.discrete else "rate"
         unit = units.display_unit(units.per(graph.dimension), {}).text
         amount = "undefined" if math.isnan(fault.value) else f"{fault.value:.6g} {unit}".rstrip()
         when = f" at time {fault.time:.6g}" if event.weight.timed else ""
-        message = f"the {word} of `{event.name}` is {amount}{when} in the state {graph.label(fault.state)}"
+        message = f"the {word} of `{event.name}` is {amount}{when} in the state `{graph.label(fault.state)}`"
         raise Mistake("negative-rate", message, "add a `when` that excludes this state", event.span) from None
     except states.Undefined as fault:
         if fault.rule is None:
             raise undefined_in(graph, fault.state) from None
         event = graph.events[fault.rule]
-        message = f"the guard of `{event.name}` is undefined in the state {graph.label(fault.state)}"
+        message = f"the guard of `{event.name}` is undefined in the state `{graph.label(fault.state)}`"
         raise Mistake("undefined-in-state", message, _UNDEFINED_HINT, event.span) from None
 
 
@@ -44,12 +44,12 @@ _UNDEFINED_HINT = "look for an index out of range or a division by zero, and gua
 
 
 def undefined_in(graph: StateGraph, state: tuple[int, ...]) -> Mistake:
-    return Mistake("undefined-in-state", f"this is undefined in the state {graph.label(state)}", _UNDEFINED_HINT)
+    return Mistake("undefined-in-state", f"this is undefined in the state `{graph.label(state)}`", _UNDEFINED_HINT)
 
 
 def _out_of_range(graph: StateGraph, fault: states.OutOfRange) -> Mistake:
     event, variable = graph.events[fault.rule], graph.variables[fault.variable]
-    where = f"from the state {graph.label(fault.state)}"
+    where = f"from the state `{graph.label(fault.state)}`"
     if math.isnan(fault.value):
         for clock in (other for other in graph.events if variable.name == f"the law of {other.name}"):
             return no_law(clock, f"after `{event.name}` {where}")
@@ -98,7 +98,7 @@ def space_of(session: Session, graph: StateGraph, stop: Term | None = None, limi
 def check_chances(graph: StateGraph, space: states.Space, totals: Floats, when: str = "") -> None:
     state = int(totals.argmax())
     if totals[state] > 1 + 1e-12:
-        message = f"the chances of leaving {graph.label(space.state(state))} add up to {totals[state]:.10g}{when}"
+        message = f"the chances of leaving `{graph.label(space.state(state))}` add up to {totals[state]:.10g}{when}"
         span = next(e.span for at, e in reversed(list(enumerate(graph.events))) if state in space.firings(at)[0])
         raise Mistake("chances-above-one", message, "they may add up to 1 at most; what is left over stays put", span)
 
