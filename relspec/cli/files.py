@@ -12,7 +12,7 @@ def _same(a: Path, b: Path) -> bool:
     return a.samefile(b) if a.exists() and b.exists() else os.path.realpath(a) == os.path.realpath(b)
 
 
-def check_destinations(names: Iterable[str], inputs: Iterable[Path]) -> None:
+def check_destinations(names: Iterable[str], inputs: Iterable[Path], make_folders: bool = False) -> None:
     """Refuse an output that would replace an input or another output, or that has nowhere to go."""
     names, inputs = list(names), list(inputs)
     if names.count("-") > 1:
@@ -24,6 +24,8 @@ def check_destinations(names: Iterable[str], inputs: Iterable[Path]) -> None:
                 raise Mistake("overwrites-input", f"`{path}` is an input of this run", "choose another name")
             if any(_same(path, other) for other in paths[:at]):
                 raise Mistake("output-twice", f"two outputs are sent to `{path}`", "give each its own name")
+            if make_folders:
+                path.parent.mkdir(parents=True, exist_ok=True)
             if path.is_dir() or not path.parent.is_dir():
                 reason = "it is a folder" if path.is_dir() else f"there is no folder `{path.parent}`"
                 raise Mistake("unwritable", f"cannot write `{path}`: {reason}", "name a file in a folder that exists")

@@ -1,79 +1,181 @@
 """`relspec run` and `relspec check`."""
 
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from relspec import limits
 from relspec.cli.bars import progress_bars
 from relspec.cli.files import check_destinations, write_all
+from relspec.cli.options import Settings, models_in, parse_settings, show_warnings, solving_options, worst
+from relspec.cli.workers import sharing, worker_options
 from relspec.diagnostics import Diagnostic, Mistake, ModelError
 
+if TYPE_CHECKING:
+    from relspec.model.results import Findings
 
-def parse_settings(texts: tuple[str, ...]) -> dict[str, str]:
-    settings = {}
-    for text in texts:
-        name, _, expression = (part.strip() for part in text.partition("="))
-        if not (name and expression):
-            raise Mistake("bad-setting", f"`{text}` does not give a param a value", 'write it as "mission=2 yr"')
-        settings[name] = expression
-    return settings
+_POLL = 0.3
+"""Seconds between looks at the watched files."""
 
 
-def show_warnings(warnings: tuple[Diagnostic, ...] | list[Diagnostic]) -> None:
-    for warning in warnings:
-        click.echo(f"{warning}\n", err=True)
+@dataclass
+class _Job:
+    """One pass over the models."""
+
+    places: tuple[Path, ...]
+    settings: Settings
+    only: Settings
+    max_states: int
+    verify: bool
+    json_file: str | None
+    html_file: str | None
+    csv_file: str | None
+    junit_file: str | None
+    inputs: dict[Path, None] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    outcomes: dict[str, "Findings | str"] = field(default_factory=dict)
+    documents: dict[str, Any] = field(default_factory=dict)
+
+    def run(self) -> int:
+        from relspec.report import csv, json, junit
+
+        models = models_in(self.places)
+        self.inputs, self.texts, self.outcomes, self.documents = dict.fromkeys(models), {}, {}, {}
+        many = len(models) > 1 or models[0] not in self.places
+        reports = self._reports(models, many)
+        destinations = [name for name in (self.json_file, self.csv_file, self.junit_file) if name is not None]
+        destinations += [] if many else reports
+        check_destinations(destinations, self.inputs)
+        status = worst(
+            [
+                self._model(model, report, many)
+                for model, report in zip(models, reports or [""] * len(models), strict=True)
+            ]
+        )
+        solved = {name: found for name, found in self.outcomes.items() if not isinstance(found, str)}
+        if len(solved) == len(models):
+            if self.json_file:
+                whole = (
+                    {"format": json.FORMAT, "models": self.documents} if many else next(iter(self.documents.values()))
+                )
+                self.texts[self.json_file] = json.dumps(whole)
+            if self.csv_file:
+                self.texts[self.csv_file] = csv.render({n: [e.result for e in f.results] for n, f in solved.items()})
+        if self.junit_file:
+            self.texts[self.junit_file] = junit.render(self.outcomes)
+        check_destinations(self.texts, self.inputs, make_folders=many)
+        write_all(self.texts)
+        return status
+
+    def _reports(self, models: list[Path], many: bool) -> list[str]:
+        """With several models `--html` names a folder, laid out as the models are."""
+        if self.html_file is None or not many:
+            return [] if self.html_file is None else [self.html_file]
+        if self.html_file == "-" or self.html_file.endswith(".html") or os.path.isfile(self.html_file):
+            raise Mistake("one-report", "several models need several reports", "give `--html` the name of a folder")
+        top = os.path.commonpath([os.path.abspath(model.parent) for model in models])
+        return [str(Path(self.html_file, os.path.relpath(model, top)).with_suffix(".html")) for model in models]
+
+    def _model(self, model: Path, report: str, many: bool) -> int:
+        from relspec.driver.compiler import Run, compile_program
+        from relspec.driver.parcels import with_workers
+        from relspec.language.frames import Options
+        from relspec.report import json, terminal
+
+        name, program = model.as_posix(), None
+        try:
+            with progress_bars():
+                program = compile_program(model, model.parent)
+                job = with_workers(Run(program, Options(self.max_states), parse_settings(self.settings)))
+                findings = job.solve(self.only)
+                if self.verify:
+                    from relspec.driver.verify import verify
+
+                    verify(job, findings)
+                self.documents[name] = json.document(findings, job.relative)
+                if report:
+                    self.texts[report] = job.report(findings)
+        except ModelError as error:
+            self.outcomes[name] = str(error)
+            click.echo(str(error) + "\n" * many, err=True)
+            return error.exit_status
+        finally:
+            self.inputs |= dict.fromkeys(program.wanted if program else ())
+        self.outcomes[name] = findings
+        show_warnings(findings.warnings)
+        if "-" not in (self.json_file, self.html_file, self.csv_file, self.junit_file):
+            click.echo(f"== {name}\n" * many + terminal.render(findings) + "\n" * many, nl=False)
+        return 3 if _disagrees(findings) else int(not all(entry.requirement.passed for entry in findings.requirements))
+
+
+def _disagrees(findings: "Findings") -> bool:
+    from relspec.report.numbers import show_value
+
+    wrong = [entry for entry in findings.results if entry.result.name in findings.checks]
+    wrong = [entry for entry in wrong if findings.checks[entry.result.name].agrees is False]
+    for result, origin, _ in wrong:
+        check = findings.checks[result.name]
+        message = f"`{result.name}` is {show_value(result.value)}, but {show_value(check.value)} by {check.method}"
+        click.echo(
+            str(Diagnostic("routes-disagree", message, "rely on neither, and report this model", origin.span, "limit")),
+            err=True,
+        )
+    return bool(wrong)
+
+
+def _stamps(job: _Job) -> dict[Path, tuple[int, int]]:
+    stamps = {}
+    for path in [*job.inputs, *(p for place in job.places if os.path.isdir(place) for p in place.rglob("*.rel"))]:
+        with suppress(OSError, ValueError):
+            stamps[path] = path.stat().st_mtime_ns, path.stat().st_size
+    return stamps
+
+
+def _watch(job: _Job) -> int:
+    while True:
+        began = time.time_ns()
+        try:
+            job.run()
+        except Mistake as mistake:
+            click.echo(str(mistake.diagnostic), err=True)
+        seen = _stamps(job)
+        click.echo("relspec: watching for changes; Ctrl-C stops", err=True)
+        # A file that was saved during the run may have been read before it was.
+        while _stamps(job) == seen and not any(began < changed <= time.time_ns() for changed, _ in seen.values()):
+            time.sleep(_POLL)
+        time.sleep(_POLL / 3)
 
 
 @click.command()
-@click.argument("model", type=Path)
-@click.option("--set", "settings", multiple=True, metavar="NAME=EXPR", help="Give a param another value.")
-@click.option("--only", multiple=True, metavar="NAME", help="Compute this result alone, and no requirement.")
+@click.argument("places", type=Path, nargs=-1, required=True, metavar="MODEL...")
+@solving_options
 @click.option("--json", "json_file", metavar="FILE", help="Write the results as JSON; - is standard output.")
-@click.option("--html", "html_file", metavar="FILE", help="Write the report.")
-@click.option("--max-states", type=click.IntRange(1), default=limits.STATES, show_default=True, metavar="N",
-              help="Refuse a state graph with more states.")  # fmt: skip
-def run(
-    model: Path,
-    settings: tuple[str, ...],
-    only: tuple[str, ...],
-    json_file: str | None,
-    html_file: str | None,
-    max_states: int,
-) -> int:
-    """Solve MODEL, and print its results."""
-    from relspec.driver.compiler import Run, compile_program
-    from relspec.language.frames import Options
-    from relspec.report import json, terminal
-
-    destinations = [name for name in (json_file, html_file) if name is not None]
-    check_destinations(destinations, [model])
-    texts = {}
-    with progress_bars():
-        program = compile_program(model, model.parent)
-        job = Run(program, Options(max_states=max_states), parse_settings(settings))
-        findings = job.solve(only)
-        if json_file:
-            texts[json_file] = json.render(findings, job.relative)
-        if html_file:
-            texts[html_file] = job.report(findings)
-    check_destinations(destinations, program.files)
-    show_warnings(findings.warnings)
-    write_all(texts)
-    if "-" not in texts:
-        click.echo(terminal.render(findings), nl=False)
-    return int(not all(entry.requirement.passed for entry in findings.requirements))
+@click.option("--html", "html_file", metavar="FILE", help="Write the report; for several models, into this folder.")
+@click.option("--csv", "csv_file", metavar="FILE", help="Write the results as CSV; with --only, a table as itself.")
+@click.option("--junit", "junit_file", metavar="FILE", help="Write the requirements as JUnit XML.")
+@click.option("--verify", is_flag=True, help="Compute each result again by another route, and compare.")
+@click.option("--watch", is_flag=True, help="Run again whenever a model or a file that it reads changes.")
+@worker_options
+def run(watch: bool, jobs: int, scheduler: str | None, **options: Any) -> int:
+    """Solve each MODEL, or every model in a folder, and print its results."""
+    job = _Job(**options)
+    with sharing(jobs, scheduler):
+        return _watch(job) if watch else job.run()
 
 
 @click.command()
-@click.argument("models", type=Path, nargs=-1, required=True, metavar="MODEL...")
-def check(models: tuple[Path, ...]) -> int:
+@click.argument("places", type=Path, nargs=-1, required=True, metavar="MODEL...")
+def check(places: tuple[Path, ...]) -> int:
     """Find the mistakes in each MODEL without solving it."""
     from relspec.driver.compiler import Run, compile_program
     from relspec.language.frames import Options
 
-    status = 0
-    for model in models:
+    statuses = []
+    for model in models_in(places):
         try:
             job = Run(compile_program(model, model.parent), Options(), {})
             job.check(explore=True)
@@ -81,5 +183,5 @@ def check(models: tuple[Path, ...]) -> int:
             click.echo(f"{model}: no mistakes found")
         except ModelError as error:
             click.echo(str(error), err=True)
-            status = min(status or 3, error.exit_status)
-    return status
+            statuses.append(error.exit_status)
+    return worst(statuses)

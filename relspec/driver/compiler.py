@@ -95,12 +95,13 @@ class Run:
             raise ModelError(found)
         return in_reading_order(found)
 
-    def check(self, explore: bool = False) -> None:
+    def check(self, explore: bool = False, only: Sequence[str] = ()) -> None:
         """Evaluate every statement, with measures that solve nothing. `explore` also searches the first states."""
-        self.session.checking = True
+        self.session.checking, self.session.steps = True, 0
         with roomy():
             for statement in self.main.statements:
-                self._attempt(statement.span, self._check, statement, explore)
+                if not only or getattr(self._declarations.get(statement), "name", None) in only:
+                    self._attempt(statement.span, self._check, statement, explore)
             self._check_commons()
         self.session.checking = False
 
@@ -113,7 +114,7 @@ class Run:
     def _check(self, statement: tree.Statement, explore: bool) -> None:
         declaration = self._declarations.get(statement)
         if declaration and declaration.keyword == "result":
-            self._result(declaration)
+            self.result(declaration)
         elif declaration:
             value = self.value(declaration)
             if declaration.node.uncertainty:
@@ -128,32 +129,43 @@ class Run:
         elif isinstance(statement, tree.Require):
             self._requirement(statement)
         elif isinstance(statement, tree.Plot):
-            plots.charts(statement, self.frame(statement), self._presenter(statement))
+            plots.charts(statement, self.frame(statement), self.presenter(statement))
 
-    def solve(self, only: Sequence[str] = ()) -> Findings:
-        declared = {name: found for name, found in self.main.own.items() if found.keyword == "result"}
+    def prepare(self, only: Sequence[str] = ()) -> None:
+        """Stop at whatever is wrong without solving. With `only`, the rest of the model is left alone."""
+        declared = [name for name, found in self.main.own.items() if found.keyword == "result"]
         for name in only:
             if name not in declared and name not in self.main.broken:
                 hint = nearest(name, declared, f"its results are {listed(declared)}" if declared else "it has none")
                 self.diagnostics.append(Diagnostic("unknown-result", f"the model has no result `{name}`", hint))
-        if not only:
-            self.check()
+        self.check(only=only)
         self.stop_if_wrong()
-        titles = [statement for statement in self.main.statements if isinstance(statement, tree.Title)]
-        findings = Findings(titles[0].text if titles else "", titles[0].doc if titles else "", self.main.source)
+
+    def solve(self, only: Sequence[str] = ()) -> Findings:
+        self.prepare(only)
+        entries, verdicts = [], []
         self.session.steps = 0
         with roomy():
             for statement in self.main.statements:
                 declaration = self._declarations.get(statement)
                 if declaration and declaration.keyword == "result" and (not only or declaration.name in only):
-                    findings.results.append(self._attempt(statement.span, self._result, declaration))
+                    entries.append(self._attempt(statement.span, self.result, declaration))
                 elif isinstance(statement, tree.Require) and not only:
-                    findings.requirements.append(self._attempt(statement.span, self._requirement, statement))
-            findings.inputs = [self._input(found) for found in self.main.own.values() if found.keyword == "param"]
-        findings.warnings = list(self.stop_if_wrong())
-        findings.imports = [module.source for module in self.program.modules[1:] if not module.source.library]
-        findings.hashes = {self.relative(path): sha256(data).hexdigest() for path, data in self.program.files.items()}
-        return findings
+                    verdicts.append(self._attempt(statement.span, self._requirement, statement))
+            return replace(self.findings(), results=entries, requirements=verdicts)
+
+    def findings(self) -> Findings:
+        """All but the results and requirements."""
+        title = next((statement for statement in self.main.statements if isinstance(statement, tree.Title)), None)
+        return Findings(
+            title.text if title else "",
+            title.doc if title else "",
+            self.main.source,
+            warnings=list(self.stop_if_wrong()),
+            inputs=[self._input(found) for found in self.main.own.values() if found.keyword == "param"],
+            imports=[m.source for m in self.program.modules[1:] if not (m.source.library or m.source.origins)],
+            hashes={self.relative(path): sha256(data).hexdigest() for path, data in self.program.files.items()},
+        )
 
     def relative(self, path: Path | str) -> str:
         """As outputs name a file, so that they do not depend on where the command was run."""
@@ -166,19 +178,24 @@ class Run:
     def _written(self) -> Any:
         return literals.written_units(self.frame(None))
 
-    def _presenter(self, node: tree.Statement) -> outputs.Presenter:
+    def presenter(self, node: tree.Statement | None) -> outputs.Presenter:
         frame, unit = self.frame(node), getattr(node, "unit", None)
         written = self.session.caches.get("data units", {}) | self._written
-        return outputs.Presenter(Call(frame, node, {}), written, unit and literals.unit_of(unit, frame))
+        return outputs.Presenter(
+            Call(frame, node or tree.Located(self.main.source.line_span(1)), {}),
+            written,
+            unit and literals.unit_of(unit, frame),
+        )
 
-    def _result(self, declaration: Declaration) -> results.ResultEntry:
+    def result(self, declaration: Declaration, strict: bool = True) -> results.ResultEntry:
         node = declaration.node
         with self.session.tracing() as trace:
             value = self.value(declaration)
-            presenter = self._presenter(node)
+            presenter = self.presenter(node)
             try:
                 shown = presenter.whole(value)
-                presenter.check_digits(trace)
+                if strict:
+                    presenter.check_digits(trace)
             except Mistake as mistake:
                 mistake.locate(node.unit.span if node.unit and mistake.code == "wrong-unit" else node.head.span)
                 raise
@@ -191,7 +208,7 @@ class Run:
         return results.ResultEntry(result, Origin(node.span, node.doc), complement)
 
     def _requirement(self, node: tree.Require) -> results.RequirementEntry:
-        found = requirements.requirement(node, self.frame(node), self._presenter(node))
+        found = requirements.requirement(node, self.frame(node), self.presenter(node))
         return results.RequirementEntry(found, Origin(node.span, node.doc), node.condition.span.text)
 
     def _input(self, param: Declaration) -> results.Input:
@@ -202,21 +219,30 @@ class Run:
         entry = next((s.memo[param] for s in reversed(self.session.scenarios) if param in s.memo), None)
         if not changed and entry and is_number(entry[0]) and not quantity(entry[0]).is_unsolved:
             if self.session.mentions(node.body).declarations:
-                text += f" = {sections.shown(entry[0], self._presenter(node))}"
+                text += f" = {sections.shown(entry[0], self.presenter(node))}"
         uncertainty = node.uncertainty.span.text if node.uncertainty else ""
         return results.Input(param.name, text, uncertainty, changed, Origin(node.span, node.doc))
 
     def report(self, findings: Findings) -> str:
         """The HTML report, with the plots and figures that only it shows."""
-        from relspec.report import html
+        from relspec.report import html, terminal
 
         with roomy():
             found = [self._attempt(node.span, self._section, node) for node in self.main.statements]
             findings.warnings = list(self.stop_if_wrong())
+            if findings.checks:
+                found.append(
+                    results.Section(
+                        "verification",
+                        "second routes",
+                        Origin(self.main.source.line_span(1), ""),
+                        (terminal.verification(findings),),
+                    )
+                )
             return html.render(replace(findings, sections=[section for section in found if section]))
 
     def _section(self, node: tree.Statement) -> results.Section | None:
-        origin, presenter = Origin(node.span, node.doc), self._presenter(node)
+        origin, presenter = Origin(node.span, node.doc), self.presenter(node)
         if isinstance(node, tree.Plot):
             charts = plots.charts(node, self.frame(node), presenter)
             return results.Section("plot", ", ".join(curve.span.text for curve in node.curves), origin, charts)

@@ -59,7 +59,12 @@ def _sample(parcel: Parcel, name: str, position: int, levels: Floats) -> tuple[F
             return None
 
 
-def farm(run: Run, call: Call, pieces: Sequence[Floats]) -> Iterable[Floats] | None:
+def with_workers(run: Run) -> Run:
+    run.session.farm = partial(_farm, run)
+    return run
+
+
+def _farm(run: Run, call: Call, pieces: Sequence[Floats]) -> Iterable[Floats] | None:
     """The samples of an `uncertainty` from the workers. None where there are none, or it rests on local names."""
     owner = call.frame.path[0]
     is_plain = call.frame.outer is None and call.frame.scenario is run.session.scenarios[-1]

@@ -9,8 +9,7 @@ from relspec.language.expressions import check_change, evaluate
 from relspec.language.frames import Scenario, Session
 from relspec.language.program import Declaration, Module
 from relspec.language.values import Value
-from relspec.syntax import tree
-from relspec.syntax.parser import parse
+from relspec.syntax.parser import parse_expression
 from relspec.syntax.tokens import normal_name
 
 
@@ -40,15 +39,12 @@ def as_text(value: Any) -> str:
 
 def evaluated(session: Session, main: Module, text: str, origin: str) -> Value:
     """An expression from outside the model, in the model's scope."""
-    program, source = session.program, Source(origin, f"let _ = {text}")
+    program, source = session.program, Source(origin, text)
     kept, program.diagnostics = program.diagnostics, []
     written, modules = len(program.written), len(program.modules)
     try:
-        statements = parse(source, program.diagnostics.append, lambda statement: (), main.units).statements
-        if len(statements) > 1:
-            raise Mistake("not-an-expression", f"`{text}` is more than one expression", "remove the `;`")
-        for statement in statements:
-            names.Resolver(program, main).visit(statement)
+        expression = parse_expression(source, program.diagnostics.append, main.units)
+        names.Resolver(program, main).visit(expression)
         if len(program.modules) > modules:
             names.resolve(program, modules)
             dependencies.link(program, modules)
@@ -58,8 +54,7 @@ def evaluated(session: Session, main: Module, text: str, origin: str) -> Value:
     finally:
         program.diagnostics = kept
         del program.written[written:]
-    assert isinstance(statements[0], tree.Definition) and isinstance(statements[0].body, tree.Expression)
-    return evaluate(statements[0].body, session.frame(main, session.scenarios[-1], source))
+    return evaluate(expression, session.frame(main, session.scenarios[-1], source))
 
 
 def apply_settings(session: Session, main: Module, settings: Mapping[str, Any]) -> None:

@@ -57,6 +57,8 @@ class Options(NamedTuple):
     max_states: int = limits.STATES
     simulation: SimulationSettings | None = None
     """If given, structures and graphs are simulated even where an exact method covers them."""
+    second_route: bool = False
+    """Solve by `relspec.solvers.checks`, and simulate what they do not cover."""
 
 
 class Session:

@@ -80,10 +80,13 @@ class Program:
         """The units that the model writes, in order."""
         self.files: dict[Path, bytes] = {}
         """The content of each of the user's files that has been read."""
+        self.wanted: dict[Path, None] = {}
+        """Those files, and any that could not be read."""
         self._by_path: dict[Path, Module] = {}
         self._open: list[Module] = []
 
     def read(self, path: Path, most: int) -> bytes:
+        self.wanted[path] = None
         if path not in self.files:
             self.files[path] = read_bytes(path, shown_path(path), most, self.given)
         return self.files[path]

@@ -149,7 +149,7 @@ def for_each(session: Session, function: Callable[..., Value], *columns: list[Va
 
 def batched(session: Session, function: Callable[..., Value], *columns: list[Value]) -> list[Value] | None:
     """As `for_each`, or None if the rows must go one at a time. A mistake is then met again, at its own row."""
-    if session.batching or session.checking:
+    if session.batching or session.checking or session.options.second_route:
         return None
     session.batching, session.batch_in_objects = True, False
     try:

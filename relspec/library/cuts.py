@@ -39,7 +39,7 @@ def _minimal(call: Call, x: Structure, order: int | None, word: str) -> Value:
     family = layout.function.cuts() if word == "cuts" else layout.function.paths()
     family = family if order is None else family.up_to(order)
     names = names_of([part for (part,) in layout.parts])
-    note(call, "zero-suppressed decision diagram")
+    note(call, "enumeration" if call.session.options.second_route else "zero-suppressed decision diagram")
 
     def items() -> list[Value]:
         if found.total > limits.LISTED_SETS:

@@ -63,6 +63,15 @@ class RequirementEntry(NamedTuple):
     """As written."""
 
 
+class Verification(NamedTuple):
+    """A result by a second route. `agrees` is None where there is none."""
+
+    agrees: bool | None
+    method: str
+    value: Any
+    error: float | None
+
+
 class Input(NamedTuple):
     """A `param`, with its value as text."""
 
@@ -91,6 +100,8 @@ class Findings:
     source: Source
     results: list[ResultEntry] = field(default_factory=list)
     requirements: list[RequirementEntry] = field(default_factory=list)
+    checks: dict[str, Verification] = field(default_factory=dict)
+    """By result, with `--verify`."""
     warnings: list[Diagnostic] = field(default_factory=list)
     inputs: list[Input] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)

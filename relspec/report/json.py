@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from relspec.diagnostics import Diagnostic
-from relspec.model.results import Findings, Requirement, Result
+from relspec.model.results import Findings, Requirement, Result, Verification
 
 FORMAT = 1
 
@@ -27,12 +27,16 @@ def _rounded(error: float | None) -> float | None:
     return short if short >= error else float(f"{short + 10.0 ** (math.floor(math.log10(error)) - 1):.1e}")
 
 
-def _result(result: Result) -> dict[str, Any]:
+def result_entry(result: Result, check: Verification | None = None) -> dict[str, Any]:
     found = {"value": result.value, "unit": result.unit, "method": result.method, "error": _rounded(result.error)}
-    return found if result.units is None else found | {"units": result.units}
+    if result.units is not None:
+        found["units"] = result.units
+    if check:
+        found["verification"] = check._asdict() | {"error": _rounded(check.error)}
+    return found
 
 
-def _requirement(requirement: Requirement) -> dict[str, Any]:
+def requirement_entry(requirement: Requirement) -> dict[str, Any]:
     found: dict[str, Any] = {"label": requirement.label, "passed": requirement.passed}
     if requirement.margin is not None:
         found |= {key: getattr(requirement, key) for key in ("value", "operator", "limit", "margin", "unit")}
@@ -46,18 +50,22 @@ def warning_text(warning: Diagnostic, relative: Callable[[str], str]) -> str:
 
 
 def document(findings: Findings, relative: Callable[[str], str]) -> dict[str, Any]:
-    found: dict[str, Any] = _plain(
-        {
-            "format": FORMAT,
-            "title": findings.title,
-            "inputs": {given.name: given.shown for given in findings.inputs},
-            "results": {entry.result.name: _result(entry.result) for entry in findings.results},
-            "requirements": [_requirement(entry.requirement) for entry in findings.requirements],
-            "warnings": [warning_text(warning, relative) for warning in findings.warnings],
-        }
-    )
-    return found
+    return {
+        "format": FORMAT,
+        "title": findings.title,
+        "inputs": {given.name: given.shown for given in findings.inputs},
+        "results": {
+            entry.result.name: result_entry(entry.result, findings.checks.get(entry.result.name))
+            for entry in findings.results
+        },
+        "requirements": [requirement_entry(entry.requirement) for entry in findings.requirements],
+        "warnings": [warning_text(warning, relative) for warning in findings.warnings],
+    }
 
 
 def render(findings: Findings, relative: Callable[[str], str]) -> str:
-    return json.dumps(document(findings, relative), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return dumps(document(findings, relative))
+
+
+def dumps(content: dict[str, Any]) -> str:
+    return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

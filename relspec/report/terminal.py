@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from relspec.diagnostics import printable, text_width
+from relspec.model.exhibits import Listing
 from relspec.model.results import Findings, Result
 from relspec.report.numbers import show_number, show_value
 
@@ -24,6 +25,28 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
         ).rstrip()
         for row in table
     ]
+
+
+def listing_text(listing: Listing) -> str:
+    cells = [
+        ["" if cell is None else cell if isinstance(cell, str) else show_value(cell) for cell in row]
+        for row in listing.rows
+    ]
+    return "\n".join(aligned([listing.header, *cells]))
+
+
+def verification(findings: Findings) -> Listing:
+    """Each result beside its second route."""
+    rows = []
+    for result, *_ in findings.results:
+        agrees, route, value, error = findings.checks[result.name]
+        second = (
+            [show_value(result.value), show_value(value), error and f"{error:.1e}"]
+            if agrees is not None
+            else [None] * 3
+        )
+        rows.append([result.name, {True: "agrees", False: "DISAGREES", None: "unchecked"}[agrees], *second, route])
+    return Listing(header=("result", "second route", "first value", "second value", "its error", "method"), rows=rows)
 
 
 def _records(result: Result) -> list[dict[str, Any]] | None:
@@ -53,6 +76,7 @@ def render(findings: Findings) -> str:
         rows.append([result.name, value, result.unit, f"{result.error:.1e}" if result.error else "", result.method])
         tables += _table(result, records) if records else []
     lines += [*aligned(rows), *tables] if findings.results else ["The model has no `result`."]
+    lines += ["", listing_text(verification(findings))] if findings.checks else []
     verdicts = [["requirement", "verdict", "margin"]]
     for requirement, *_ in findings.requirements:
         margin = "" if requirement.margin is None else f"{show_number(requirement.margin)} {requirement.unit}"

@@ -46,7 +46,7 @@ def combined(function: Function, parts: Sequence[Tails], cases: int = 1) -> Tail
     for block in rough:
         block.spent()
     works, fails = function.chances(inputs)
-    error = sum(block.spent() for block in rough)
+    error = sum(block.spent() for block in rough) + getattr(function, "error", 0.0)
     if errors.any():
         weights = 1.0 if np.any(error) else np.abs(function.sensitivities(inputs).birnbaum)
         error = error + (weights * errors).sum(axis=0)

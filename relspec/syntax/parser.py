@@ -2,10 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import lark
 
@@ -54,11 +55,10 @@ def parse(
     source: Source,
     report: Callable[[Diagnostic], None],
     imported: Callable[[tree.Import], Iterable[str]],
-    known_units: Iterable[str] = (),
 ) -> tree.File:
     """Imports are parsed first and handed to `imported`, which answers with the names of the units that they bring."""
     found = list(sentences(source))
-    declared = {s.tokens[1].text for s in found if s.tokens[0].text == "unit" and s.tokens[1:]} | {*known_units}
+    declared = {s.tokens[1].text for s in found if s.tokens[0].text == "unit" and s.tokens[1:]}
     file = tree.File([], set())
     for sentence in sorted(found, key=lambda sentence: sentence.tokens[0].text != "import"):
         try:
@@ -72,6 +72,22 @@ def parse(
         if isinstance(statement, tree.Import):
             declared.update(imported(statement))
     return file
+
+
+def parse_expression(source: Source, report: Callable[[Diagnostic], None], declared: Container[str]) -> tree.Expression:
+    """A lone expression, in which the `declared` units count too. Raises its mistake."""
+    first, *others = [*sentences(source)] or [Sentence(source)]
+    if others:
+        raise Mistake(
+            "not-an-expression",
+            "this is more than one expression",
+            "remove the `;`",
+            others[0].span(others[0].tokens[0]),
+        )
+    first.tokens[:0] = [Token("NAME", "let", 0, 0), Token("NAME", "_", 0, 0), Token("=", "=", 0, 0)]
+    statement: Any = _statement(first, lambda name: name in declared or bool(units.built_in(name)), report)
+    expression: tree.Expression = statement.body
+    return expression
 
 
 def _accepted(before: list[Token]) -> set[str]:

@@ -100,7 +100,11 @@ def _source(session: Session, group: list[Structure]) -> Availability:
             life = life_of(session, unit)
             return availability.Tested(life, unit.proof_test) if unit.proof_test else availability.Unrepaired(life)
         failure, repair = constant_rate(unit.life), constant_rate(unit.repair)
-        if failure is not None and repair is not None and not (unit.wait or unit.proof_test):
+        if (
+            failure is not None
+            and repair is not None
+            and not (unit.wait or unit.proof_test or session.options.second_route)
+        ):
             return availability.Memoryless(failure, repair)
     if session.batch_in_objects:
         raise NotBatchable

@@ -210,8 +210,15 @@ class Layout:
 
     @property
     def function(self) -> Function:
-        function: Function = self.session.cached("functions", self.logic, lambda: Function(self.logic), most=16)
+        function: Function = self.session.cached("functions", self.logic, self._new_function, most=16)
         return function
+
+    def _new_function(self) -> Any:
+        if self.session.options.second_route:
+            from relspec.solvers.checks.enumeration import Enumeration
+
+            return Enumeration(self.logic)
+        return Function(self.logic)
 
     @property
     def is_one_part(self) -> bool:

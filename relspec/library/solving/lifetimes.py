@@ -81,6 +81,10 @@ def _of_law(session: Session, law: Law) -> Lifetime:
     if isinstance(law, HazardLaw):
         return laws.FromHazard(*function_of_time(law.hazard))
     assert isinstance(law, PlainLaw)
+    if session.options.second_route and law.family != "fixed" and law.parameters.get("rate") != 0:
+        from relspec.solvers.checks.laws import Reference
+
+        return Reference(law.family, law.parameters)
     if law.family == "beta":
         from relspec.solvers.laws.beta import Beta
 
@@ -175,7 +179,11 @@ def _by_logic(session: Session, root: Structure) -> Lifetime:
         return life_of(session, root)
     layout = Layout(session, root, "first failure")
     lives = [life_of(session, p) if isinstance(p, Component) else lifetime_of(session, p) for (p,) in layout.parts]
-    if lives and len(lives) <= 100 and all(isinstance(part, Component) for part in _in_series(root)):
+    if (
+        0 < len(lives) <= 100
+        and not session.options.second_route
+        and all(isinstance(part, Component) for part in _in_series(root))
+    ):
         return laws.Earliest(lives)  # Its hazard outlasts underflow.
     return SystemLifetime(layout.function, lives)
 
@@ -196,6 +204,8 @@ def _by_history(session: Session, root: Structure) -> Lifetime:
     """Where the order of events matters."""
     if session.batch_in_objects:
         raise NotBatchable
+    if session.options.second_route:
+        return _by_graph(session, root)
     units, parts = units_of([root]), in_order([root])
     memoryless = all(isinstance(m, Component) and constant_rate(m.life) is not None for m in root.parts)
     if isinstance(root, Standby) and not (memoryless and len(units) <= 10) and is_unrepaired_standby(session, root):

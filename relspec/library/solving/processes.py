@@ -74,7 +74,9 @@ def _chosen(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term
         return _simulated(session, graph, lifetime)
     new, origins = expanded(graph)
     exact: Process | None
-    if any(event.timing == "after" for event in new.events):
+    if session.options.second_route:
+        exact = _dense(session, new, stop)
+    elif any(event.timing == "after" for event in new.events):
         exact = clocked(session, new, lifetime, stop)
     elif new is graph and not graph.assembled:
         return MarkovProcess(graph, space_of(session, graph, stop))
@@ -85,6 +87,22 @@ def _chosen(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term
         except LimitReached:
             exact = None
     return Rewritten(exact, origins) if exact else _simulated(session, graph, lifetime)
+
+
+def _dense(session: Session, graph: StateGraph, stop: Term | None) -> Process | None:
+    from relspec.library.solving.chains import MarkovProcess, start_of
+    from relspec.library.solving.spaces import space_of
+    from relspec.solvers.checks.dense import MOST_STATES, DenseChain
+
+    if any(event.timing == "after" or event.weight.timed for event in graph.events):
+        return None
+    try:
+        space = space_of(session, graph, stop, MOST_STATES)
+    except LimitReached:
+        return None
+    process = MarkovProcess(graph, space)
+    process.chain = DenseChain(space.matrix(), start_of(graph, space), graph.discrete)
+    return process
 
 
 def clocked(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term | None = None) -> Process | None:

@@ -15,7 +15,7 @@ class Resilient:
     """A `Block`. Whoever asks for its chances must then take the error from `spent`."""
 
     def __init__(self, exact: Connection) -> None:
-        self._exact = exact
+        self.exact = exact
         self._refusal: LimitReached | None = None
         self._answers: dict[bytes, tuple[Floats, Floats, Floats, str]] = {}
         self._error: Floats | float = 0.0
@@ -24,7 +24,7 @@ class Resilient:
     def chances(self, inputs: Chances) -> Chances:
         if self._refusal is None:
             try:
-                return self._exact.chances(inputs)
+                return self.exact.chances(inputs)
             except LimitReached as refusal:
                 self._refusal = refusal
         if inputs.works.shape[1] > MOST_CASES:
@@ -34,7 +34,7 @@ class Resilient:
             raise LimitReached(self._refusal.message, hint)
         key = np.array(inputs).tobytes()
         if key not in self._answers:
-            self._answers[key] = bounded(self._exact, inputs)
+            self._answers[key] = bounded(self.exact, inputs)
         fails, works, error, self.method = self._answers[key]
         self._error = self._error + error
         return Chances(works, fails)
@@ -47,7 +47,7 @@ class Resilient:
     def sensitivities(self, inputs: Chances) -> Sensitivities:
         if self._refusal:
             raise self._refusal
-        return self._exact.sensitivities(inputs)
+        return self.exact.sensitivities(inputs)
 
     def diagram(self) -> Diagram:
-        return self._exact.diagram()
+        return self.exact.diagram()
