@@ -1,6 +1,8 @@
 """Carrying the uncertainty of fitted tests to any result."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from statistics import NormalDist
 from typing import Annotated
@@ -10,8 +12,8 @@ import numpy as np
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import complement_of
 from relspec.language.builtins import builtin
-from relspec.language.expressions import evaluate, evaluate_changed, inputs_of
 from relspec.language.dependencies import FITS
+from relspec.language.expressions import evaluate_changed, inputs_of
 from relspec.language.frames import Call
 from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
@@ -35,23 +37,24 @@ def bounds(
     otherwise in the value. For a one-sided 95 % bound, take one end at 90 %.
     """
     with call.session.tracing() as trace:
-        centre = evaluate(e.expression, e.frame)
+        # A change that moves no fit still remakes the local names that rest on one, and so brings their fits to light.
+        centre = evaluate_changed(e.expression, e.frame, {Region: None})
     if not trace.fits and not (call.session.checking and inputs_of(e.expression, e.frame) & FITS):
         message = "this rests on no `fit`, so it has no confidence bounds"
         raise Mistake("no-fit", message, "for params with `~`, use `uncertainty`", e.expression.span)
     if call.session.checking:
         return _each(centre, lambda value, _: [unsolved(call, value.dimension)] * 2, lambda whole: whole)
+    if call.frame.scenario.changes.keys() & trace.fits.keys():
+        raise Mistake("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
     fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
     region = Region(fits)
 
     @cache
     def at(z: tuple[float, ...]) -> Value:
-        steps = call.session.steps
+        steps, changes = call.session.steps, dict(zip(fits, region.parameters(np.array(z)), strict=True))
         try:
-            with call.session.quietly():
-                return evaluate_changed(
-                    e.expression, e.frame, dict(zip(fits, region.parameters(np.array(z)), strict=True))
-                )
+            with call.session.quietly(), call.session.tracing() as met:
+                value = evaluate_changed(e.expression, e.frame, changes)
         except Limit:
             raise
         except Mistake as mistake:
@@ -59,6 +62,10 @@ def bounds(
             raise Limit("undefined-in-region", message, "lower the confidence, or add failures to the data") from None
         finally:
             call.session.steps = steps
+        if met.fits.keys() - changes.keys():
+            message = "one fit here takes its data or a held parameter from another, so the two are not independent"
+            raise Limit("dependent-fits", message, "write the held value as a number, or fit all the data at once")
+        return value
 
     def pair(value: Quantity, pick: Callable[[Value], Value]) -> list[Value]:
         return _pair(call, value, lambda z: quantity(pick(at(tuple(z)))), region, radius, method)
@@ -76,42 +83,66 @@ def _each(value: Value, pair: Callable[..., Value], pick: Callable[[Value], Valu
     return pair(quantity(value), pick)
 
 
+class _NotPositive(Exception):
+    """A quantity that is positive at the estimate is not so everywhere in the region."""
+
+
 def _pair(
     call: Call, centre: Quantity, at: Callable[[Floats], Quantity], region: Region, radius: float, method: str
 ) -> list[Value]:
-    is_chance = centre.complement is not None and centre.value > 0 and centre.complement.value > 0
-    is_positive = 0 < centre.value < np.inf and centre.complement is None
-    # The likelihood ratio does not care for the scale, and a positive estimate may have a negative bound.
-    in_logs = is_positive and method == "wald"
-    noise = 0.0
-
-    def scaled(z: Floats) -> float:
-        nonlocal noise
-        found = at(z)
-        sides = np.array([found.value, complement_of(found).value]).clip(1e-300)
-        noise = max(noise, found.error / (sides.prod() if is_chance else sides[0] if in_logs else 1))
-        return float(np.log(sides[0] / sides[1]) if is_chance else np.log(sides[0]) if in_logs else found.value)
-
     if np.isinf(centre.value):
         message = "this is infinite at the estimate, so it has no bounds"
         raise Mistake("infinite-estimate", message, "bound a quantile or a probability instead")
-    slope, roughness = slopes(scaled, region.size)
-    ends = []
-    for sign in (-1, 1):
-        if method == "wald":
-            end, error = (
-                scaled(np.zeros(region.size)) + sign * radius * float(np.linalg.norm(slope)),
-                radius * roughness,
-            )
-        else:
-            end, error = greatest(lambda z, sign=sign: sign * scaled(z), region, radius, sign * slope)  # type: ignore[misc]
-            end *= sign
-        ends.append((end, error + noise))
-    if is_chance:
-        sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends]
-        return [chance(call, *(Estimate(x, p * q * error, _WORDS[method]) for x in (p, q))) for p, q, error in sides]
-    values = [(np.exp(end), np.exp(end) * error) if in_logs else (np.float64(end), error) for end, error in ends]
-    return [
-        answer(call, Estimate(np.asarray(x), error, _WORDS[method]), centre.dimension, centre.scale)
-        for x, error in values
-    ]
+    words = _WORDS[method]
+
+    def ends(scale: Callable[[Quantity], tuple[float, float]]) -> list[tuple[float, float]]:
+        return _ends(lambda z: scale(at(z)), region, radius, method)
+
+    if centre.complement is not None and centre.value > 0 and centre.complement.value > 0:
+        sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
+        return [chance(call, *(Estimate(x, p * q * error, words) for x in (p, q))) for p, q, error in sides]
+    found = None
+    if centre.value > 0 and centre.complement is None:
+        with suppress(_NotPositive):
+            found = [(np.exp(end), np.exp(end) * error) for end, error in ends(_logarithm)]
+    found = found or ends(lambda amount: (float(amount.value), amount.error))
+    return [answer(call, Estimate(np.asarray(x), error, words), centre.dimension, centre.unit) for x, error in found]
+
+
+# Each scale gives a value and its error.
+
+
+def _logit(p: Quantity) -> tuple[float, float]:
+    smaller, larger = sorted((p, complement_of(p)), key=lambda side: side.value)
+    least = max(smaller.value, 1e-300)
+    return math.log(least / larger.value) * (1 if smaller is p else -1), smaller.error / (least * larger.value)
+
+
+def _logarithm(amount: Quantity) -> tuple[float, float]:
+    if amount.value <= 0:
+        raise _NotPositive
+    return math.log(amount.value), amount.error / amount.value
+
+
+def _ends(
+    scaled: Callable[[Floats], tuple[float, float]], region: Region, radius: float, method: str
+) -> list[tuple[float, float]]:
+    """The lower and the upper bound, each with its error."""
+    centre, noise = scaled(np.zeros(region.size))
+    slope, roughness = slopes(lambda z: scaled(z)[0], region.size)
+    if method == "wald":
+        margin = radius * float(np.linalg.norm(slope))
+        return [(centre + sign * margin, noise + radius * roughness) for sign in (-1, 1)]
+
+    def end(sign: int) -> tuple[float, float]:
+        met: dict[float, float] = {}
+
+        def signed(z: Floats) -> float:
+            value, error = scaled(z)
+            met[sign * value] = error
+            return sign * value
+
+        value, error = greatest(signed, region, radius, sign * slope)
+        return sign * value, error + met[max(met)]
+
+    return [end(-1), end(1)]

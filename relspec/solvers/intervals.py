@@ -1,15 +1,16 @@
 """Confidence bounds on any function of fitted parameters."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from itertools import count
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.roots import find_root
 
-_STEP = 1e-4
-"""Of a standard error, for differences."""
+_SETTLED = 1e-9
+"""The share of its gain that a search may leave."""
 
 
 class Likelihood(Protocol):
@@ -33,69 +34,141 @@ class Region:
         self._roots = [np.linalg.cholesky(fit.covariance) for fit in fits]
         self._ends = np.cumsum([len(root) for root in self._roots])
         self._top = sum(fit.loglik(fit.estimate) for fit in fits)
+        self._last_reach = 1.0
         self.size = int(self._ends[-1])
 
     def parameters(self, z: Floats) -> list[Floats]:
         parts = np.split(z, self._ends[:-1])
         return [fit.estimate + root @ part for fit, root, part in zip(self._fits, self._roots, parts, strict=True)]
 
+    def blocks(self) -> list[Floats]:
+        """For each fit, the unit vectors along its axes, both ways."""
+        return [np.vstack([axes, -axes]) for axes in np.split(np.eye(self.size), self._ends[:-1])]
+
+    def _depth(self, z: Floats) -> float:
+        """The root of the deviance, which is nearly the length of `z`."""
+        drop = self._top - sum(fit.loglik(own) for fit, own in zip(self._fits, self.parameters(z), strict=True))
+        return math.sqrt(2 * max(drop, 0.0))
+
     def reach(self, direction: Floats, radius: float) -> float:
-        """How far along a unit vector the signed root of the deviance stays below `radius`."""
-
-        def excess(distance: float) -> float:
-            parameters = self.parameters(distance * direction)
-            drop = self._top - sum(fit.loglik(own) for fit, own in zip(self._fits, parameters, strict=True))
-            gap = float(np.sqrt(2 * max(drop, 0.0))) - radius if drop < np.inf else radius
-            return gap if abs(gap) > 1e-11 * radius else 0.0
-
-        near, far = 0.0, radius
-        while excess(far) < 0:
-            near, far = far, 2 * far
-            if far > 1e4 * radius:
+        """How far along a unit vector the root of the deviance stays below `radius`, by secants within a bracket."""
+        near, far, before, x = 0.0, math.inf, (0.0, -radius), self._last_reach * radius
+        for turn in count():
+            gap = self._depth(x * direction) - radius
+            near, far = (x, far) if gap < 0 else (near, x)
+            guess = x - gap * (x - before[0]) / (gap - before[1]) if gap != before[1] else math.nan
+            if abs(gap) < 1e-7 * radius and abs(guess - x) < 1e-6 * x:
+                x = guess
+                break
+            if near > 1e4 * radius or far - near < 1e-13 * near:
+                if abs(gap) < 1e-4 * radius:
+                    break
                 message = "the data do not confine the parameters at this confidence, so a bound is open"
                 raise LimitReached(message, "lower the confidence, hold a parameter fixed, or add failures")
-        return find_root(excess, near, far)[0]
+            is_safe = near < guess < min(far, 4 * x) and (turn < 8 or turn % 2)
+            before, x = (x, gap), guess if is_safe else min((near + far) / 2, 4 * x)
+        self._last_reach = x / radius
+        return x
 
 
 def slopes(function: Callable[[Floats], float], size: int) -> tuple[Floats, float]:
     """The gradient at 0, and the error of its length, from central differences at two steps."""
     wide, narrow = (
         np.array([function(step * axis) - function(-step * axis) for axis in np.eye(size)]) / (2 * step)
-        for step in (20 * _STEP, 10 * _STEP)
+        for step in (2e-3, 1e-3)
     )
     return narrow + (narrow - wide) / 3, float(np.linalg.norm(narrow - wide)) / 3
+
+
+class _Peak(NamedTuple):
+    value: float
+    error: float
+    place: Floats
 
 
 def greatest(function: Callable[[Floats], float], region: Region, radius: float, slope: Floats) -> tuple[float, float]:
     """The greatest value of `function` where the deviance is within `radius`², and the error of that.
 
     Formula: quasi-Newton search over v, at the point sin(π|v|/2) of the way to the boundary in the direction of v, so
-        that a greatest value inside the region is found as well as one on its edge.
+        that a greatest value inside the region is found as well as one on its edge. It starts along `slope`, and along
+        the best axis of each fit, since parts in series give a peak for each. A simplex takes over at kinks and steps.
     Assumes: the region is star-shaped about the estimate, as it is for a concave log-likelihood.
-    Error: the gain that the search's own quadratic model still promises.
+    Error: the gain that the search's own quadratic model still promises, or that a fresh simplex still made.
     Reference: W. Q. Meeker and L. A. Escobar (1995), The American Statistician 49, 48-53.
     """
-    from scipy.optimize import minimize
-
-    centre, length = function(np.zeros(region.size)), float(np.linalg.norm(slope))
+    centre = function(np.zeros(region.size))
 
     def gain(v: Floats) -> float:
         norm = float(np.linalg.norm(v))
-        return (
-            function(v / norm * region.reach(v / norm, radius) * abs(np.sin(np.pi * norm / 2))) - centre
-            if norm
-            else 0.0
-        )
+        if not norm:
+            return 0.0
+        return function(v / norm * region.reach(v / norm, radius) * abs(math.sin(math.pi * norm / 2))) - centre
 
-    starts = [slope / length] * (length > 0) + [sign * axis for axis in np.eye(region.size) for sign in (1, -1)]
-    gains = [gain(start) for start in starts]
-    if np.isinf(max(gains)) or not any(gains):
-        return centre + max(gains), 0.0
-    scale = max(max(gains), 1e-3 * max(map(abs, gains)))
-    # The function may have a peak for each fit, as for parts in series, so the best other start is followed too.
-    chosen = dict.fromkeys([0, int(np.argmax(gains))])
-    options = {"gtol": 1e-6, "eps": 1e-7, "maxiter": 200}
-    searches = [minimize(lambda v: -gain(v) / scale, starts[at], method="BFGS", options=options) for at in chosen]
-    best = min(searches, key=lambda search: search.fun)
-    promised = max(abs(best.jac @ best.hess_inv @ best.jac), best.jac @ best.jac)
-    return centre + max(-best.fun, 0.0) * scale, (promised + 1e-9) * scale
+    groups = [slope[None] / np.linalg.norm(slope)] if slope.any() else []
+    groups += region.blocks()
+    gains = [np.array([gain(v) for v in group]) for group in groups]
+    sizes = np.abs(np.concatenate(gains))
+    best = max(map(np.max, gains))
+    if best == np.inf:
+        return np.inf, 0.0
+    scale = float(max(best, 1e-3 * sizes[sizes < np.inf].max(initial=0.0))) or abs(centre) or 1.0
+    peaks: list[_Peak] = []
+    for group, own in zip(groups, gains, strict=True):
+        peaks += [_ascend(lambda v: gain(v) / scale, group[own.argmax()], own.max() / scale, peaks)]
+    peak = max(peaks, key=lambda found: found.value - min(found.error, 100 * _SETTLED))
+    if peak.error > 100 * _SETTLED and peak.value < np.inf:
+        peak = _crawl(lambda v: gain(v) / scale, peak)
+    return centre + max(peak.value, 0.0) * scale, (peak.error + _SETTLED) * scale if peak.value < np.inf else 0.0
+
+
+def _ascend(height: Callable[[Floats], float], v: Floats, value: float, known: list[_Peak]) -> _Peak:
+    """BFGS, until it settles or comes near a `known` peak. On level ground its error is unknown."""
+    axes = np.eye(len(v))
+    inverse, move, before = axes, np.zeros(len(v)), np.zeros(len(v))
+    for _ in range(100):
+        for peak in known:
+            if np.linalg.norm(v - peak.place) < 0.2 and value <= peak.value:
+                return peak
+        if math.isinf(value):
+            break
+        gradient = np.array([height(v + 1e-5 * axis) - value for axis in axes]) / 1e-5
+        if not (gradient.any() and np.isfinite(gradient).all()):
+            break
+        if (bend := float(move @ (before - gradient))) > 0:
+            turn = axes - np.outer(move, before - gradient) / bend
+            inverse = turn @ inverse @ turn.T + np.outer(move, move) / bend
+        move, before = inverse @ gradient, gradient
+        promised = max(float(gradient @ move), float(gradient @ gradient))
+        if promised < _SETTLED * len(v):
+            return _Peak(value, promised, v)
+        move = move / max(1.0, 2 * float(np.linalg.norm(move)))
+        for _ in range(8):
+            if (reached := height(v + move)) > value + 0.1 * (gradient @ move):
+                break
+            move = move / 3
+        else:
+            return _Peak(value, promised, v)
+        v, value = v + move, reached
+    return _Peak(value, np.inf, v)
+
+
+def _crawl(height: Callable[[Floats], float], peak: _Peak) -> _Peak:
+    """Without derivatives: scattered trials on the boundary, then fresh simplexes until one gains nothing."""
+    from scipy.optimize import minimize
+
+    random, size = np.random.default_rng(0), len(peak.place)
+    value, _, v = peak
+    for width in np.geomspace(2.0, 0.01, 60 * size):
+        trial = v + width * random.standard_normal(size)
+        if (reached := height(trial := trial / np.linalg.norm(trial))) >= value:
+            value, v = reached, trial
+    gained = np.inf
+    for _ in range(6):
+        if value == np.inf or gained < 100 * _SETTLED:
+            break
+        simplex = np.vstack([v, v + 0.05 * np.linalg.qr(random.standard_normal((size, size)))[0]])
+        options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 10 * _SETTLED, "maxfev": 200 * size}
+        with np.errstate(invalid="ignore"):
+            found = minimize(lambda x: -height(x), v, method="Nelder-Mead", options=options)
+        gained, value, v = -found.fun - value, -found.fun, found.x
+    return _Peak(value, gained, v)

@@ -1,0 +1,1 @@
+"""The parts of `fit`: reading life data, relating life to stress, solving, and showing what was found."""

@@ -1,0 +1,61 @@
+"""Climbing a log-likelihood."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relspec.solvers.accuracy import Floats
+from relspec.solvers.fitting.sample import Expansion
+
+_MOST_STEPS = 200
+
+
+class Summit(NamedTuple):
+    point: Floats
+    value: float
+    covariance: Floats | None
+    """None if the climb ended anywhere but at a strict maximum."""
+
+
+def climb(expand: Callable[[Floats], Expansion | None], point: Floats) -> Summit:
+    """A local maximum. `expand` gives None outside the domain.
+
+    Formula: Newton's method with backtracking; where the Hessian is not negative definite, its eigenvalues are made so.
+    Error: the last step is below 1e-8 standard errors, or follows one below 1e-6, and is itself small. On a ridge that
+        rises for ever the gain vanishes but the steps do not, so that is never taken for a maximum.
+    Reference: J. Nocedal and S. J. Wright (2006), Numerical Optimization, section 3.4.
+    """
+    here, was_close = expand(point), False
+    if here is None or not _is_finite(here):
+        return Summit(point, -np.inf, None)
+    for _ in range(_MOST_STEPS):
+        inverse, is_peak = _inverse(-here.hessian)
+        step = inverse @ here.gradient
+        gain = float(here.gradient @ step)
+        is_close = is_peak and gain < 1e-12 and bool(np.all(np.abs(step) < 1e-5 * (1 + np.abs(point))))
+        if is_close and (was_close or gain < 1e-16):
+            return Summit(point + step, float(here.value), inverse)
+        was_close = is_close
+        # Close to the top, rounding hides the gain.
+        slack = 1e-13 * abs(here.value) + (1e-6 if is_peak and gain < 1e-6 else 0.0)
+        for length in 0.5 ** np.cumsum(np.arange(80) // 10 + 1) * 2:
+            there = expand(point + length * step)
+            if there and _is_finite(there) and there.value >= here.value + 1e-4 * length * gain - slack:
+                point, here = point + length * step, there
+                break
+        else:
+            break
+    return Summit(point, here.value, None)
+
+
+def _is_finite(expansion: Expansion) -> bool:
+    return all(np.isfinite(part).all() for part in expansion)
+
+
+def _inverse(information: Floats) -> tuple[Floats, bool]:
+    """The inverse of the nearest positive definite matrix, and whether that is the matrix itself."""
+    size = np.sqrt(np.abs(np.diag(information))).clip(1e-100)
+    values, vectors = np.linalg.eigh(information / np.outer(size, size))
+    vectors = vectors / size[:, None]
+    return (vectors / np.abs(values).clip(1e-14)) @ vectors.T, bool(values[0] > 1e-14)
