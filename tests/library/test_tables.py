@@ -15,7 +15,7 @@ def pipes(tmp_path, monkeypatch):
     ("expression", "expected"),
     [
         ("size(pipes)", 2),
-        ("pipes.to", ["b", "c"]),
+        ('count(pipes.to == ["b", "c"])', 2),
         ("pipes.length as m", [1500, 500]),
         ("pipes[1].age", 17520),
         ("pipes.temp as K", [293.15, 233.15]),

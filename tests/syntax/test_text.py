@@ -101,11 +101,12 @@ def test_an_empty_model_has_no_results():
     assert values("# nothing\n") == {}
 
 
-WHOLE = """param k = 2 ; component p [ i in 1 .. 3 ] { life = exponential ( rate = 1 /h ) }
+MODEL = """param k = 2 ; component p [ i in 1 .. 3 ] { life = exponential ( rate = 1 /h ) }
 system s = atleast ( k , p ) and not 0.1 ; network n { a -- b : p [ 1 ] ; node a : 0.5 }
 states g { var x in 0 .. 2 = 0 ; event e when x < 2 at 1 /h do x += 1 ; up when x < 2 }
 result r = [ availability ( s and g and connected ( n ) , t ) for t in [ 1 , 2 ] h ] with ( k = 1 )
-require "a" : all ( r > 0 ) ; plot t for t in 0 h .. 1 h""".split(" ")
+require "a" : all ( r > 0 ) ; plot t for t in 0 h .. 1 h"""
+WHOLE = MODEL.split(" ")
 PLACES = st.integers(0, len(WHOLE) - 1)
 
 
