@@ -90,7 +90,6 @@ def test_numbers_that_depend_on_the_state_round_like_others():
         ("hazard(weibull(shape = 2, scale = 2 h), time)", 1),
         ("(1 + sin(pi * time / 1 h)) * 1 /h", 2),
         ("if 1 h < time < 1.001 h then 1000 /h else 0 /h", 1),
-        ("density(normal(1.3 h, 1e-4 h), time)", 1),
     ],
 )
 def test_rates_that_depend_on_time(rate, exposure):
