@@ -121,6 +121,7 @@ class Engine:
     def steps(self, until: float) -> Iterator[Step]:
         """Fire all that is due up to `until`. `all` is up to date only once this has run out."""
         part = self.all.take(np.flatnonzero(self.all.due <= until))
+        self.work += 10 * len(self.all.due) + self._each * len(part.due)  # to take out and put back
         while part.number.size:
             yield self._fire(part)
             going = part.due <= until

@@ -3,7 +3,8 @@
 Formula: each history gives its average over blocks of time [T/2, T] for a T that doubles. A parabolic weight within
     the block makes the part-cycles of a periodic process fall as 1/T². A first piece runs until it has settled; the
     answer is the mean, over it and further pieces, of the last two blocks.
-Error: the 95 % interval over the histories, plus any gap between the two blocks that chance does not explain.
+Error: the 95 % interval over the histories, plus any gap between the two blocks that chance does not explain, plus
+    twice what is due to clocks that outlast a block.
 """
 
 from collections.abc import Sequence
@@ -41,6 +42,8 @@ class Block(NamedTuple):
 class Sample(NamedTuple):
     averages: Tally
     gaps: Tally
+    lags: Tally
+    """What histories with a stale clock add. Still longer durations, which are missed, would add about as much."""
     work: float
 
 
@@ -53,21 +56,23 @@ def long_run(model: Model, seed: int, precision: float, rewards: Sequence[Reward
     while True:
         # A count of firings has no greatest value, so an unseen one is taken to come once in a history.
         least, most = np.array([model.span(r) if isinstance(r, Term) else (0, 2 / end) for r in rewards], float).T
-        averages = gaps = None
+        averages = gaps = lags = None
         spent, run = 0.0, partial(_run, model, rewards, seed, end)
         for sample in runs.in_rounds(model, run, lambda sample: sample.work, budget, kept):
-            averages, gaps = sample.averages.merged(averages), sample.gaps.merged(gaps)
+            averages, gaps, lags = sample.averages.merged(averages), sample.gaps.merged(gaps), sample.lags.merged(lags)
             spent += sample.work
-            found = of_mean(averages, least, most)
-            found = found._replace(error=found.error + np.maximum(np.abs(gaps.mean) - Z * gaps.standard_error, 0.0))
-            drifts = _differ(gaps, precision * np.abs(averages.mean)).any()
-            if drifts or is_precise(Interval(*(part[:, None] for part in found)), precision):
+            value, error, bounded = of_mean(averages, least, most)
+            lag, allowed = 2 * np.abs(lags.mean), precision * np.abs(value)
+            error = error + lag + np.maximum(np.abs(gaps.mean) - Z * gaps.standard_error, 0.0)
+            found = Interval(value[:, None], error[:, None], bounded)
+            drifts = _differ(gaps, allowed).any() or ((lag > allowed / 2).any() and spent < budget / 8)
+            if drifts or is_precise(found, precision):
                 break
         assert averages is not None
         if not drifts:
             caveat = ", leaving out events too rare to have fired" if unseen else ""
             method = label(averages.size, seed, found.unseen) + caveat
-            return Estimate(found.value[:, None], found.error[:, None], method)
+            return Estimate(found.value, found.error, method)
         end, budget, kept = 2 * end, budget - spent, {}
         if budget < 2 * spent * runs.size_of(model, 0) / averages.size:
             raise _unsettled(end / 2)
@@ -100,7 +105,36 @@ def _warm_up(model: Model, rewards: Sequence[Reward], seed: int, precision: floa
             update(engine.work)
     if found is None:
         raise _unsettled(end)
+    _check_recovery(engine, watched, late, end, precision)
     return found
+
+
+def _check_recovery(engine: Engine, watched: Sequence[Reward], settled: Block, end: float, precision: float) -> None:
+    """Make the rates that hardly fired do so, and see that the histories come back: else they decide the long run."""
+    model, first = engine.model, len(watched) - len(engine.model.activities)
+    rare = model.rates[_rarest(model, settled.fired)[model.rates] < _ENOUGH]
+    if not settled.averages[first + rare].any():
+        return
+    random = np.random.default_rng(0)
+    unforced = np.ones((len(rare), len(engine.all.now)), bool)
+    for step in engine.steps(1.5 * end):
+        part = step.histories
+        rows = random.integers(len(rare), size=len(part.now))
+        columns = np.flatnonzero(
+            unforced[rows, part.number] & (part.values[first + rare[rows], np.arange(len(rows))] > 0)
+        )
+        part.choice[columns] = rare[rows[columns]]
+        unforced[rows[columns], part.number[columns]] = False
+        if engine.work > runs.BUDGET:
+            raise _unsettled(end)
+    _, after = (_block(engine, watched, a * end, (a + 0.5) * end) for a in (1.5, 2))
+    live = settled.averages[first:]
+    usual = live.min(axis=1) > live.mean(axis=1) / 4
+    if (after.averages[first:][usual] == 0).any() or not _agree(settled, after, precision):
+        raise LimitReached(
+            "the long run is decided by an event too rare to simulate, from which the model does not recover",
+            "ask about a given time, or add a repair after that event",
+        )
 
 
 def _live(activity: Activity) -> Term:
@@ -171,7 +205,8 @@ def _rarest(model: Model, fired: NDArray[np.intp]) -> NDArray[np.intp]:
 
 def _sample(early: Block, late: Block, rows: int, work: float) -> Sample:
     a, b = early.averages[:rows], late.averages[:rows]
-    return Sample(Tally.of(b + (a - b) / 3), Tally.of(b - a), work)
+    lags = (b - b.mean(axis=1, keepdims=True)) * late.stale.any(axis=0)
+    return Sample(Tally.of(b + (a - b) / 3), Tally.of(b - a), Tally.of(lags), work)
 
 
 def _run(model: Model, rewards: Sequence[Reward], seed: int, end: float, index: int) -> Sample:

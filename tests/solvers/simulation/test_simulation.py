@@ -202,6 +202,17 @@ def test_long_run_refuses_to_guess_at_a_slow_event(life, monkeypatch):
     assert hint == "ask about a given time, or leave out events that are far faster or far rarer than the rest"
 
 
+def test_long_run_asks_whether_a_rare_event_is_repaired():
+    moves = (0, 2, 1.0), (2, 0, 100.0), (2, 1, 1e-9)
+    found = Simulation(*arrows(*moves, (1, 0, 1.0)), precision=0.05).long_run([UP])
+    agrees(found, 100 / 101)
+    assert found.method.endswith("seed 1, leaving out events too rare to have fired")
+    assert refusal(lambda: Simulation(*arrows(*moves)).long_run([UP])) == (
+        "the long run is decided by an event too rare to simulate, from which the model does not recover",
+        "ask about a given time, or add a repair after that event",
+    )
+
+
 def test_what_is_never_seen_gets_an_upper_bound(monkeypatch):
     monkeypatch.setattr(runs, "BUDGET", 5e7)
     process = Simulation(*arrows((0, 2, 1.0), (2, 0, 1.0), (2, 1, 1e-14)))
