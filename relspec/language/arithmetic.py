@@ -113,7 +113,7 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     dimension = _dimension(symbol, a, b)
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
-        return Symbolic(terms.term(_TERMS[symbol], as_term(a), as_term(b)), dimension)
+        return Symbolic(_operation(symbol, as_term(a), as_term(b)), dimension)
     if symbol == "-" and b.complement and type(left) in (int, float) and left == 1:
         return Quantity(b.complement.value, NONE, b.complement.error, complement=Quantity(b.value, NONE, b.error))
     if symbol == "-" and type(left) in (int, float) and left == 1 and type(right) is float and 0.9 < right < 1:
@@ -124,6 +124,14 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
         found = quantity(found)
         found.complement = Quantity(rest, NONE, a.complement.error + b.complement.error)
     return found
+
+
+def _operation(symbol: str, a: terms.Term, b: terms.Term) -> terms.Term:
+    is_square = (symbol == "^" and b is terms.constant(2)) or (symbol == "*" and a is b)
+    if is_square and a.timed and all(part.op != "apply" for part in terms.in_order([a])):
+        # The bend of `abs` shows solvers the centre of a pulse such as exp(-((t - t0) / width)^2), however narrow.
+        return terms.term("power", terms.term("abs", a), terms.constant(2))
+    return terms.term(_TERMS[symbol], a, b)
 
 
 def _dimension(symbol: str, a: Quantity | Symbolic, b: Quantity | Symbolic) -> Dimension:

@@ -49,7 +49,7 @@ def given_as(name: str, forms: Sequence[tuple[str, ...]], **arguments: Any) -> t
     for form in forms:
         if given == set(form):
             return form
-    choices = "; or ".join(map(listed, forms))
+    choices = (", or " if len(forms[0]) > 1 else " or ").join(map(listed, forms))
     message = f"`{name}` cannot be made from {listed(sorted(given))}" if given else f"`{name}` needs more arguments"
     raise Mistake("wrong-arguments", message, f"give {choices}")
 

@@ -58,9 +58,9 @@ class MarkovProcess(Process):
         with explained(graph):
             if not self.timed:
                 return (markov.StepChain if graph.discrete else markov.Chain)(space.matrix(), start)
-            source, target, weights_at, switches = space.arcs_in_time()
+            source, target, weights_at, switches, bounds = space.arcs_in_time()
         if not graph.discrete:
-            return markov.VaryingChain(space.size, source, target, weights_at, start, switches)
+            return markov.VaryingChain(space.size, source, target, weights_at, start, switches, bounds)
 
         def chances_at(step: float) -> Floats:
             check_chances(graph, space, space.outflow(None, step), f" after {step:g} steps")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from math import inf, nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,16 @@ from relspec.terms import Term
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+class ArcsInTime(NamedTuple):
+    source: Numbers
+    target: Numbers
+    weights_at: Callable[[float], Floats]
+    switches: Callable[[float, float], Floats]
+    """The times within a span at which some weight jumps or bends."""
+    bounds: Callable[[float, float], tuple[Floats, Floats]]
+    """On each weight over a span."""
 
 
 class Space:
@@ -99,11 +109,8 @@ class Space:
         space._check(rules, values, 0.0)
         return space
 
-    def arcs_in_time(self) -> tuple[Numbers, Numbers, Callable[[float], Floats], Callable[[float, float], Floats]]:
-        """The firings of all rules but self loops, as sources, targets, weights at a time, and switches in (a, b).
-
-        Two states may be joined by several arcs. The switches are the times at which some weight jumps or bends.
-        """
+    def arcs_in_time(self) -> ArcsInTime:
+        """The firings of all rules but self loops. Two states may be joined by several arcs."""
         rules = self._chosen(None)
         source, target, _ = self._firings
         fixed = self._untimed_weights(self._firings, rules)
@@ -124,7 +131,12 @@ class Space:
             weights[arcs] = values[rows]
             return weights
 
-        return source[moves], target[moves], weights_at, timed.switches
+        def bounds(start: float, end: float) -> tuple[Floats, Floats]:
+            low, high = fixed.copy(), fixed.copy()
+            low[arcs], high[arcs] = timed.bounds(start, end)[:, rows]
+            return low, high
+
+        return ArcsInTime(source[moves], target[moves], weights_at, timed.switches, bounds)
 
     def _chosen(self, rule_indices: Iterable[int] | None) -> Indices:
         return np.arange(len(self._weights)) if rule_indices is None else np.fromiter(rule_indices, np.intp)

@@ -1,6 +1,6 @@
 """Finds the times at which a term jumps or bends, by bisecting every stretch that bounds cannot clear."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,9 +80,8 @@ def _bisected(nodes: Sequence[Term], parameters: dict[int, Floats], cases: int, 
     return np.concatenate(found, axis=1)
 
 
-def _unsettled(
-    nodes: Sequence[Term], parameters: dict[int, Floats], case: Indices, low: Floats, high: Floats
-) -> NDArray[np.bool_]:
+def enclosed(nodes: Sequence[Term], parameters: Callable[[int], Floats], low: Floats, high: Floats) -> Enclosure:
+    """Bounds on the last of `nodes` for times from `low` to `high`. No `apply` among them may depend on time."""
     known: dict[Term, Enclosure] = {}
     with np.errstate(all="ignore"):
         for node in nodes:
@@ -94,9 +93,15 @@ def _unsettled(
             elif node.op == "time":
                 known[node] = Enclosure(low, high, np.False_, np.array([low, low + (high - low) / np.e]))
             else:
-                value = np.float64(node.payload) if node.op == "constant" else parameters[node.payload][case]
+                value = np.float64(node.payload) if node.op == "constant" else parameters(node.payload)
                 known[node] = Enclosure(value, value, np.False_, value)
-    return np.broadcast_to(known[nodes[-1]].unsettled, case.shape)
+    return known[nodes[-1]]
+
+
+def _unsettled(
+    nodes: Sequence[Term], parameters: dict[int, Floats], case: Indices, low: Floats, high: Floats
+) -> NDArray[np.bool_]:
+    return np.broadcast_to(enclosed(nodes, lambda key: parameters[key][case], low, high).unsettled, case.shape)
 
 
 def _merged(stretches: Floats) -> Floats:

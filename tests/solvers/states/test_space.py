@@ -47,7 +47,7 @@ def test_reweighting_shares_the_firings_unless_they_change():
 def test_arcs_in_time():
     ageing = make("multiply", make("add", "n", 1), make("min", TIME, make("add", "n", 2)))
     space = counter(ageing, "n", make("floor", make("divide", TIME, 7)))
-    source, target, weights_at, switches = space.arcs_in_time()
+    source, target, weights_at, switches, _ = space.arcs_in_time()
     assert (source.tolist(), target.tolist()) == ([0, 1, 2, 1, 2, 3], [1, 2, 3, 0, 1, 2])
     for time in (0.0, 2.5, 9.0):
         assert weights_at(time).tolist() == [*(evaluate(ageing, {"n": n}, time) for n in range(3)), 1, 2, 3]
@@ -80,7 +80,7 @@ def test_bad_timed_weights():
 def test_applied_functions():
     square = term("apply", lift("n"), payload=np.square)
     growth = term("apply", make("min", TIME, square), payload=np.exp2)
-    _, _, weights_at, switches = counter(growth, square).arcs_in_time()
+    _, _, weights_at, switches, _ = counter(growth, square).arcs_in_time()
     assert weights_at(3.0).tolist() == [1, 2, 8, 1, 4, 9]
     assert switches(0, 10).tolist() == [1, 4]
     with pytest.raises(LimitReached) as caught:
