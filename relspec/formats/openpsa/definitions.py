@@ -1,0 +1,171 @@
+"""Takes the elements of a model, and gives its definitions, with every reference resolved and no cycle."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from relspec.diagnostics import Mistake, nearest
+from relspec.formats.elements import Element
+from relspec.formats.openpsa.schema import EVENTS, arguments, violations
+
+_MOST_MISTAKES = 50
+_WORDS = {"CCF-group": "common-cause group", "basic-event": "basic event", "house-event": "house event"}
+
+
+@dataclass(eq=False)
+class Definition:
+    kind: str
+    """As the file says it: "gate", "basic-event", "house-event", "parameter" or "CCF-group"."""
+    name: str
+    scope: tuple[str, ...]
+    is_public: bool
+    element: Element
+    body: list[Element]
+    uses: list["Definition"] = field(default_factory=list)
+    group: "Definition | None" = None
+    """For a basic event, the common-cause group that gives its probability."""
+    timed: bool = False
+    """It depends on the mission time."""
+
+    @property
+    def path(self) -> str:
+        return ".".join((*self.scope, self.name))
+
+    @property
+    def space(self) -> str:
+        """Gates and both kinds of event share one set of names."""
+        return "event" if self.kind in EVENTS else self.kind
+
+    def __str__(self) -> str:
+        return f"{_WORDS.get(self.kind, self.kind)} `{self.name}`"
+
+
+class Model:
+    def __init__(self, roots: list[Element]) -> None:
+        self.roots = roots
+        self.definitions: list[Definition] = []
+        self.targets: dict[Element, Definition] = {}
+        """What each reference refers to."""
+        self.members: dict[Definition, list[Definition]] = {}
+        self._paths: dict[tuple[str, str], Definition] = {}
+        self._public: dict[tuple[str, str], Definition] = {}
+        self._mistakes = [mistake for root in roots for mistake in violations(root)]
+        self.stop_if_wrong()
+        for root in roots:
+            self._collect(root, (), True)
+        for group in [found for found in self.definitions if found.kind == "CCF-group"]:
+            with self.attempt():
+                self._enrol(group)
+        for definition in self.definitions:
+            self._resolve(definition)
+        self._follow_uses()
+        self.stop_if_wrong()
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except Mistake as mistake:
+            self._mistakes.append(mistake)
+
+    def stop_if_wrong(self) -> None:
+        if self._mistakes:
+            self._mistakes[0].others = self._mistakes[1:_MOST_MISTAKES]
+            raise self._mistakes[0]
+
+    def _collect(self, container: Element, scope: tuple[str, ...], public: bool) -> None:
+        for child in arguments(container):
+            role = child.attributes.get("role", "").strip()
+            is_public = role == "public" if role else public
+            with self.attempt():
+                if child.tag == "model-data":
+                    self._collect(child, scope, True)
+                elif child.tag in ("define-fault-tree", "define-component"):
+                    self._collect(child, (*scope, child.get("name")), is_public)
+                else:
+                    kind = child.tag.removeprefix("define-")
+                    self._add(Definition(kind, child.get("name"), scope, is_public, child, arguments(child)))
+
+    def _add(self, new: Definition) -> Definition:
+        by_path, by_name = (new.space, new.path), (new.space, new.name)
+        if earlier := self._paths.get(by_path) or (self._public.get(by_name) if new.is_public else None):
+            first = earlier.element.span
+            where = f"line {first.line}" + f" of {first.source.name}" * (first.source is not new.element.span.source)
+            message = f"{earlier} is already defined on {where}"
+            raise Mistake("declared-twice", message, "rename or remove one of them", new.element.span)
+        self._paths[by_path] = new
+        if new.is_public:
+            self._public[by_name] = new
+        self.definitions.append(new)
+        return new
+
+    def _enrol(self, group: Definition) -> None:
+        """A group defines its members, unless they are declared without a probability."""
+        self.members[group] = []
+        for element in (member for part in group.body if part.tag == "members" for member in part.children):
+            member = next(self._candidates("event", element.get("name"), group.scope), None)
+            if not member or member.kind != "basic-event" or member.body or member.group:
+                member = self._add(
+                    Definition("basic-event", element.get("name"), group.scope, group.is_public, element, [])
+                )
+            member.group = group
+            member.uses.append(group)
+            self.members[group].append(member)
+        group.body = [part for part in group.body if part.tag != "members"]
+
+    def _candidates(self, space: str, name: str, scope: tuple[str, ...]) -> Iterator[Definition]:
+        """In the same container, then public or by its full path, then in the containers further out."""
+        if found := self._paths.get((space, ".".join((*scope, name)))):
+            yield found
+        if found := self._public.get((space, name)):
+            yield found
+        for depth in reversed(range(len(scope))):
+            if found := self._paths.get((space, ".".join((*scope[:depth], name)))):
+                yield found
+
+    def _resolve(self, definition: Definition) -> None:
+        for element in (inner for part in definition.body for inner in part.within()):
+            definition.timed |= element.tag == "system-mission-time"
+            if element.tag in EVENTS or element.tag == "parameter":
+                try:
+                    self.targets[element] = self._target(element, definition.scope)
+                    definition.uses.append(self.targets[element])
+                except Mistake as mistake:
+                    self._mistakes.append(mistake)
+
+    def _target(self, reference: Element, scope: tuple[str, ...]) -> Definition:
+        name, kind = reference.get("name"), reference.attributes.get("type", reference.tag).strip()
+        space, other = "parameter" if reference.tag == "parameter" else "event", None
+        for other in self._candidates(space, name, scope):
+            if kind in (other.kind, "event"):
+                return other
+        hint = "define it, or read the file that does together with this one"
+        if other:
+            hint = f"there is a {other}: refer to it with `<{other.kind}>`"
+        elif len(self._mistakes) < _MOST_MISTAKES:
+            known = {found.name: found.path for found in self.definitions if found.space == space}
+            hint = f"it is private: write `{known[name]}`" if name in known else nearest(name, known, hint)
+        raise Mistake("unknown-name", f"{_WORDS.get(kind, kind)} `{name}` is not defined", hint, reference.span)
+
+    def _follow_uses(self) -> None:
+        """Find the cycles, and all that depends on the mission time. Trees can be too deep for recursion."""
+        done: set[Definition] = set()
+        for root in self.definitions:
+            trail = {} if root in done else {root: iter(root.uses)}
+            while trail:
+                last = next(reversed(trail))
+                used = next(trail[last], None)
+                if used is None:
+                    last.timed |= any(other.timed for other in last.uses)
+                    done.add(trail.popitem()[0])
+                elif used in trail and len(self._mistakes) < _MOST_MISTAKES:
+                    self._mistakes.append(_cycle(list(trail), used))
+                elif used not in done and used not in trail:
+                    trail[used] = iter(used.uses)
+
+
+def _cycle(trail: list[Definition], first: Definition) -> Mistake:
+    names = [definition.name for definition in [*trail[trail.index(first) :], first]]
+    shown = " -> ".join(names if len(names) < 12 else [*names[:8], "...", *names[-2:]])
+    message = f"{first} depends on itself: {shown}"
+    return Mistake("cycle", message, "break the cycle at one of these", first.element.span)

@@ -1,0 +1,147 @@
+"""What may stand where in an Open-PSA file. Whatever is not listed here is refused."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from relspec.diagnostics import Mistake, listed, nearest
+from relspec.formats.elements import Element
+
+EVENTS = ("event", "gate", "basic-event", "house-event")
+DESCRIPTIONS = ("label", "attributes")
+FUNCTIONS = {"log": "ln", "cosh": "openpsa.cosh", "sinh": "openpsa.sinh", "tanh": "openpsa.tanh"} | {
+    name: name for name in ["abs", "acos", "asin", "atan", "cos", "exp", "log10", "sin", "tan", "sqrt", "ceil", "floor"]
+}
+COMPARISONS = {"eq": "==", "df": "!=", "lt": "<", "gt": ">", "leq": "<=", "geq": ">="}
+DEVIATES = {f"{law}-deviate": (2,) for law in ("uniform", "normal", "gamma", "beta")} | {
+    "lognormal-deviate": (2, 3),
+    "histogram": (),
+}
+
+# How many arguments each element takes; an empty entry means one or more.
+_FORMULAS: dict[str, tuple[int, ...]] = (
+    dict.fromkeys([*EVENTS, "constant"], (0,))
+    | dict.fromkeys(["and", "or", "xor", "iff", "nand", "nor", "atleast", "cardinality"], ())
+    | {"not": (1,), "imply": (2,)}
+)
+_EXPRESSIONS: dict[str, tuple[int, ...]] = {
+    **dict.fromkeys(["bool", "int", "float", "pi", "parameter", "system-mission-time"], (0,)),
+    **dict.fromkeys([*FUNCTIONS, "neg", "not"], (1,)),
+    **dict.fromkeys([*COMPARISONS, "mod", "pow"], (2,)),
+    **dict.fromkeys(["add", "sub", "mul", "div", "min", "max", "mean", "and", "or", "switch"], ()),
+    **{"ite": (3,), "exponential": (2, 4), "GLM": (4,), "Weibull": (4,), "periodic-test": (4, 5, 11)},
+    **DEVIATES,
+}
+_DATA = ["define-basic-event", "define-house-event", "define-parameter", "define-CCF-group"]
+_TREE = dict.fromkeys([*_DATA, "define-gate", "define-component"])
+_CONTENTS: dict[str, dict[str, tuple[int, ...] | None] | dict[str, tuple[int, ...]] | dict[str, None]] = {
+    "opsa-mef": _TREE | dict.fromkeys(["define-fault-tree", "model-data"]),
+    "define-fault-tree": _TREE,
+    "define-component": _TREE,
+    "model-data": dict.fromkeys(_DATA),
+    "define-gate": _FORMULAS,
+    "define-house-event": {"constant": (0,), "bool": (0,)},
+    "define-CCF-group": {"members": (), "distribution": (1,), "factors": (), "factor": (1,)},
+    "members": {"basic-event": (0,)},
+    "factors": {"factor": (1,)},
+    "attributes": {"attribute": (0,)},
+    "label": {},
+    **dict.fromkeys(["define-basic-event", "define-parameter", "distribution", "factor"], _EXPRESSIONS),
+}
+_BODIES = {"define-gate": (1,), "define-parameter": (1,), "define-basic-event": (0, 1), "define-house-event": (0, 1)}
+_ATTRIBUTES = {
+    **dict.fromkeys([*_TREE, "define-fault-tree"], ("name", "role")),
+    **dict.fromkeys([*EVENTS, "opsa-mef"], ("name",)),
+    **dict.fromkeys(["constant", "bool", "int", "float"], ("value",)),
+    "define-parameter": ("name", "role", "unit"),
+    "define-CCF-group": ("name", "role", "model"),
+    "event": ("name", "type"),
+    "parameter": ("name", "unit"),
+    "system-mission-time": ("unit",),
+    "atleast": ("min",),
+    "cardinality": ("min", "max"),
+    "factor": ("level",),
+    "attribute": ("name", "value", "type"),
+}
+_CHOICES = {
+    "role": ("public", "private"),
+    "unit": ("bool", "int", "float", "hours", "hours-1", "years", "years-1", "fit", "demands"),
+}
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def arguments(element: Element) -> list[Element]:
+    return [child for child in element.children if child.tag not in DESCRIPTIONS]
+
+
+def number_in(element: Element, attribute: str = "value") -> float:
+    text = element.get(attribute)
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise Mistake("bad-number", f"`{text}` is not a finite number", "write one such as 0.001 or 1e-3", element.span)
+    return float(text)
+
+
+def count_in(element: Element, attribute: str) -> int:
+    if (count := number_in(element, attribute)) < 0 or not count.is_integer():
+        message = f"`{attribute}` is a count, but is {element.get(attribute)}"
+        raise Mistake("bad-number", message, "give a whole number from 0", element.span)
+    return int(count)
+
+
+def truth_in(element: Element) -> str:
+    if (text := element.get("value")) not in ("true", "false", "1", "0"):
+        raise Mistake("bad-truth", f"`{text}` is not a truth value", "write `true` or `false`", element.span)
+    return "true" if text in ("true", "1") else "false"
+
+
+def violations(element: Element, allowed: dict[str, object] | None = None) -> Iterator[Mistake]:
+    """Of an element that is in its place. `allowed` is what its parent may hold, which holds for an operator too."""
+    tag, inside = element.tag, _CONTENTS.get(element.tag, allowed or {})
+    yield from _own_violations(element)
+    described = tag.startswith("define-") or tag in ("opsa-mef", "model-data")
+    for at, child in enumerate(element.children):
+        paired = _pair_at(element, at)
+        if paired and child.tag != paired:
+            hint = "a `<histogram>` is a lower bound and then bins; a `<switch>` is cases and then a default"
+            yield Mistake("misplaced", f"expected `<{paired}>`, but got `<{child.tag}>`", hint, child.span)
+        elif paired or child.tag in inside or (described and child.tag in DESCRIPTIONS):
+            yield from _miscount(child, (2,) if paired else inside.get(child.tag))  # type: ignore[arg-type]
+            yield from violations(child, inside)  # type: ignore[arg-type]
+        else:
+            name = f" `{child.attributes['name']}`" if "name" in child.attributes else ""
+            hint = nearest(child.tag, inside, "remove it: relspec reads fault trees with their data, and no more")
+            if child.tag.startswith("define-") and child.tag not in _TREE:
+                hint = "remove it: relspec reads fault trees with their data, and no more"
+            yield Mistake("unsupported", f"`<{child.tag}>`{name} is not supported in `<{tag}>`", hint, child.span)
+    if tag in _BODIES:
+        yield from _miscount(element, _BODIES[tag])
+
+
+def _pair_at(element: Element, at: int) -> str:
+    if element.tag == "histogram" and at:
+        return "bin"
+    return "case" if element.tag == "switch" and at + 1 < len(element.children) else ""
+
+
+def _miscount(element: Element, counts: tuple[int, ...] | None) -> Iterator[Mistake]:
+    if counts is None:
+        return
+    found, least = len(arguments(element)), 1 + (element.tag == "histogram")
+    if (found not in counts) if counts else found < least:
+        wanted = " or ".join(map(str, counts)) or f"at least {least}"
+        message = f"`<{element.tag}>` holds {found} element{'s' * (found != 1)}, but takes {wanted}"
+        yield Mistake("argument-count", message, "check what stands between its tags", element.span)
+
+
+def _own_violations(element: Element) -> Iterator[Mistake]:
+    known = _ATTRIBUTES.get(element.tag, ())
+    for name, value in element.attributes.items():
+        if name not in known and " " not in name:  # One from another namespace, such as xsi, says nothing of the model.
+            message = f"the attribute `{name}` of `<{element.tag}>` is not supported"
+            yield Mistake("unsupported", message, nearest(name, known, "remove it"), element.span)
+        elif name in _CHOICES and value.strip() not in _CHOICES[name]:
+            hint = f"use {listed(_CHOICES[name], 'or')}"
+            yield Mistake("unsupported", f"there is no {name} `{value}`", hint, element.span)
+    if element.text and element.tag != "label":
+        hint = "put a description in `<label>`, and a number in `<float value=...>`"
+        yield Mistake("stray-text", f"`<{element.tag}>` holds plain text", hint, element.span)
