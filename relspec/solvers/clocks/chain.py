@@ -53,11 +53,11 @@ class ClockedChain:
     def long_run(self, held: Floats, fired: Floats | None = None) -> Estimate:
         """The averages of the rewards over all time."""
         coarse, fine = (_rewards(self._embedded(k).long_run[:, None], held, fired)[:, :, 0] for k in (0, 1))
-        return Estimate(fine[0], np.abs(fine[0] - coarse[0]) + self._rounding * fine[1], EMBEDDED)
+        return Estimate(fine[0], np.abs(fine[0] - coarse[0]) + self._embedded(1).noise * fine[1], EMBEDDED)
 
     def passage(self, target: Flags) -> "ClockedPassage":
         """The time to reach `target`, whose states must be absorbing and run no clock."""
-        return ClockedPassage([self._embedded(0), self._embedded(1)], target, self._rounding)
+        return ClockedPassage([self._embedded(0), self._embedded(1)], target)
 
     def jumps(self, horizon: float) -> Floats:
         """The first times up to `horizon` at which the course may jump or bend: instants, and a few breaks later."""
@@ -99,10 +99,6 @@ class ClockedChain:
         return self._chains[level]
 
     @cached_property
-    def _rounding(self) -> float:
-        return 16 * EPS * (self._graph.size + 8)
-
-    @cached_property
     def _periodic(self) -> Periodic | None:
         return Periodic(self._graph) if is_periodic(self._graph) else None
 
@@ -117,8 +113,8 @@ class ClockedChain:
             found, blur = solution.read(times, integral, before)
             if before and not integral:  # Nothing has happened before time 0.
                 found[0, times == 0], found[1, times == 0] = self._graph.start, 0.0
-            value, size = _rewards(found, held, fired)
-            return np.array([value, size, np.where(np.isfinite(size), size, 0.0) * blur])
+            error = _rewards(np.where(np.isinf(found), 0.0, found) * blur, held, fired)[1]
+            return np.array([*_rewards(found, held, fired), error])
 
         if self._periodic and len(times):
             value, _, error = weighed(self._periodic, times)
@@ -139,14 +135,16 @@ class ClockedChain:
             unit = unit + np.abs(fired).max(axis=1, keepdims=True) / (1.0 if integral else self._graph.scale)
         value, error, size = _refined(read, unit)
         _refuse_vague(error, size, unit)
+        positive = (held >= 0).all(axis=1) & (fired is None or (fired >= 0).all(axis=1))
+        value[positive] = np.maximum(value[positive], 0.0)
         return Estimate(value, error, GRID)
 
 
 class ClockedPassage:
     """The moments of the time to a target, from the embedded chain."""
 
-    def __init__(self, chains: list[Embedded], target: Flags, rounding: float) -> None:
-        self._chains, self._target, self._rounding = chains, target, rounding
+    def __init__(self, chains: list[Embedded], target: Flags) -> None:
+        self._chains, self._target = chains, target
 
     def missed(self) -> Estimate:
         return self._compared(lambda chain: chain.missed(self._target))
@@ -165,16 +163,17 @@ class ClockedPassage:
 
     def _compared(self, compute: Callable[[Embedded], float]) -> Estimate:
         coarse, fine = map(compute, self._chains)
-        error = 0.0 if fine == coarse == np.inf else abs(fine - coarse) + self._rounding * fine
+        error = 0.0 if fine == coarse == np.inf else abs(fine - coarse) + self._chains[1].noise * fine
         return Estimate(np.array(fine), error, EMBEDDED)
 
 
 def _rewards(found: Floats, held: Floats, fired: Floats | None) -> Floats:
     """The values and the sizes of their terms, (2, k, T), from probabilities and firing rates (2, T, n)."""
-    total = np.array([held, np.abs(held)], float) @ found[0].T
+    total = np.array([held @ found[0].T, np.abs(held) @ np.abs(found[0]).T])
     if fired is not None:
         weights, endless = np.array([fired, np.abs(fired)], float), np.isinf(found[1])
-        total += weights @ np.where(endless, 0.0, found[1]).T
+        rates = np.where(endless, 0.0, found[1]).T
+        total += weights @ np.array([rates, np.abs(rates)])
         poles = weights @ endless.T
         total = np.where(poles != 0, np.copysign(np.inf, poles), total)
     return total

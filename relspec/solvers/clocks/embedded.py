@@ -10,7 +10,7 @@ from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.clocks.grids import Grid, gauss
 from relspec.solvers.clocks.groups import Graph, Group, reachable, timeless
 from relspec.solvers.clocks.kernel import Kernel
-from relspec.solvers.markov.arrays import Flags, Ints, row_sums, within
+from relspec.solvers.markov.arrays import EPS, Flags, Ints, row_sums, within
 from relspec.solvers.markov.balance import Balance
 from relspec.solvers.markov.limits import Limits
 
@@ -28,6 +28,8 @@ class Stay(NamedTuple):
     """Both with a factor u, as two rows of the motion's basis."""
     lasting: Floats
     """S·exp(Qu) at a great age."""
+    blur: float
+    """The error that the law reports of itself."""
     power: float
     """It falls there as u to minus this power, which is 0 if the clock may never fire."""
 
@@ -49,7 +51,14 @@ def _stay(group: Group, grid: Grid, scale: float) -> Stay:
         if power > moment:
             held[moment - 1] += lasting[0] * far**moment / (power - moment)
     tail = motion.matrices(lasting)[0] if power <= 2 else np.zeros((len(group.columns), 1))
-    return Stay(motion.matrices(held[:1])[0], motion.matrices(fired[:1])[0], np.array([held[1], fired[1]]), tail, power)
+    return Stay(
+        motion.matrices(held[:1])[0],
+        motion.matrices(fired[:1])[0],
+        np.array([held[1], fired[1]]),
+        tail,
+        kernel.blur,
+        power,
+    )
 
 
 class Embedded:
@@ -62,6 +71,8 @@ class Embedded:
     def __init__(self, graph: Graph, grid: Grid) -> None:
         self._graph, n = graph, graph.size
         self._stays = [(g, graph.entries[g.columns], _stay(g, grid, graph.scale)) for g in graph.clocked]
+        self.noise = 16 * EPS * (n + 8) + 4 * sum(stay.blur for _, _, stay in self._stays)
+        """The relative error that a finer table would not remove."""
         out = row_sums(graph.rates)
         self._waits = np.divide(graph.free, out, out=1.0 * graph.free, where=out > 0)
         moves = graph.rates.tocoo()

@@ -33,8 +33,8 @@ class Grid(NamedTuple):
 
 
 GRIDS = (
-    Grid(8, 12, 1e-3, 3e-8, 1e-11, 1e-2),
-    Grid(9, 14, 5e-5, 1e-9, 1e-15, 3e-3),
+    Grid(8, 12, 3e-4, 3e-8, 1e-11, 1e-2),
+    Grid(9, 14, 3e-5, 1e-9, 1e-15, 3e-3),
     Grid(11, 16, 1e-6, 1e-10, 1e-21, 1e-5),
     Grid(13, 18, 1e-8, 3e-11, 1e-25, 1e-9),
 )
@@ -73,8 +73,21 @@ def ranges(first: Ints, beyond: Ints) -> tuple[Ints, Ints]:
 
 def summed(index: Ints, terms: Floats, size: int) -> Floats:
     """The sums of the `terms` that share an index."""
+    flat = terms.reshape(len(terms), prod(terms.shape[1:]))
+    if size * flat.size < 1e6 and np.isfinite(flat).all():  # A sparse matrix takes longer than this to set up.
+        return ((np.arange(size)[:, None] == index) @ flat).reshape(size, *terms.shape[1:])
     chosen = csc_array((np.ones(len(index)), index, np.arange(len(index) + 1)), shape=(size, len(index)))
-    return (chosen @ terms.reshape(len(terms), prod(terms.shape[1:]))).reshape(size, *terms.shape[1:])
+    return (chosen @ flat).reshape(size, *terms.shape[1:])
+
+
+def gathered(index: Ints, blocks: Floats, source: Ints, operands: Floats, size: int) -> Floats:
+    """The sums of blocks[i] @ operands[source[i]] that share an index."""
+    if prod(operands.shape[1:]) < 1000:  # Beyond this, copying an operand costs more than a turn of the loop.
+        return summed(index, blocks @ operands[source], size)
+    total = np.zeros((size, blocks.shape[1], operands.shape[2]))
+    for goal, block, origin in zip(index.tolist(), blocks, source.tolist(), strict=True):
+        total[goal] += block @ operands[origin]
+    return total
 
 
 class Growing:

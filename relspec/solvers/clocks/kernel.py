@@ -83,7 +83,8 @@ class Kernel:
     def carry(self, masses: Floats, panels: slice) -> Floats:
         """Probabilities and firing rates (2, T, n), from masses (panels, nodes, T, r) at the nodes of the table."""
         count, size = masses.shape[2:]
-        weighed = self.laws[panels].transpose(1, 0, 2)[:, None, :, :, None] * masses.transpose(2, 0, 1, 3)
+        laws = self.laws[panels].transpose(1, 0, 2)[:, None, :, :, None]
+        weighed = np.multiply(laws, masses.transpose(2, 0, 1, 3), order="C")
         basis = self.basis[panels].reshape(-1, self.basis.shape[2])
         return self.group.motion.carry(weighed.reshape(2 * count, len(basis), size), basis).reshape(2, count, -1)
 

@@ -7,18 +7,19 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.clocks.grids import SAME, Grid, Growing, analysis, gauss, legendre, ranges, summed
-from relspec.solvers.clocks.groups import Graph, Group
+from relspec.solvers.clocks.grids import SAME, Grid, Growing, analysis, gathered, gauss, legendre, ranges, summed
+from relspec.solvers.clocks.groups import Graph, Group, too_large
 from relspec.solvers.clocks.instants import Instants
 from relspec.solvers.clocks.kernel import Kernel
-from relspec.solvers.clocks.overlaps import overlap, phases
+from relspec.solvers.clocks.overlaps import equal, meeting, overlap, phases
 from relspec.solvers.markov.arrays import EPS, Ints
 
 MOST_WORK = 1.5e7
-"""In units of about a microsecond, counted and not timed, so that a refusal does not depend on the machine."""
-DIRECT = 100
+"""In units of a microsecond or two, counted and not timed, so that a refusal does not depend on the machine."""
+DIRECT = 50
 """Entries up to which a step is always solved by elimination."""
 MOST_DIRECT = 300
+MOST_ENTRIES = 2500
 _SWEEPS = 60
 
 
@@ -64,6 +65,8 @@ class March:
         self.edges, self.coefficients = Growing(), Growing(grid.order, len(graph.entries))
         self.edges.add(0.0)
         self._sharp = Growing()
+        if len(graph.entries) > MOST_ENTRIES:
+            raise too_large(graph.size)
         self._finest = self._step = scale * grid.finest
         self._work = 0.0
 
@@ -77,6 +80,11 @@ class March:
 
     def advance(self) -> None:
         """Take the longest step that is resolved. One that fails is cut first where a kink may have been carried to."""
+        if self._work > MOST_WORK:
+            raise LimitReached(
+                "the grid has used up its budget short of this time",
+                "ask about an earlier time or the long run, or give the fixed durations some spread",
+            )
         now, order = self.now, self.grid.order
         finest = max(self._finest, 1e-10 * now)
         step = max(self._step, finest)
@@ -103,11 +111,6 @@ class March:
 
     def solve(self, end: float) -> Floats | None:
         """The coefficients of the step from now to `end`, or None if it is too long to solve."""
-        if self._work > MOST_WORK:
-            raise LimitReached(
-                f"the grid has used up its budget after {len(self.coefficients.all):,} steps, short of this time",
-                "ask about an earlier time or the long run, or give the fixed durations some spread",
-            )
         order, width = self.grid.order, end - self.now
         self.instants.reach(end)
         known, own = np.zeros((order, len(self.graph.entries))), []
@@ -129,7 +132,8 @@ class March:
         grid, width, sizes = self.grid, end - self.now, np.abs(coefficients)
         # Coefficients that do not fall may be an oscillation that a long step would erase, so less is allowed them.
         falling = np.minimum(grid.tolerance * sizes[0], 0.1 * sizes[grid.order - 6 : grid.order - 4].max(axis=0))
-        allowed = falling + (grid.ripple + 100 * EPS * end / width) * sizes[0] + grid.floor / width
+        rounding = 100 * EPS * end / width + min(300 * EPS * width * sizes[0].sum(), 1e-4)
+        allowed = falling + (grid.ripple + rounding) * sizes[0] + grid.floor / width
         return float((sizes[-2:] / allowed).max())
 
     def _kink(self, end: float) -> float:
@@ -167,22 +171,23 @@ class March:
     def _by_density(self, kernel: Kernel, past: _Past, end: float) -> tuple[Floats, Floats]:
         order, (gaps, spans, coefficients) = self.grid.order, past
         near = np.append(gaps[:-1] + spans[:-1] + spans[-1] > kernel.quiet, True)
-        starts, lengths, overlaps = phases(spans[near], spans[-1], order)
+        starts, lengths = phases(spans[near], spans[-1])
         lengths[-1, :2] = 0.0  # The step itself is met only by ages from 0, where the overlap narrows.
         pieces = kernel.pieces((gaps[near, None] + starts).ravel(), lengths.ravel(), 2 * order - 1)
         moments = pieces.weights @ legendre(pieces.offsets / lengths.ravel()[pieces.interval, None], 2 * order)
         old, size = pieces.interval < lengths.size - 3, coefficients.shape[2]
-        met = overlaps[:-1].reshape(-1, 6 * order**2, order) @ coefficients[near[:-1]]
-        masses = moments[old] @ met.reshape(-1, 2 * order, order * size)[pieces.interval[old]]
+        met = meeting(spans[near][:-1], spans[-1], coefficients[near[:-1]]).reshape(-1, 2 * order, order * size)
         lumps, more = self._from_instants(kernel, end)
         panels = np.append(pieces.panel[old], lumps)
-        masses = np.concatenate([masses.reshape(-1, *more.shape[1:]), more])
         first, beyond = (panels.min(), panels.max() + 1) if len(panels) else (0, 0)
-        flows = kernel.carry(summed(panels - first, masses, beyond - first), slice(first, beyond))
-        own = (moments[~old] @ overlaps[-1, 2].reshape(2 * order, -1)).reshape(-1, kernel.nodes, order, order)
-        self._work += 700 + (len(pieces.panel) + len(lumps)) * order * (1 + size / 10)
+        masses = gathered(pieces.panel[old] - first, moments[old], pieces.interval[old], met, beyond - first)
+        masses = masses.reshape(-1, kernel.nodes, order, size)
+        if len(lumps):
+            masses += summed(lumps - first, more, beyond - first)
+        own = spans[-1] * moments[~old] @ equal(order)[1].reshape(2 * order, -1)
+        self._work += 1500 + (len(pieces.panel) + len(lumps)) * order * (2 + size / 4)
         self._work += kernel.group.motion.effort(2 * order, (beyond - first) * kernel.nodes)
-        return flows, own
+        return kernel.carry(masses, slice(first, beyond)), own.reshape(-1, kernel.nodes, order, order)
 
     def _by_atoms(self, group: Group, past: _Past) -> tuple[Floats, Floats]:
         ages, (gaps, spans, coefficients) = np.append(0.0, group.delays), past
@@ -190,7 +195,7 @@ class March:
         weights = overlap(ages[atom] - gaps[step], spans[step], spans[-1], self.grid.order)
         old = step < len(coefficients)
         masses = summed(atom[old], weights[old] @ coefficients[step[old]], len(ages))
-        self._work += 400 + 5 * len(step) + group.motion.effort(self.grid.order, len(ages))
+        self._work += 800 + 10 * len(step) + group.motion.effort(self.grid.order, len(ages))
         return group.motion.carry(masses.transpose(1, 0, 2), group.delayed), summed(
             atom[~old], weights[~old], len(ages)
         )

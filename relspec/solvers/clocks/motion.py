@@ -142,23 +142,26 @@ class Jumps(Motion):
         return basis @ self._staying
 
     def matrices(self, basis: Floats) -> Floats:
-        return np.array([self._matrix(row) for row in basis])
+        sizes = np.abs(basis).max(axis=0)
+        used = np.flatnonzero(sizes > 1e-40 * sizes.max()).max(initial=0) + 1
+        power = np.zeros((self._n, len(self._rows)))
+        power[self._rows, np.arange(len(self._rows))] = 1.0
+        total, powers = np.zeros((len(basis), *power.shape)), np.empty((min(len(basis), used), *power.shape))
+        for first in range(0, used, len(powers)):
+            count = min(len(powers), used - first)
+            for k in range(count):
+                powers[k], power = power, self._onward @ power
+            total += np.tensordot(basis[:, first : first + count], powers[:count], 1)
+        return total.transpose(0, 2, 1)
 
     def carry(self, masses: Floats, basis: Floats) -> Floats:
-        return self._series(np.tensordot(basis, masses.transpose(1, 2, 0), (0, 0)), 1.0)
+        return self._series((basis.T @ masses).transpose(1, 2, 0), 1.0)
 
     def each(self, masses: Floats, ages: Floats) -> Floats:
         return self._series(self.basis(ages).T[:, None, :], masses.T)
 
     def effort(self, times: int, ages: int) -> float:
         return self.width * (8 + times * (self._onward.nnz / 1000 + ages * len(self._rows) / 20_000))
-
-    def _matrix(self, terms: Floats) -> Floats:
-        total, columns = np.zeros((self._n, len(self._rows))), np.arange(len(self._rows))
-        for term in terms[np.flatnonzero(np.abs(terms) > 1e-40 * np.abs(terms).max()).max(initial=0) :: -1]:
-            total = self._onward @ total
-            total[self._rows, columns] += term
-        return total.T
 
     def _series(self, terms: Floats, factor: Floats | float) -> Floats:
         """Σ_k (terms[k] * factor)ᵀ·Pᵏ, by Horner's rule."""

@@ -22,26 +22,40 @@ def overlap(shifts: Floats, spans: Floats, width: float, order: int) -> Floats:
     return np.swapaxes(tests * (length * weights)[..., None], -1, -2) @ trials
 
 
-def phases(spans: Floats, width: float, order: int) -> tuple[Floats, Floats, Floats]:
-    """Where each phase starts and its length, (steps, 3), and its Legendre coefficients (steps, 3, k, test, trial)."""
+def phases(spans: Floats, width: float) -> tuple[Floats, Floats]:
+    """The shift at which each phase starts, and its length, (steps, 3)."""
     short, long = np.minimum(spans, width), np.maximum(spans, width)
-    shares, ratio = gauss(order)[0], (short / long)[:, None, None]
+    return np.array([0 * short, short, long]).T, np.array([short, long - short, short]).T
+
+
+def meeting(spans: Floats, width: float, coefficients: Floats) -> Floats:
+    """For polynomials (steps, order, r), the Legendre coefficients k of each phase, (steps, 3, k, test, r)."""
+    steps, order, size = coefficients.shape
+    short, shares = np.minimum(spans, width), gauss(order)[0]
+    ratio = (short / np.maximum(spans, width))[:, None, None]
     places = np.concatenate([[0.0, 1.0], shares])[:, None]
     # The polynomials of the longer step, in those of a window that is as long as the shorter one and slides along it.
-    windows = np.swapaxes(legendre(places * (1 - ratio) + ratio * shares, order), 2, 3) @ analysis(order).T
-    windows *= short[:, None, None, None]
-    found = np.zeros((len(spans), 3, 2 * order, order, order))
-    found[:, ::2] = windows[:, :2, None] @ _equal(order)
-    sliding = (windows[:, 2:] / (2 * np.arange(order) + 1)).reshape(len(spans), order, -1)
-    found[:, 1, :order] = (analysis(order) @ sliding).reshape(-1, order, order, order)
-    # An earlier step that is the longer one is the same case, with time reversed.
-    signs = (-1.0) ** np.arange(order)
-    found[spans > width] = np.swapaxes(found[spans > width], -1, -2) * np.outer(signs, signs)
-    return np.array([0 * short, short, long]).T, np.array([short, long - short, short]).T, found
+    windows = analysis(order) @ legendre(places * (1 - ratio) + ratio * shares, order)
+    given, norms = coefficients * short[:, None, None], 2 * np.arange(order)[:, None] + 1
+    found, sliding = np.zeros((steps, 3, 2 * order, order, size)), np.empty((steps, order, order, size))
+    inside = spans <= width
+    tests = np.swapaxes(windows[inside], 2, 3)
+    found[inside, ::2] = tests[:, :2, None] @ _applied(given[inside, None])
+    sliding[inside] = tests[:, 2:] @ (given[inside, None] / norms)
+    trials = windows[~inside] @ given[~inside, None]
+    found[~inside, ::2] = _applied(trials[:, 1::-1])
+    sliding[~inside] = trials[:, :1:-1] / norms
+    found[:, 1, :order] = (analysis(order) @ sliding.reshape(steps, order, order * size)).reshape(sliding.shape)
+    return found
 
 
 @cache
-def _equal(order: int) -> Floats:
-    """The first and last phases of two steps of length 1."""
+def equal(order: int) -> Floats:
+    """The coefficients of the first and last phases of two steps of length 1, (2, k, test, trial)."""
     shifts = np.arange(2.0)[:, None] + gauss(2 * order)[0]
     return np.einsum("kg,pgab->pkab", analysis(2 * order), overlap(shifts, np.ones_like(shifts), 1.0, order))
+
+
+def _applied(trials: Floats) -> Floats:
+    order, size = trials.shape[2:]
+    return (equal(order).reshape(2, -1, order) @ trials).reshape(len(trials), 2, 2 * order, order, size)

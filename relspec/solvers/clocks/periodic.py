@@ -40,7 +40,7 @@ class Periodic:
         """As `Solution.read`."""
         parts = np.array_split(times, 1 + len(times) * len(self._start) // _BATCH)
         found = np.concatenate([self._read(part, integral, before) for part in parts], axis=1)
-        return found, np.full(len(times), 1024 * EPS)
+        return found, np.full((len(times), 1), 1024 * EPS)
 
     def _read(self, times: Floats, integral: bool, before: bool) -> Floats:
         slack = nudges(times, before)

@@ -10,6 +10,7 @@ from relspec.solvers.clocks.course import Course
 from relspec.solvers.clocks.embedded import Embedded
 from relspec.solvers.clocks.grids import SAME, gauss, legendre
 from relspec.solvers.clocks.march import March
+from relspec.solvers.markov.arrays import EPS
 from relspec.solvers.progress import working
 
 
@@ -53,7 +54,7 @@ class Solution:
         self._checked = march.graph.scale
 
     def read(self, times: Floats, integral: bool, before: bool) -> tuple[Floats, Floats]:
-        """Probabilities and firing rates, or their integrals, (2, T, n); and a relative error that all grids share."""
+        """Probabilities and firing rates, or their integrals, (2, T, n); and relative errors that all grids share."""
         self.reach(times.max(), settle=True)
         found = np.empty((2, len(times), self._graph.size))
         settled = self._mode.time if self._mode else np.inf
@@ -62,8 +63,18 @@ class Solution:
             found[:, late] = self._mode.later(times[late], integral)
         if not late.all():
             found[:, ~late] = self._marched(times[~late], integral, before)
-        drift = (times > 0) + np.minimum((self._mode.decay if self._mode else 0.0) * times, 750)
-        return found, drift * self._march.grid.ripple + 4 * sum(kernel.blur for kernel in self._march.kernels)
+        blur = self._blur(times)[:, None]
+        if self._mode and not integral:  # An error in the decay grows with each of its time constants.
+            constants = np.minimum(self._mode.decay * times, 750)
+            blur = blur + np.outer(constants, ~self._graph.absorbing) * self._march.grid.ripple
+        return found, blur
+
+    def _blur(self, times: Floats) -> Floats:
+        """Lost ripples, a rounding for each stay marched through, and the errors of the laws."""
+        march = self._march
+        stays = np.cumsum(np.abs(march.coefficients.all[:, 0]).sum(axis=1) * np.diff(march.edges.all))
+        rounding = 4 * EPS * np.interp(times, march.edges.all, np.append(0.0, stays))
+        return (times > 0) * march.grid.ripple + rounding + 4 * sum(kernel.blur for kernel in march.kernels)
 
     def reach(self, horizon: float, settle: bool) -> None:
         march = self._march
@@ -75,7 +86,7 @@ class Solution:
                 update(min(march.now, horizon))
 
     def _marched(self, times: Floats, integral: bool, before: bool) -> Floats:
-        found = np.maximum((self.course.accumulated if integral else self.course.at)(times, before), 0.0)
+        found = (self.course.accumulated if integral else self.course.at)(times, before)
         # Roundings of the table let the total drift by about 1e-16 for each stay.
         total = found[0].sum(axis=1)
         wanted = self._graph.start.sum() * (times if integral else 1.0)
@@ -98,7 +109,7 @@ class Solution:
         return self._confirmed(mode) if (np.ptp(level, axis=0) <= slack).all() else None
 
     def _mode_at(self, time: Floats) -> Mode:
-        graph, found = self._graph, self._marched(time, False, False)[:, 0]
+        graph, found = self._graph, np.maximum(self._marched(time, False, False)[:, 0], 0.0)
         live, inflow = found * ~graph.absorbing, np.zeros_like(found)
         for group in graph.groups:
             inflow[0, graph.entries] += group.routed(*live[:, group.states])
