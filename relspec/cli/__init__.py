@@ -6,13 +6,12 @@ import sys
 
 import click
 
-from relspec.cli.run import check, run
-from relspec.cli.sweep import sweep
+from relspec.cli import run, sweep
 from relspec.diagnostics import Mistake, ModelError
 from relspec.version import VERSION
 
 
-@click.group(commands=[run, check, sweep], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[run.run, run.check, sweep.sweep], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, message="relspec %(version)s")
 def commands() -> None:
     """Compile reliability models to results and reports.

@@ -1,5 +1,6 @@
 """More than one core or machine."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -39,6 +40,8 @@ class _Local:
     def __call__(self, function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterable[Any]:
         from joblib import Parallel, delayed
 
+        # A simulation that has reached its precision leaves the rest of its round unread, as it should.
+        warnings.filterwarnings("ignore", category=UserWarning, module="joblib.parallel")
         done = []
         if self.spent < _WORTH_STARTING and pieces:
             start = monotonic()

@@ -48,11 +48,11 @@ def decode(data: bytes, shown: str, encoding: str | None = None) -> tuple[str, b
             if encoding or data.startswith(codecs.BOM_UTF8):
                 raise
             text, assumed = data.decode("cp1252"), True
-    except LookupError:
-        hint = 'name one such as "cp1251", "shift_jis" or "utf-8"'
-        raise Mistake("unknown-encoding", f"there is no encoding `{encoding}`", hint) from None
     except UnicodeError:
         text = "\0"
+    except (LookupError, ValueError):
+        hint = 'name one such as "cp1251", "shift_jis" or "utf-8"'
+        raise Mistake("unknown-encoding", f"there is no encoding `{encoding}`", hint) from None
     if "\0" in text:
         message = f"`{shown}` is not text in an encoding that relspec can recognise"
         raise Mistake("not-text", message, "save it as UTF-8")

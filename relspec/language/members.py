@@ -31,9 +31,13 @@ from relspec.language.values import (
 )
 from relspec.model.laws import Law, PlainLaw
 from relspec.model.structures import Component
-from relspec.model.tables import Column, Table
+from relspec.model.tables import Column, Table, titles_like
 
 _SHAPES = ("shape", "sigma", "stages")
+
+
+class Row(Record):
+    """A row of a table, whose titles answer in any letter case."""
 
 
 def cell(column: Column, row: int) -> Value:
@@ -54,7 +58,7 @@ def cells(column: Column) -> list[Value]:
 
 def rows(table: Table) -> list[Record]:
     columns = map(cells, table.columns.values())
-    return [Record(dict(zip(table.columns, row, strict=True))) for row in zip(*columns, strict=True)]
+    return [Row(dict(zip(table.columns, row, strict=True))) for row in zip(*columns, strict=True)]
 
 
 def parameters(law: PlainLaw) -> dict[str, Value]:
@@ -92,6 +96,8 @@ def member(value: Value, name: str, frame: Frame) -> Value:
     if isinstance(value, Cases):
         return lifted(frame.session, lambda case: member(case, name, frame), value)
     members = _members(value)
+    if name not in members and isinstance(value, Row | Table) and len(alike := titles_like(name, members)) == 1:
+        name = alike[0]
     if name not in members:
         hint = nearest(name, members, f"it has {listed(members)}" if members else "remove the dot and the name")
         raise Mistake("unknown-member", f"{describe(value)} has no `{name}`", hint)
@@ -152,7 +158,7 @@ def _fixed_element(value: Value, key: tuple[Hashable, ...], frame: Frame) -> Val
             hint = f"the indices run from 1 to {size}" if size else "it is empty"
             raise Mistake("index-out-of-range", f"there is no item {first}", hint)
         if isinstance(value, Table):
-            found = Record({name: cell(column, first - 1) for name, column in value.columns.items()})
+            found = Row({name: cell(column, first - 1) for name, column in value.columns.items()})
         else:
             found = value[first - 1]
     else:

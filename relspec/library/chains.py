@@ -20,7 +20,7 @@ from relspec.library.answers import answer, needs_solving, note, times_of
 from relspec.library.laws import check_shares
 from relspec.library.solving.lifetimes import graph_process
 from relspec.model.states import Event, StateGraph, Variable
-from relspec.model.tables import Column, Table
+from relspec.model.tables import Column, Table, titles_like
 from relspec.solvers.accuracy import Floats
 from relspec.units import NONE, Dimension
 
@@ -264,11 +264,13 @@ def _counted(counts: Argument, states: list[str] | None) -> tuple[Floats, list[s
     if not isinstance(table, Table):
         matrix = square(counts)
         return matrix, states or [str(at) for at in range(1, len(matrix) + 1)]
-    if missing := {"from", "to"} - table.columns.keys():
+    found = {name: titles_like(name, table.columns) for name in ("from", "to", "count")}
+    columns = {name: table.columns[titles[0]] for name, titles in found.items() if titles}
+    if missing := {"from", "to"} - columns.keys():
         hint = "give it the columns `from`, `to` and, unless each row is one move, `count`"
         raise Mistake("unknown-column", f"this table has no {listed(sorted(missing), 'or')}", hint, counts.span)
-    ends = [cells(table.columns[name]) for name in ("from", "to")]
-    numbers = cells(table.columns["count"]) if "count" in table.columns else [1] * table.size
+    ends = [cells(columns[name]) for name in ("from", "to")]
+    numbers = cells(columns["count"]) if "count" in columns else [1] * table.size
     for row, (tail, head, number) in enumerate(zip(*ends, numbers, strict=True)):
         if tail is None or head is None or type(number) not in (int, float) or number < 0:
             message = f"{table.place(row)} needs two states and a count of 0 or more"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from relspec import units
-from relspec.diagnostics import Mistake
+from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import arithmetic, spread
 from relspec.language.blocks import as_block
 from relspec.language.builtins import BUILTINS, builtin
@@ -266,11 +266,11 @@ def _frequency(call: Call, x: Structure) -> Quantity:
 
 
 def _per_failure(amount: Value, frequency: Quantity) -> Value:
-    if frequency.is_batch or frequency.value:
+    if frequency.is_batch or frequency.is_unsolved or frequency.value > 1.01 * frequency.error:
         return arithmetic("/", amount, frequency)
     if frequency.error:
-        message = "no failure was seen, so the time between failures is unknown"
-        raise Mistake("no-failures", message, "ask for `failure_frequency`, which gives an upper bound")
+        message = "too few failures were seen to tell the time between them"
+        raise Limit("no-failures", message, "ask for `failure_frequency`, which gives an upper bound")
     if isinstance(amount, Quantity) and not amount.value:
         raise Mistake(
             "never-down", "this is never down in the long run, so it has no mean down time", "check its rates"

@@ -1,9 +1,5 @@
 """Reading and making tables."""
 
-from pathlib import Path
-
-from relspec import limits, units
-from relspec.diagnostics import Mistake, listed, nearest
 from relspec.language.arithmetic import check_paired
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
@@ -11,59 +7,27 @@ from relspec.language.kinds import Anything, Data, Text
 from relspec.language.members import column_of
 from relspec.language.program import path_from
 from relspec.language.values import Value
-from relspec.model.tables import Column, Table
-from relspec.syntax.tokens import normal_name
+from relspec.model.tables import Table
 
 
 @builtin()
-def read(call: Call, file: Text, **column_units: Text) -> Value:
-    """`read("runs.csv", time = "h", ...)`
+def read(call: Call, /, file: Text, **named: Anything) -> Value:
+    """`read("runs.csv", time = "h", ...)`, `read("runs.xlsx", sheet = "March")`
 
-    The table in a CSV file, found from the model's own folder. Each named argument gives a column its unit; a header
-    such as `time [h]` or `time (h)` needs none.
+    The table in a CSV file or a workbook (xlsx, xls, ods), found from the model's own folder. A named argument gives a
+    column its unit, or says that it holds `"text"` or a plain `"number"`; a title such as `Time (h)` needs none.
+    Columns answer in any letter case, with `_` for a space. What the file leaves in doubt is settled by `sheet`,
+    `encoding`, `separator`, `decimal` ("." or ","), `header` (the row of the titles) and `missing` (such as "NA").
     """
+    from relspec.library.data.reading import loaded
+
     path = path_from(call.frame.module.folder, file)
-    key = path, call.frame.module, tuple(column_units.items())
-    return call.session.cached("tables", key, lambda: _read(call, path, file, column_units))
-
-
-def _read(call: Call, path: Path, file: str, column_units: dict[str, str]) -> Table:
-    from relspec.formats.tables import read_table
-
-    raw = read_table(call.session.program.read(path, limits.DATA_BYTES), file)
-    names = [normal_name(column.name) for column in raw.columns]
-    for name in column_units.keys() - set(names):
-        hint = nearest(name, names, f"its columns are {listed(names)}")
-        raise Mistake("unknown-column", f"`{file}` has no column `{name}`", hint, call.span_of(name))
-    columns = {}
-    for name, column in zip(names, raw.columns, strict=True):
-        if name in columns:
-            raise Mistake("bad-table", f"`{file}` has two columns named `{name}`", "rename one of them")
-        if isinstance(column.cells, list):
-            columns[name] = Column(cells=column.cells)
-        else:
-            unit = _unit(call, column_units.get(name, column.unit))
-            columns[name] = Column(cells=unit.to_base(column.cells), unit=unit)
-    return Table(columns=columns, file=file, lines=raw.lines)
-
-
-def _unit(call: Call, text: str) -> units.Unit:
-    def find(name: str) -> units.Unit | None:
-        declared = call.frame.module.units.get(name)
-        return call.session.force(declared, call.frame.scenario) if declared else units.built_in(name)
-
-    try:
-        unit = units.parse_unit(normal_name(text), find)
-    except units.UnknownUnit as unknown:
-        hint = nearest(unknown.args[0], units.NAMES, "use a unit such as h, km or degC")
-        raise Mistake("unknown-unit", f"there is no unit `{unknown.args[0]}`", hint) from None
-    if not unit.offset:
-        call.session.caches.setdefault("data units", {}).setdefault(unit.dimension, unit)
-    return unit
+    key = path, call.frame.module, repr(named)
+    return call.session.cached("tables", key, lambda: loaded(call, path, file, named))
 
 
 @builtin(exact=True)
-def table(call: Call, base: Data | None = None, **columns: Anything) -> Value:
+def table(call: Call, /, base: Data | None = None, **columns: Anything) -> Value:
     """`table(time = [...] h, ...)`, `table(t, name = ...)`
 
     A table of these columns, or the table `t` with columns added or replaced. A single value fills its column.

@@ -1,9 +1,20 @@
 """Tables of data."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from typing import Any
 
 from relspec.model.base import Description, Unit
+
+
+def spelling(text: str) -> str:
+    """One form for titles and words that differ only in letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def titles_like(name: str, titles: Collection[str]) -> list[str]:
+    """The titles that a name may stand for: itself, or else those of the same spelling."""
+    return [name] if name in titles else [title for title in titles if spelling(title) == spelling(name)]
 
 
 class Column(Description):

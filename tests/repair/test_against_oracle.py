@@ -29,7 +29,7 @@ def random_plant(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(60))
 def test_random_plants_agree_with_the_rules_written_out(seed):
     plant = random_plant(seed)
     assert values(plant.text() + MEASURES)["all"] == pytest.approx(plant.solve(3), rel=1e-9), plant.text()

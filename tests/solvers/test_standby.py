@@ -129,5 +129,5 @@ def test_too_many_corners_are_refused():
         group.tails(np.ones(1))
     assert refusal.value.args == (
         "the laws of this standby group have too many jumps, or too wide a range, to be convolved accurately",
-        "use fewer members with fixed or uniform lives, or smoother laws",
+        "use fewer members with fixed or uniform lives, or ask for `simulate(...)` of the measure",
     )

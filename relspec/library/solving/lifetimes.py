@@ -122,6 +122,8 @@ def _first_failure(session: Session, root: Structure) -> Lifetime:
             direct += group
         else:
             lifetimes.append(_by_history(session, group[0] if len(group) == 1 else gate(len(group), group)))
+    if len(groups) > 1 and any("simulated" in life.method for life in lifetimes):
+        return _by_graph(session, root)  # A simulated curve is too rough to integrate, so the whole is simulated.
     if direct or not lifetimes:
         lifetimes.append(_by_logic(session, direct[0] if len(direct) == 1 else gate(len(direct), direct)))
     found = lifetimes[0] if len(lifetimes) == 1 else laws.Earliest(lifetimes)
