@@ -47,9 +47,15 @@ def _sample(argument: Argument) -> None:
     shared_dimension(amounts, "make a sample of")
 
 
+def _life(argument: Argument) -> None:
+    dimension = kinds.positive(argument).dimension
+    if dimension and all(power < 0 for _, power in dimension):
+        raise argument.wrong("a time", "the rate 1e-3 /h is the mean time `1 / (1e-3 /h)`")
+
+
 _CHECKS: dict[str, Callable[[Argument], Any]] = {
-    "finite": kinds.finite,
     "positive": kinds.positive,
+    "a life": _life,
     "not negative": kinds.not_negative,
     "positive and plain": _of_kind(kinds.PositiveReal),
     "a probability": _of_kind(kinds.Probability),
@@ -80,12 +86,20 @@ def _is_list(call: Call, x: Anything) -> Value:
 
 
 @_private
+def _is_function(call: Call, x: Anything) -> Value:
+    """`_is_function(x)`"""
+    return isinstance(x, Function)
+
+
+@_private
 def _must_be(call: Call, what: Text, **arguments: Placed) -> Value:
     """`_must_be("positive", name = value, ...)`
 
     Refuses the arguments that are given and are not of this kind, in the words of any built-in.
     """
     for argument in arguments.values():
+        if isinstance(argument.value, list) and what not in ("a list", "a sample"):
+            raise argument.wrong("a single value", "for several cases, loop: `[... for x in xs]`")
         if argument.value is not None:
             _CHECKS[what](argument)
     return True
@@ -140,7 +154,7 @@ def _shown(values: list[Value], unit: units.Unit) -> list[Value]:
 def _words(call: Call, *parts: Anything) -> Value:
     """`_words(parts...)`
 
-    Like `text`, with numbers to six digits and in the model's own units.
+    Like `text`, with numbers in the model's own units, and to six digits unless that would hide a count or a risk.
     """
 
     def word(part: Value) -> str:
@@ -149,7 +163,9 @@ def _words(call: Call, *parts: Anything) -> Value:
         if not is_number(part):
             return str(part).lower() if isinstance(part, bool) else str(part)
         unit = _unit(call, [part])
-        return str(part) if type(part) is int else f"{_shown([part], unit)[0]:.6g} {unit.text}".rstrip()
+        number = _shown([part], unit)[0]
+        digits = 15 if type(number) is int or 0.9999 < number < 1 else 6
+        return f"{number:.{digits}g} {unit.text}".rstrip()
 
     return "".join(map(word, parts))
 
