@@ -12,7 +12,7 @@ from relspec.language.symbolic import formula_in_time, with_time
 from relspec.language.values import Function, Quantity, Symbolic
 from relspec.model.stresses import Segment, Stress
 from relspec.syntax import tree
-from relspec.units import Dimension
+from relspec.units import Dimension, Unit
 
 
 def function_as_stress(function: Function, call: Call, name: str) -> Stress:
@@ -31,6 +31,7 @@ class _Builder:
         self.frame = frame
         self.loads: list[Quantity | Symbolic] = []
         self.time: Dimension | None = None
+        self.time_unit: Unit | None = None
 
     def amount(self, node: tree.Expression, name: str) -> Quantity:
         argument = Argument(evaluate(node, self.frame), name, Call(self.frame, node, {}), node.span)
@@ -43,7 +44,7 @@ class _Builder:
             return math.inf
         amount = self.amount(node.duration, "the duration")
         if self.time is None and not amount.is_zero:
-            self.time = amount.dimension
+            self.time, self.time_unit = amount.dimension, amount.unit
         return float(in_dimension(amount, self.time or units.NONE, "the duration", node.duration.span))
 
     def add_load(self, load: Quantity | Symbolic) -> terms.Term:
@@ -114,4 +115,5 @@ def stress(block: tree.Block, frame: Frame, name: str) -> Stress:
         dimension=shared_dimension(builder.loads, "combine loads of"),
         unit=next((load.unit for load in builder.loads if isinstance(load, Quantity) and load.unit), None),
         time=builder.time,
+        time_unit=builder.time_unit,
     )

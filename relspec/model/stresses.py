@@ -21,3 +21,5 @@ class Stress(Description):
     """The unit in which the load was first written."""
     time: Dimension | None
     """That of its time, or None for a load that is held for ever."""
+    time_unit: Unit | None = None
+    """The unit in which a duration was first written."""

@@ -1,0 +1,57 @@
+"""Takes stresses, and gives the history of loads that the exposure solvers follow."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from relspec import terms, units
+from relspec.language.values import Quantity, show
+from relspec.model.stresses import Stress
+from relspec.solvers.accuracy import Floats
+
+if TYPE_CHECKING:
+    from relspec.solvers.exposure.history import History, Profile
+    from relspec.solvers.exposure.rule import ExposureRule
+
+
+def exposure_rule(stresses: Sequence[Stress], times: Floats) -> "ExposureRule":
+    """A rule for the integrals, from 0 to each of the `times`, of any smooth function of these loads."""
+    from relspec.solvers.exposure.rule import rule_for
+
+    return rule_for(history_of(stresses), np.ravel(times).astype(float))
+
+
+def history_of(stresses: Sequence[Stress]) -> "History":
+    from relspec.solvers.exposure.history import History
+
+    return History([_profile(stress) for stress in stresses])
+
+
+@lru_cache(maxsize=64)
+def _profile(stress: Stress) -> "Profile":
+    from relspec.library.solving.lifetimes import function_of_time
+    from relspec.solvers.exposure.history import Formula, Profile
+
+    lines, formulas = [], {}
+    for at, segment in enumerate(stress.segments):
+        straight = _straight(segment.load)
+        lines.append((segment.duration, *(straight or (0.0, 0.0))))
+        if straight is None:
+            formulas[at] = Formula(*function_of_time(segment.load))
+    end = Quantity(math.fsum(line[0] for line in lines), stress.time or units.NONE, unit=stress.time_unit)
+    name = f"the stress `{stress.name}`" if stress.name else "the stress"
+    return Profile(np.array(lines), formulas, stress.repeats, name, show(end))
+
+
+def _straight(load: terms.Term) -> tuple[float, float] | None:
+    """The start and the slope of a `hold` or a `ramp`."""
+    if load.op == "constant":
+        return load.payload, 0.0
+    if load.op == "add" and len(load.operands) == 2:
+        start, rise = load.operands
+        if start.op == "constant" and rise.op == "multiply" and rise.operands[1:] == (terms.TIME,):
+            return (start.payload, rise.operands[0].payload) if rise.operands[0].op == "constant" else None
+    return None

@@ -1,0 +1,1 @@
+"""Life under loads that change in time, by cumulative exposure."""
