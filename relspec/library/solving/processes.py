@@ -1,6 +1,7 @@
 """The choice of a solver for a state graph: a Markov chain, else the age-density equations, else simulation."""
 
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 from relspec import terms
 from relspec.language.frames import Session, SimulationSettings
@@ -19,13 +20,24 @@ MOST_ASSEMBLED = 2_000_000
 """States up to which a structure is solved exactly, and beyond which it is simulated."""
 MOST_CLOCKED = 3_000
 """The same for a graph with clocks."""
+_MOST_WITHOUT_FALLBACK = 200
+"""Above this many states, a grid that meets its budget gives way to simulation. Below, the laws are the trouble."""
 
 
 class Rewritten(Process):
     """The process of a rewritten graph, asked about the events of the original."""
 
-    def __init__(self, inner: Process, origins: Origins) -> None:
-        self.inner, self._origins = inner, origins
+    def __init__(self, inner: Process, origins: Origins, fallback: Callable[[], Process] | None = None) -> None:
+        self.inner, self._origins, self._fallback = inner, origins, fallback and cache(fallback)
+
+    def _asked(self, question: str, rewards: Sequence[Reward], *times: Floats) -> Estimate:
+        try:
+            found: Estimate = getattr(self.inner, question)(self._translated(rewards), *times)
+        except LimitReached:
+            if self._fallback is None:
+                raise
+            found = getattr(self._fallback(), question)(rewards, *times)
+        return found
 
     def _translated(self, rewards: Sequence[Reward]) -> list[Reward]:
         def events(wanted: tuple[int, ...] | None) -> tuple[int, ...]:
@@ -36,13 +48,13 @@ class Rewritten(Process):
         return [r._replace(events=events(r.events)) if isinstance(r, Firings) else r for r in rewards]
 
     def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
-        return self.inner.at(self._translated(rewards), times)
+        return self._asked("at", rewards, times)
 
     def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
-        return self.inner.accumulated(self._translated(rewards), times)
+        return self._asked("accumulated", rewards, times)
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
-        return self.inner.long_run(self._translated(rewards))
+        return self._asked("long_run", rewards)
 
     def first_passage(self, target: Term) -> Lifetime:
         return self.inner.first_passage(target)
@@ -86,7 +98,10 @@ def _chosen(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term
             exact = MarkovProcess(new, space_of(session, new, stop, most))
         except LimitReached:
             exact = None
-    return Rewritten(exact, origins) if exact else _simulated(session, graph, lifetime)
+    if exact is None:
+        return _simulated(session, graph, lifetime)
+    is_large = hasattr(exact, "clocks") and exact.space.size > _MOST_WITHOUT_FALLBACK  # type: ignore[attr-defined]
+    return Rewritten(exact, origins, partial(_simulated, session, graph, lifetime) if is_large else None)
 
 
 def _dense(session: Session, graph: StateGraph, stop: Term | None) -> Process | None:
