@@ -1,0 +1,66 @@
+"""Takes the titles of a table's columns, and gives their names and the units in their brackets."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+from unicodedata import normalize
+
+from relspec import units
+from relspec.formats.grids import split_title
+from relspec.model.tables import spelling
+from relspec.units import Unit
+
+_TIME = re.compile(r"time|duration|life|interval|period|delay|mt[tb][fr]|(^|_)(t|age|ttf)(_|$)")
+_TEMPERATURE = re.compile(r"temp|ambient|(^|_)t[aj]?(_|$)")
+_CHOICE = re.compile(r"[FSCYNT]/[FSCYNT]", re.IGNORECASE)
+_MULTIPLE = re.compile(r"(?<![\w.])[x×]?(10+|1[,. ']000|1e[-+]?\d+)|'000|thousand|million", re.IGNORECASE)
+_ANY_CASE = {name.lower(): name for name in units.NAMES if len(name) > 1 and name not in ("MW", "Mcycles")}
+
+
+class Title(NamedTuple):
+    name: str
+    bracket: str
+    unit: Unit | None
+    """None if the brackets hold a remark."""
+
+    @property
+    def has_multiple(self) -> bool:
+        """Whether the brackets say something like `1000 h`, which changes every number."""
+        return self.unit is None and bool(_MULTIPLE.search(self.bracket))
+
+
+def read_titles(written: list[str], find: Callable[[str], Unit | None]) -> list[Title]:
+    """Columns that differ only in their brackets keep those in their names."""
+    # A raised digit is a power, which the plain form of a name would lose.
+    written = [normalize("NFKC", re.sub("([⁻¹²³⁴⁵⁶⁷⁸⁹]+)(?=.*[])]$)", r"^\1", title)) for title in written]
+    titles = [_title(title, find) for title in written]
+    uses = Counter(title.name for title in titles)
+    with_remarks = {title.name for title in titles if title.bracket and not title.unit}
+    return [
+        # Beside `Load (max)`, `Load (min)` is not in minutes.
+        Title(whole, title.bracket, None if title.name in with_remarks else title.unit)
+        if uses[title.name] > 1
+        else title
+        for title, whole in zip(titles, written, strict=True)
+    ]
+
+
+def _title(written: str, find: Callable[[str], Unit | None]) -> Title:
+    name, bracket = split_title(written)
+    text = re.sub(r"^in |\.$", "", bracket.replace("−", "-"))
+    text = re.sub(r"^(?:°|o|deg\.?|degrees?) ?([CF])$", lambda match: f"deg{match[1].upper()}", text, flags=re.I)
+    text = re.sub(r" ?/ ?|(?:^| )per ", "/", text).replace("·", "*")
+    is_time = _TIME.search(spelling(name))
+    if text.upper() in ("C", "F") and _TEMPERATURE.search(spelling(name)):
+        text = f"deg{text.upper()}"
+    elif text in ("H", "S", "D") and is_time:
+        text = text.lower()
+    is_plural = written.lower().endswith(f"{name.lower()}(s)") and not is_time
+    if not text or is_plural or _CHOICE.fullmatch(text):
+        return Title(name, bracket, None)
+    try:
+        unit = units.parse_unit(text, lambda part: find(part) or find(_ANY_CASE.get(part.lower(), part)))
+    except units.UnknownUnit:
+        return Title(name, bracket, None)
+    return Title(name, bracket, unit)

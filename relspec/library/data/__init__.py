@@ -1,0 +1,1 @@
+"""What `read` needs only when a model reads a file."""
