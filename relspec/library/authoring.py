@@ -23,7 +23,7 @@ from relspec.model.laws import Law
 from relspec.model.stresses import Stress
 from relspec.model.tables import Table
 
-_FILES = ("plans", "forced", "ageing")
+_FILES = ("plans", "forced", "ageing", "small_samples")
 _MOST_ROWS = 60
 _LARGEST_COUNT = 2**50
 _WEIBULL_RULING = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9)
@@ -162,6 +162,8 @@ def _words(call: Call, *parts: Anything) -> Value:
             return f"[{', '.join(map(word, part))}]"
         if not is_number(part):
             return str(part).lower() if isinstance(part, bool) else str(part)
+        if quantity(part).is_unsolved:
+            needs_solving(call)
         unit = _unit(call, [part])
         number = _shown([part], unit)[0]
         digits = 15 if type(number) is int or 0.9999 < number < 1 else 6
