@@ -1,0 +1,73 @@
+"""What a whole run costs, each against its own baseline: `python -m tests.benchmarks.runs`."""
+
+import sys
+
+from tests.benchmarks.timing import ROOT, SHARED, compare, need_shared, python, relspec, timed, written
+
+
+def small_runs():
+    need_shared()
+    models, page = SHARED / "acceptance", written("report.html", "")
+    plain = relspec(models / "blocks.rel", repeats=7)
+    compare("blocks.rel", plain, python("import numpy, scipy.sparse.linalg, pydantic, lark", repeats=7), "imports")
+    compare("with its report", relspec(models / "blocks.rel", "--html", page, repeats=5), plain, "without")
+    text = (models / "blocks.rel").read_text().replace(
+        "20000 h", "wear"
+    ) + "param wear = 20000 h ~ uniform(1e4 h, 3e4 h)\n"
+    for measure in ("r", "mttf"):
+        sampled = written("sampled.rel", f"{text}result u = uncertainty({measure}, samples = 10000)")
+        compare(f"10,000 samples of `{measure}`", relspec(sampled, repeats=5), plain, "without")
+    clocks, rates = (relspec(models / name, repeats=5) for name in ("replacement.rel", "markov.rel"))
+    compare("replacement.rel", clocks, rates, "markov.rel")
+
+
+def library():
+    bare = relspec(written("bare.rel", "result x = 1"), repeats=7)
+    for path in sorted((ROOT / "relspec" / "library" / "std").glob("*.rel")):
+        cost = relspec(written("import.rel", f"import std.{path.stem}\nresult x = 1"), repeats=5)
+        print(f"import std.{path.stem}: {cost.seconds - bare.seconds:+.3f} s on {bare.seconds:.2f} s")
+    for path in sorted((ROOT / "models").rglob("*.rel")):
+        print(f"{path.relative_to(ROOT)} with its report: {relspec(path, '--html', written('report.html', ''))}")
+
+
+def growth():
+    def lines(count):
+        parts = "".join(
+            f"component a{i} {{ life = weibull(shape = 1.5, scale = {1e6 + i} h) }}\n"
+            f"component b{i} {{ life = exponential(rate = {i + 1} FIT) }}\n"
+            f"system s{i} = a{i} or b{i}\nresult r{i} = reliability(s{i}, 1 yr)\n"
+            for i in range(count // 4)
+        )
+        return f"{parts}result r = reliability(all([{', '.join(f's{i}' for i in range(count // 4))}]), 1 yr)"
+
+    def chain(count):
+        return "".join(f"let a{i + 1} = a{i} + 1\n" for i in range(count)) + f"param a0 = 1\nresult x = a{count}"
+
+    for label, text, small in (("lines", lines, 2_000), ("chained definitions", chain, 500)):
+        few, many = (relspec(written("large.rel", text(count))) for count in (small, 10 * small))
+        compare(f"{10 * small:,} {label}", many, few, f"{small:,}")
+
+
+def cores():
+    model = written(
+        "heavy.rel",
+        """param rate = 0.001 /h
+        states fleet {
+          var failed[i in 1..17] = false
+          event fail[i in 1..17] when not failed[i] at rate * (1 + i / 10) do failed[i] = true
+          event repair[i in 1..17] when failed[i] at 0.1 /h / count(failed) do failed[i] = false
+          up when count(failed) <= 3
+        }
+        result down = unavailability(fleet, 1000 h)""",
+    )
+    sweep = sys.executable, "-m", "relspec", "sweep", model, "--vary", "rate=grid(1e-3 /h, 2e-3 /h, 40)", "--json", "-"
+    one, two = (timed(*sweep, "--jobs", jobs) for jobs in (1, 2))
+    assert one.output == two.output
+    print(
+        f"a sweep of 40 points: one core {one.seconds:.1f} s, two {two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times faster"
+    )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("small_runs", "library", "growth", "cores"):
+        globals()[name]()

@@ -1,0 +1,64 @@
+"""Timing whole processes, for the benchmarks in this folder."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared"
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, {self.megabytes:.0f} MB"
+
+    @property
+    def values(self):
+        return {name: result["value"] for name, result in json.loads(self.output)["results"].items()}
+
+
+def timed(*command, repeats=1):
+    """The best wall-clock time of a command, and its peak memory."""
+    costs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"failed: {command}")
+        costs.append(Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, output))
+    return min(costs)
+
+
+def python(script, repeats=1):
+    return timed(sys.executable, "-c", script, repeats=repeats)
+
+
+def relspec(model, *options, repeats=1):
+    return timed(sys.executable, "-m", "relspec", "run", model, "--json", "-", *options, repeats=repeats)
+
+
+def written(name, text):
+    path = Path(SCRATCH.name, name)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def compare(label, ours, peer, name):
+    print(f"{label}: {ours}; {name} {peer}; ours / theirs {ours.seconds / peer.seconds:.2f}", flush=True)
+
+
+def need_shared():
+    if not SHARED.is_dir():
+        raise SystemExit("this benchmark needs the reference models in ../shared")
