@@ -5,6 +5,7 @@ A column is one long text, so that a million cells cost a few passes of a regula
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +99,7 @@ def numbers(cells: str, mark: str) -> Floats:
     cells = cells.replace(",", ".").replace(SURE_POINT, ".")
     # Twice, since neighbouring empty cells share a line break.
     cells = cells.replace("\n\n", "\nnan\n").replace("\n\n", "\nnan\n")
-    return np.concatenate([np.fromiter(map(float, block), float, len(block)) for block in blocks(cells)] or [[]])
+    return np.fromiter(map(float, chain.from_iterable(blocks(cells))), float)
 
 
 def pieces(lines: str) -> Iterator[str]:

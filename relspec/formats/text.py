@@ -69,4 +69,6 @@ def _unicode_form(data: bytes) -> str | None:
             return encoding
     # Without a mark, UTF-16 shows by the zero byte of each digit, space and line break.
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if 32 * (even + odd - 1) < len(data[:4096]):
+        return None
     return "utf-16-le" if odd > 4 * even else "utf-16-be" if even > 4 * odd else None

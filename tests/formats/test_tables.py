@@ -129,9 +129,15 @@ REFUSED = [
     ("x\n1\n", 'sheet = "Runs"'),
     ("x\n1\n", 'encoding = "klingon"'),
     (b"x\n\x81\x8d\n", ""),
+    ("x,y\n1,a\0b\n", ""),
     (b"PK\x03\x04 cut short", ""),
 ]
-WARNED = [("имя\nнасос\n".encode("cp1251"), ""), ("x\n1E5\n", ""), ("x (1000 h)\n1\n", 'x = "h"')]
+WARNED = [
+    ("x,y\na,1\nb,2\nTotal,3\n", ""),
+    ("имя\nнасос\n".encode("cp1251"), ""),
+    ("x\n1E5\n", ""),
+    ("x (1000 h)\n1\n", 'x = "h"'),
+]
 
 
 def test_messages(update_goldens):

@@ -116,7 +116,7 @@ def test_the_old_binary_format():
 
 def test_a_share_under_a_title_in_per_cent_is_doubted():
     name = xlsx(Runs=[["Loss (%)"], [0.05]])
-    found, _ = refusal(f'result x = size(read("{name}")) / 0').diagnostics
+    _, found = refusal(f'result x = size(read("{name}")) / 0').diagnostics
     assert (found.code, found.message, found.hint) == (
         "per-cent-cells",
         "in `a.xlsx`, column `Loss (%)`, a cell that holds 0.05 is read as 0.05 %",

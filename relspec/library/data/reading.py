@@ -38,6 +38,7 @@ def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
     titles = read_titles([column.title for column in raw.columns], partial(_find_unit, call))
     arguments = _arguments(call, raw, [title.name for title in titles], asked)
     _check_code_page(call, raw)
+    _check_totals(call, raw)
     reader, columns, mistakes = Columns(raw, settings.decimal, call.warn), {}, Mistakes()
     for column, title in zip(raw.columns, titles, strict=True):
         key = arguments.get(title.name)
@@ -100,6 +101,15 @@ def _check_code_page(call: Call, raw: RawTable) -> None:
             message = f"`{raw.file}` is not UTF-8; read as Western European, row {line} has `{found.cell}`"
             hint = 'if that is right, write `encoding = "cp1252"`; if not, name its code page, such as "cp1251"'
             return call.warn("code-page", message, hint)
+
+
+def _check_totals(call: Call, raw: RawTable) -> None:
+    for column in raw.columns:
+        last = column.cells[-200:].split("\n")[1:-1][-3:]
+        for row, cell in enumerate(last, len(raw.lines) - len(last)):
+            if row and re.fullmatch(r"(grand )?totals?:?|(sum|average|mean):?", cell, re.IGNORECASE):
+                message = f"{raw.place(column, row)}: `{cell}` looks like a summary, but its row is read as data"
+                return call.warn("summary-row", message, "remove the row if it sums up the others")
 
 
 def _column(call: Call, reader: Columns, column: RawColumn, title: Title, asked: str | None) -> Column:
