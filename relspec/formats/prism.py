@@ -192,7 +192,7 @@ class _Writer:
             if (weight := weight_of(event)) is terms.ZERO or event.guard is terms.FALSE:
                 continue
             guard = event.guard
-            if weight.op != "constant":  # Where the weight is 0 the updates need not be in range.
+            if weight.op != "constant" and not self.graph.discrete:  # At a rate of 0 an update may be out of range.
                 guard = terms.joined("and", [guard, terms.term("<", terms.ZERO, weight)])
             try:
                 changes = (f"({self.variables[at].text}' = {self._value(at, self._of(x))})" for at, x in event.updates)

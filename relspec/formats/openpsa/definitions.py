@@ -102,7 +102,8 @@ class Model:
     def _enrol(self, group: Definition) -> None:
         """A group defines its members, unless they are declared without a probability."""
         self.members[group] = []
-        for element in (member for part in group.body if part.tag == "members" for member in part.children):
+        group.body = [part for part in group.body if part.tag != "members"]
+        for element in (member for part in group.element.children if part.tag == "members" for member in part.children):
             member = next(self._candidates("event", element.get("name"), group.scope), None)
             if not member or member.kind != "basic-event" or member.body or member.group:
                 member = self._add(
@@ -111,7 +112,6 @@ class Model:
             member.group = group
             member.uses.append(group)
             self.members[group].append(member)
-        group.body = [part for part in group.body if part.tag != "members"]
 
     def _candidates(self, space: str, name: str, scope: tuple[str, ...]) -> Iterator[Definition]:
         """In the same container, then public or by its full path, then in the containers further out."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.formats.elements import Element
@@ -17,6 +17,8 @@ DEVIATES = {f"{law}-deviate": (2,) for law in ("uniform", "normal", "gamma", "be
     "lognormal-deviate": (2, 3),
     "histogram": (),
 }
+
+_Allowed = Mapping[str, tuple[int, ...] | None]
 
 # How many arguments each element takes; an empty entry means one or more.
 _FORMULAS: dict[str, tuple[int, ...]] = (
@@ -34,7 +36,7 @@ _EXPRESSIONS: dict[str, tuple[int, ...]] = {
 }
 _DATA = ["define-basic-event", "define-house-event", "define-parameter", "define-CCF-group"]
 _TREE = dict.fromkeys([*_DATA, "define-gate", "define-component"])
-_CONTENTS: dict[str, dict[str, tuple[int, ...] | None] | dict[str, tuple[int, ...]] | dict[str, None]] = {
+_CONTENTS: dict[str, _Allowed] = {
     "opsa-mef": _TREE | dict.fromkeys(["define-fault-tree", "model-data"]),
     "define-fault-tree": _TREE,
     "define-component": _TREE,
@@ -94,7 +96,7 @@ def truth_in(element: Element) -> str:
     return "true" if text in ("true", "1") else "false"
 
 
-def violations(element: Element, allowed: dict[str, object] | None = None) -> Iterator[Mistake]:
+def violations(element: Element, allowed: _Allowed | None = None) -> Iterator[Mistake]:
     """Of an element that is in its place. `allowed` is what its parent may hold, which holds for an operator too."""
     tag, inside = element.tag, _CONTENTS.get(element.tag, allowed or {})
     yield from _own_violations(element)
@@ -105,13 +107,12 @@ def violations(element: Element, allowed: dict[str, object] | None = None) -> It
             hint = "a `<histogram>` is a lower bound and then bins; a `<switch>` is cases and then a default"
             yield Mistake("misplaced", f"expected `<{paired}>`, but got `<{child.tag}>`", hint, child.span)
         elif paired or child.tag in inside or (described and child.tag in DESCRIPTIONS):
-            yield from _miscount(child, (2,) if paired else inside.get(child.tag))  # type: ignore[arg-type]
-            yield from violations(child, inside)  # type: ignore[arg-type]
+            yield from _miscount(child, (2,) if paired else inside.get(child.tag))
+            yield from violations(child, inside)
         else:
             name = f" `{child.attributes['name']}`" if "name" in child.attributes else ""
-            hint = nearest(child.tag, inside, "remove it: relspec reads fault trees with their data, and no more")
-            if child.tag.startswith("define-") and child.tag not in _TREE:
-                hint = "remove it: relspec reads fault trees with their data, and no more"
+            hint = "remove it: relspec reads fault trees with their data, and no more"
+            hint = hint if child.tag.startswith("define-") else nearest(child.tag, inside, hint)
             yield Mistake("unsupported", f"`<{child.tag}>`{name} is not supported in `<{tag}>`", hint, child.span)
     if tag in _BODIES:
         yield from _miscount(element, _BODIES[tag])

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import cache
 from xml.parsers import expat
@@ -69,6 +70,8 @@ class _Writer:
         self.gates: list[list[str]] = []
         self.data: list[list[str]] = []
         self._known: dict[Hashable, str] = {}
+        self._same: dict[str, str] = {}
+        """For a gate that only passes an event on, that event."""
 
     def text(self, root: Structure, name: str) -> str:
         parts = in_order([root])
@@ -99,24 +102,37 @@ class _Writer:
         label = [f"<label>{escaped(one_line(text))}</label>"] if text.strip() and text != name else []
         lines = [f'<define-{kind} name="{name}">', *(f"  {line}" for line in [*label, *body]), f"</define-{kind}>"]
         (self.gates if kind == "gate" else self.data).append(lines)
-        return f'<{kind} name="{name}"/>'
+        reference = f'<{kind} name="{name}"/>'
+        if kind == "gate" and len(body) == 1:
+            self._same[reference] = self._same.get(body[0], body[0]) if body[0].endswith("/>") else reference
+        return reference
 
     def _formula(self, part: Structure, inputs: list[str]) -> list[str]:
-        """In failure logic. Strict readers want two distinct arguments or more, and `atleast` only where it must be."""
+        """In failure logic."""
         if isinstance(part, Negation):
             return [_tagged("not", *inputs)]
-        least = len(inputs) - (part.k if isinstance(part, Gate) else 1) + 1
+        return self._vote(len(inputs) - (part.k if isinstance(part, Gate) else 1) + 1, inputs)
+
+    def _vote(self, least: int, inputs: list[str]) -> list[str]:
+        """Strict readers want two distinct arguments or more, and `atleast` only where it must be."""
         if not 1 <= least <= len(inputs):
             value = str(least < 1).lower()
             return [self._define("house-event", f"always_{value}", [f'<constant value="{value}"/>'])]
         if least in (1, len(inputs)):
-            tag, attributes, inputs = "or" if least == 1 else "and", "", list(dict.fromkeys(inputs))
-        else:
-            tag, attributes, first = "atleast", f' min="{least}"', dict[str, int]()
-            inputs = [
-                x if first.setdefault(x, at) == at else self._define("gate", "", [x]) for at, x in enumerate(inputs)
-            ]
-        return inputs if len(inputs) == 1 else [f"<{tag}{attributes}>", *(f"  {x}" for x in inputs), f"</{tag}>"]
+            tag, inputs = "or" if least == 1 else "and", list(dict.fromkeys(inputs))
+            return inputs if len(inputs) == 1 else [f"<{tag}>", *(f"  {x}" for x in inputs), f"</{tag}>"]
+        meant = [self._same.get(x, x) for x in inputs]
+        ((common, count),) = Counter(meant).most_common(1)
+        if count == 1:
+            return [f'<atleast min="{least}">', *(f"  {x}" for x in inputs), "</atleast>"]
+        # SCRAM miscounts an argument that votes twice, even through a gate, so take it failed and working in turn.
+        rest = [x for x in meant if x != common]
+        return self._vote(1, [self._gate(2, [common, self._gate(least - count, rest)]), self._gate(least, rest)])
+
+    def _gate(self, least: int, inputs: list[str]) -> str:
+        if (key := ("gate", least, *inputs)) not in self._known:
+            self._known[key] = self._define("gate", "", self._vote(least, inputs))
+        return self._known[key]
 
     def _unit(self, unit: Component) -> str:
         """Each common cause is a basic event of its own, which needs no option in the other tool."""
