@@ -45,7 +45,7 @@ def bounds(
     if call.session.checking:
         return _each(centre, lambda value, _: [unsolved(call, value.dimension)] * 2, lambda whole: whole)
     if call.frame.scenario.changes.keys() & trace.fits.keys():
-        raise Mistake("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
+        raise Limit("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
     fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
     region = Region(fits)
 

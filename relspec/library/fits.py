@@ -43,7 +43,7 @@ LifeTable = Annotated[Table, Kind(_life_table, single=False)]
 
 
 @builtin(fits=True)
-def fit(call: Call, data: LifeTable, law: Annotated[str, Kind(_family)], **options: Placed) -> Value:
+def fit(call: Call, /, data: LifeTable, law: Annotated[str, Kind(_family)], **options: Placed) -> Value:
     """`fit(data, weibull)`, `fit(data, weibull, shape = 2)`, `fit(data, lognormal, temp = arrhenius, ...)`
 
     The maximum-likelihood fit of `exponential`, `weibull`, `lognormal`, `normal`, `loglogistic` or `gamma`. `data` is a
@@ -98,7 +98,7 @@ def _check_effects(call: Call, analysis: "Analysis", effects: dict[str, Any]) ->
 
 
 @builtin()
-def rank_laws(call: Call, data: LifeTable, **stresses: Placed) -> Value:
+def rank_laws(call: Call, /, data: LifeTable, **stresses: Placed) -> Value:
     """`rank_laws(data)`, `rank_laws(data, temp = arrhenius, ...)`
 
     Every law that `fit` knows, as a table from the lowest AIC up: `law`, `aic`, its `difference` from the best,

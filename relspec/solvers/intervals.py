@@ -45,7 +45,7 @@ class Region:
         """For each fit, the unit vectors along its axes, both ways."""
         return [np.vstack([axes, -axes]) for axes in np.split(np.eye(self.size), self._ends[:-1])]
 
-    def _depth(self, z: Floats) -> float:
+    def depth(self, z: Floats) -> float:
         """The root of the deviance, which is nearly the length of `z`."""
         drop = self._top - sum(fit.loglik(own) for fit, own in zip(self._fits, self.parameters(z), strict=True))
         return math.sqrt(2 * max(drop, 0.0))
@@ -54,7 +54,7 @@ class Region:
         """How far along a unit vector the root of the deviance stays below `radius`, by secants within a bracket."""
         near, far, before, x = 0.0, math.inf, (0.0, -radius), self._last_reach * radius
         for turn in count():
-            gap = self._depth(x * direction) - radius
+            gap = self.depth(x * direction) - radius
             near, far = (x, far) if gap < 0 else (near, x)
             guess = x - gap * (x - before[0]) / (gap - before[1]) if gap != before[1] else math.nan
             if abs(gap) < 1e-7 * radius and abs(guess - x) < 1e-6 * x:
@@ -91,18 +91,20 @@ def greatest(function: Callable[[Floats], float], region: Region, radius: float,
 
     Formula: quasi-Newton search over v, at the point sin(π|v|/2) of the way to the boundary in the direction of v, so
         that a greatest value inside the region is found as well as one on its edge. It starts along `slope`, and along
-        the best axis of each fit, since parts in series give a peak for each. A simplex takes over at kinks and steps.
-    Assumes: the region is star-shaped about the estimate, as it is for a concave log-likelihood.
+        the best axis of each fit, since parts in series give a peak for each. If it stalls, a constrained search
+        follows a region that bends out of sight of the estimate, and a simplex takes over at kinks and steps.
+    Assumes: the region is connected, as it is for a concave log-likelihood.
     Error: the gain that the search's own quadratic model still promises, or that a fresh simplex still made.
     Reference: W. Q. Meeker and L. A. Escobar (1995), The American Statistician 49, 48-53.
     """
     centre = function(np.zeros(region.size))
 
-    def gain(v: Floats) -> float:
+    def point(v: Floats) -> Floats:
         norm = float(np.linalg.norm(v))
-        if not norm:
-            return 0.0
-        return function(v / norm * region.reach(v / norm, radius) * abs(math.sin(math.pi * norm / 2))) - centre
+        return v / norm * region.reach(v / norm, radius) * abs(math.sin(math.pi * norm / 2)) if norm else v
+
+    def gain(v: Floats) -> float:
+        return function(point(v)) - centre
 
     groups = [slope[None] / np.linalg.norm(slope)] if slope.any() else []
     groups += region.blocks()
@@ -117,7 +119,12 @@ def greatest(function: Callable[[Floats], float], region: Region, radius: float,
         peaks += [_ascend(lambda v: gain(v) / scale, group[own.argmax()], own.max() / scale, peaks)]
     peak = max(peaks, key=lambda found: found.value - min(found.error, 100 * _SETTLED))
     if peak.error > 100 * _SETTLED and peak.value < np.inf:
-        peak = _crawl(lambda v: gain(v) / scale, peak)
+        rounded = _round_the_bend(lambda z: (function(z) - centre) / scale, region, radius, point(peak.place))
+        if rounded.error < 1000 * _SETTLED * max(1.0, peak.value) and rounded.value > peak.value - 100 * _SETTLED:
+            peak = rounded
+        else:
+            peak = _crawl(lambda v: gain(v) / scale, peak)
+            _check_in_sight(region, radius, peak.place / np.linalg.norm(peak.place))
     return centre + max(peak.value, 0.0) * scale, (peak.error + _SETTLED) * scale if peak.value < np.inf else 0.0
 
 
@@ -152,6 +159,37 @@ def _ascend(height: Callable[[Floats], float], v: Floats, value: float, known: l
     return _Peak(value, np.inf, v)
 
 
+def _round_the_bend(height: Callable[[Floats], float], region: Region, radius: float, z: Floats) -> _Peak:
+    """Sequential quadratic programming. The error follows from the slope that is left along the boundary."""
+    from scipy.optimize import minimize
+
+    def room(z: Floats) -> float:
+        return 1 - min(region.depth(z) / radius, 10.0) ** 2
+
+    def loss(z: Floats) -> float:
+        return -height(z) if room(z) > -1 else 0.0
+
+    limit, options = {"type": "ineq", "fun": room}, {"ftol": 1e-11, "maxiter": 60}
+    with np.errstate(all="ignore"):
+        z = minimize(loss, z, method="SLSQP", jac="3-point", constraints=limit, options=options).x
+        down, inwards = (np.array([f(z + x) - f(z - x) for x in 1e-5 * np.eye(len(z))]) / 2e-5 for f in (loss, room))
+        price = down @ inwards / (inwards @ inwards)
+        left = np.linalg.norm(down - price * inwards)
+        error = 10 * left**2 / np.linalg.norm(down) * np.linalg.norm(z) + price * abs(room(z))
+    return _Peak(-loss(z), float(error) if price > 0 else np.inf, z)
+
+
+def _check_in_sight(region: Region, radius: float, direction: Floats) -> None:
+    """Refuse if a ray near this direction leaves the region and comes back to it."""
+    tilts = np.random.default_rng(0).standard_normal((20 * region.size, region.size))
+    for ray in direction + tilts * np.geomspace(1e-3, 0.5, len(tilts))[:, None]:
+        ray = ray / np.linalg.norm(ray)
+        depths = np.array([region.depth(ray * x) for x in region.reach(ray, radius) * np.geomspace(0.2, 5, 15)])
+        if np.any((depths < radius * 0.999) & (np.maximum.accumulate(depths) > radius * 0.9999)):
+            message = "the confidence region is too crooked for this bound to be found"
+            raise LimitReached(message, "lower the confidence, hold a parameter fixed, or add failures")
+
+
 def _crawl(height: Callable[[Floats], float], peak: _Peak) -> _Peak:
     """Without derivatives: scattered trials on the boundary, then fresh simplexes until one gains nothing."""
     from scipy.optimize import minimize
@@ -170,5 +208,7 @@ def _crawl(height: Callable[[Floats], float], peak: _Peak) -> _Peak:
         options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 10 * _SETTLED, "maxfev": 200 * size}
         with np.errstate(invalid="ignore"):
             found = minimize(lambda x: -height(x), v, method="Nelder-Mead", options=options)
-        gained, value, v = -found.fun - value, -found.fun, found.x
+        gained = abs(found.fun + value)
+        if -found.fun > value:
+            value, v = -found.fun, found.x
     return _Peak(value, gained, v)

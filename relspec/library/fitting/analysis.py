@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from relspec.solvers.fitting.exposure import Path
 from relspec.solvers.fitting.likelihood import Fit, maximise
 from relspec.solvers.fitting.sample import Sample
 
-_MOST_FITS = 512
+_FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets nothing fail"
 
 
 class Analysis(NamedTuple):
@@ -67,7 +68,7 @@ class _Content:
 def analysed(call: Call, table: Table, name: str, options: Options) -> Analysis:
     """The same data and options always give the same `fit`, which is how `bounds` finds it again."""
     key = table, name, options.key
-    found: Analysis = call.session.cached("analyses", key, lambda: _analyse(call, table, name, options), 32)
+    found: Analysis = call.session.cached("analyses", key, lambda: _analyse(call, table, name, options), 8)
     for remark in found.data.remarks:
         call.warn(*remark)
     return found
@@ -89,10 +90,10 @@ def _analyse(call: Call, table: Table, name: str, options: Options) -> Analysis:
     blocks = tuple(block.start for block in (sample.right, sample.left, sample.open))
     histories = [x for path in paths for x in (path.nodes, path.integrate(np.arctan(path.nodes)))]
     content = _Content((law, held, blocks, sample.log_widths), [sample.times, sample.counts, covariates, *histories])
+    # A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all.
+    fits = call.session.cached("fits", "in use", WeakValueDictionary)
     try:
-        fit = call.session.cached(
-            "fits", content, lambda: maximise(law.family, sample, covariates, held, paths), _MOST_FITS
-        )
+        fit = fits.get(content) or fits.setdefault(content, maximise(law.family, sample, covariates, held, paths))
     except NoMaximum as reason:
         raise Mistake("no-maximum", *_explained(reason, law, data, relations, loads, sample)) from None
     spans = [np.concatenate([own, *more]) for own, more in zip(loads, seen, strict=True)]
@@ -122,9 +123,8 @@ def _informative_rows(law: Fittable, data: LifeData, relations: list[Relation]) 
         silent |= (low == 0) & (high == np.inf)
     for found in relations:
         if found.idles:
-            problem = "under an inverse power nothing fails at a load of 0, but this row has"
             wrong = (found.steady == 0) & (high < np.inf) & ~silent
-            refuse_rows(table, found.column, wrong, problem, "use `log_linear`, or remove the row")
+            refuse_rows(table, found.column, wrong, _FAILED_IDLE, "use `log_linear`, or remove the row")
             silent |= found.steady == 0
     return np.flatnonzero(~silent) if silent.any() else None
 
@@ -185,9 +185,8 @@ def _check_loads(found: Relation, profile: Stress, loads: Floats) -> None:
 def _check_ageing(data: LifeData, found: Relation, sample: Sample, rows: Any, unaged: Any, idle: Any) -> None:
     by_then = (unaged >= sample.close.start) | ((unaged >= sample.left.start) & (unaged < sample.left.stop))
     for point in (*idle[idle < sample.exact.stop], *unaged[by_then]):
-        problem = "under an inverse power nothing fails at a load of 0, but this row has"
         raise bad_cell(
-            data.table, found.column, rows[point], problem, "give the interval in which it failed under load"
+            data.table, found.column, rows[point], _FAILED_IDLE, "give the interval in which it failed under load"
         )
 
 

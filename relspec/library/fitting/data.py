@@ -43,18 +43,12 @@ class LifeData(NamedTuple):
     """Row for row, in `unit`."""
     unit: Unit
     """As the times were written. A temperature is counted from absolute zero in steps of that size."""
+    failures: int
+    suspensions: int
     columns: dict[str, str]
     """The title of each column that was used, by what it stands for."""
     remarks: list[tuple[str, str, str]]
     """The code, message and hint of each warning."""
-
-    @property
-    def failures(self) -> int:
-        return int(self.lives.counts @ (self.lives.high < np.inf))
-
-    @property
-    def suspensions(self) -> int:
-        return int(self.lives.counts.sum()) - self.failures
 
     @property
     def time_column(self) -> str:
@@ -96,7 +90,9 @@ def life_data(table: Table, stresses: Collection[str] = ()) -> LifeData:
         hint = f"if one of them holds that, name it {listed(missing, 'or')}"
         hint = hint if unused[1:] else hint.replace("one of them", "it")
         remarks.append(("unused-columns", f"{message}; {listed(unused)} went unused", hint))
-    return LifeData(table, Lives(low, high, _counts(table, names.get("count"))), unit, names, remarks)
+    counts = _counts(table, names.get("count"))
+    failures = int((counts * (high < np.inf)).sum())
+    return LifeData(table, Lives(low, high, counts), unit, failures, int(counts.sum()) - failures, names, remarks)
 
 
 def _find_columns(table: Table, stresses: Collection[str]) -> dict[str, str]:

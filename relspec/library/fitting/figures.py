@@ -163,7 +163,9 @@ def _probability_plot(call: Call, analysis: Analysis, levels: list[tuple[Floats,
         y = height(-np.log1p(-failed))
         series += [Series(label="", x=_shown(data, x), y=y, style="points", colour=colour)] * bool(len(x))
     ticks = tuple((float(height(-np.log1p(-np.array(p / 100)))), f"{p:g}") for p in _PERCENTS)
-    across = Axis(label=data.time_column, unit=data.unit.text, scale="linear" if paper == "normal" else "log")
+    across = Axis(
+        label=data.columns.get("time", "time"), unit=data.unit.text, scale="linear" if paper == "normal" else "log"
+    )
     up = Axis(label="failed", unit="%", scale="linear", ticks=ticks)
     return Chart(caption=caption, x=across, y=up, series=tuple(series))
 
@@ -197,7 +199,7 @@ def _life_against_stress(call: Call, analysis: Analysis, at: int) -> Chart:
         line, low, high = map(np.exp, _band(analysis, curve))
         band = {"low": low, "high": high} if share == 0.5 else {"style": "dashed"}
         series.append(Series(label=f"{100 * share:g} % failed", x=x, y=line, **band))
-    caption = f"Life against {found.name}, with pointwise 95 % Wald bounds on the median."
+    caption = f"Life against `{found.name}`, with pointwise 95 % Wald bounds on the median."
     if others := [
         f"{r.name} = {_rounded(r.load(x))}" for r, x in zip(analysis.relations, typical, strict=True) if r is not found
     ]:
@@ -219,14 +221,14 @@ def _life_against_stress(call: Call, analysis: Analysis, at: int) -> Chart:
 def steps_exhibits(data: LifeData, steps: Steps) -> list[Exhibit]:
     """The section of a Kaplan-Meier estimate."""
     survival = np.exp(steps.log_survival)
-    times = _shown(data, np.concatenate([[min(0.0, *steps.times[:1])], steps.times, [data.lives.low.max()]]))
+    times = _shown(data, np.concatenate([[0.0], steps.times, [data.lives.low.max()]]))
     with np.errstate(all="ignore"):
         stretch = np.exp(_Z * steps.standard_error / (survival * (1 - survival)))
         low, high = (survival / (survival + (1 - survival) * factor) for factor in (stretch, 1 / stretch))
     y, low, high = (np.append(1.0, x)[[*range(len(x) + 1), -1]] for x in (survival, low, high))
     chart = Chart(
         caption="The Kaplan-Meier estimate, with pointwise 95 % bounds from Greenwood's error on the logit scale.",
-        x=Axis(label=data.time_column, unit=data.unit.text, scale="linear"),
+        x=Axis(label=data.columns.get("time", "time"), unit=data.unit.text, scale="linear"),
         y=Axis(label="reliability", scale="linear"),
         series=(Series(label="", x=times, y=y, low=low, high=high, style="steps"),),
     )

@@ -30,6 +30,8 @@ def options_from(named: dict[str, Argument]) -> Options:
     for name, given in named.items():
         if isinstance(given.value, Function):
             found.stresses[name] = kind_of(given.value)
+        elif isinstance(given.value, str):
+            raise given.wrong("a relation or a number", f"write a relation without quotes, as in `{name} = arrhenius`")
         elif name != "effect":
             found.parameters[name] = given
     if effect := named.get("effect") if "effect" not in found.stresses else None:

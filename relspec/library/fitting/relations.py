@@ -1,5 +1,6 @@
 """How a load enters the logarithm of a life: as covariates, of which the first has the effect that is estimated."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +27,13 @@ _KINDS = (*_THERMAL, "inverse_power", "log_linear")
 
 def kind_of(function: Function) -> str | Function:
     """The name of a relation of the library, or else the model's own function."""
-    is_ours = isinstance(function, Closure) and function.frame.module.source.library
-    return function.name if is_ours and function.name in _KINDS else function
+    if not (isinstance(function, Closure) and function.frame.module.source.library and function.parameter_names[1:]):
+        return function
+    kind = "inverse_power" if function.name == "coffin_manson" else function.name
+    if kind not in _KINDS:
+        hint = f"give each column one of {listed(_KINDS, 'or')}, or a function of its load"
+        raise Mistake("bad-relation", f"`{kind}` is not a relation with one effect of one load", hint)
+    return kind
 
 
 class Relation(NamedTuple):
@@ -150,18 +156,28 @@ def _effect_unit(call: Call, found: Relation) -> Unit:
         if unit.offset or not unit.text.isalpha():
             return units.display_unit(units.per(unit.dimension), {})
         return Unit(f"/{unit.text}", 1 / unit.factor, units.per(unit.dimension))
-    return units.parse_unit("eV") if found.kind in _THERMAL else units.PLAIN
+    if found.kind not in _THERMAL:
+        return units.PLAIN
+    energy = units.parse_unit("eV")
+    call.session.caches.setdefault("data units", {}).setdefault(energy.dimension, energy)
+    return energy
 
 
 def _loads(table: Table, title: str) -> tuple[Floats, Unit, list[Stress | None]]:
     cells = table.columns[title].cells
     if table.columns[title].unit is not None or not any(isinstance(value, Stress) for value in cells):
         return *numbers(table, title), []
-    profiles = [value if isinstance(value, Stress) else None for value in cells]
+    # Rows whose profiles are alike share one, and so one quadrature rule.
+    alike: dict[Hashable, Stress] = {}
+    profiles = [alike.setdefault(_course(x), x) if isinstance(x, Stress) else None for x in cells]
     # A stand-in for each profile lets one check cover the dimensions of profiles and steady loads alike.
     stand_ins = [Quantity(1.0, x.dimension, unit=x.unit) if isinstance(x, Stress) else x for x in cells]
     loads, unit = numbers(table.model_copy(update={"columns": {title: Column(cells=stand_ins)}}), title)
     return np.where([profile is None for profile in profiles], loads, np.nan), unit, profiles
+
+
+def _course(stress: Stress) -> Hashable:
+    return stress.repeats, stress.time, *((segment.duration, segment.load) for segment in stress.segments)
 
 
 def _check_unit(table: Table, title: str, kind: str | Function, unit: Unit) -> None:

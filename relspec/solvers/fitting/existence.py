@@ -29,7 +29,7 @@ class NoMaximum(Exception):
 def check_maximum(sample: Sample, design: Floats, has_shape: bool, free: list[int]) -> None:
     """`design` has a row for the shape if it is estimated, then for the intercept and the `free` covariates."""
     exact = design[:, sample.exact]
-    spread = np.linalg.eigvalsh(exact @ exact.T)
+    spread = np.linalg.eigvalsh(np.einsum("ik,jk", exact, exact))
     if spread[0] > 1e-8 * spread[-1]:
         return
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,8 @@ from relspec.solvers.fitting.exposure import Exposure, Path
 from relspec.solvers.fitting.newton import Summit, climb
 from relspec.solvers.fitting.sample import Expansion, Held, Sample
 from relspec.solvers.fitting.standard import Family
+
+_THINNED = 8000
 
 
 def maximise(family: Family, sample: Sample, covariates: Floats, held: Held, paths: Sequence[Path] = ()) -> "Fit":
@@ -47,7 +50,7 @@ class Fit(ABC):
         self._given = np.array([effect or 0.0 for effect in held.effects])
         self._has_shape = held.shape is None
         y, origin = _positions(sample.times, family.in_logs)
-        self._log_times = float(sample.counts[sample.exact] @ y[sample.exact]) + sample.exact_failures * origin
+        self._log_times = float((sample.counts * y)[sample.exact].sum()) + sample.exact_failures * origin
         if self._given.any():
             y -= self._given @ covariates
         centre = float(sample.failed(y).mean()) if held.intercept is None else held.intercept - origin
@@ -94,7 +97,9 @@ class Fit(ABC):
     def _start(self, shape: float, rest: Floats, z: Floats, factor: float = 1.0) -> Floats:
         """With the intercept that would be best for a Weibull law, at which no point is far out in the upper tail."""
         if len(rest):
-            rest[0] = factor * (z.max() + np.log(self.sample.counts @ np.exp(z - z.max()) / self.sample.failures))
+            rest[0] = factor * (
+                z.max() + np.log((self.sample.counts * np.exp(z - z.max())).sum() / self.sample.failures)
+            )
         return np.concatenate([[shape] * self._has_shape, rest])
 
     def _ages(self, shape: float, rest: Floats) -> tuple[Floats, Floats, list[Exposure]]:
@@ -128,7 +133,7 @@ class Fit(ABC):
 
     @cached_property
     def natural_errors(self) -> Floats:
-        """The standard errors of `natural`, by the delta method. A complex step gives derivatives that lose no digits."""
+        """The standard errors of `natural`, by the delta method. A complex step loses no digits."""
         steps = 1e-30j * np.eye(len(self.estimate))
         jacobian = np.array([self.natural(self.estimate + step).imag for step in steps]) / 1e-30
         return np.asarray(np.linalg.norm(jacobian.T @ np.linalg.cholesky(self.covariance), axis=1))
@@ -140,7 +145,7 @@ def _positions(times: Floats, in_logs: bool) -> tuple[Floats, float]:
     if not in_logs:
         return times - first, first
     is_tight = times.max() < 2 * times.min()
-    return np.log1p((times - first) / first) if is_tight else np.log(times / first), float(np.log(first))
+    return np.log1p((times - first) / first) if is_tight else np.log(times) - np.log(first), float(np.log(first))
 
 
 class _Concave(Fit):
@@ -148,15 +153,29 @@ class _Concave(Fit):
 
     def _summit(self) -> Summit:
         self._check_maximum()
-        y = self._design[0]
-        shape = self.held.shape or 1 / float(np.sqrt(y @ y / len(y)))
-        summit = climb(self._expand, self._start(shape, np.zeros(len(self._design) - 1), shape * y))
+        summit = self._climb()
         if summit.covariance is None:
             message = "the search for the greatest likelihood did not settle"
             raise LimitReached(message, "look for times of extreme size, or hold a parameter fixed")
         if self._has_shape and summit.point[0] <= 1e-7 * np.sqrt(summit.covariance[0, 0]):
             raise NoMaximum("no ageing")
         return summit
+
+    def _climb(self) -> Summit:
+        """Much data is first climbed in part, which leaves two or three steps on the whole."""
+        if len(self.sample.times) > 5 * _THINNED:
+            rough = copy(self)
+            rough.sample, points = self.sample.thinned(_THINNED)
+            rough._design = self._design[:, points]
+            near = rough._climb()
+            if near.covariance is not None and (summit := climb(self._expand, near.point)).covariance is not None:
+                return summit
+        y = self._design[0]
+        shape = self.held.shape or 1 / float(np.sqrt(np.mean(y * y)) or 1.0)
+        return climb(self._expand, self._start(shape, np.zeros(len(self._design) - 1), shape * y))
+
+    def _z(self, shape: float, rest: Floats) -> Floats:
+        return np.asarray(np.einsum("i,ij", np.append(shape, rest), self._design))
 
     def _constant(self, shape: float) -> float:
         """From densities in z to densities in time."""
@@ -165,7 +184,7 @@ class _Concave(Fit):
 
     def _loglik(self, shape: float, rest: Floats) -> float:
         assert self.family.standard
-        return self.sample.loglik(self.family.standard, np.append(shape, rest) @ self._design) + self._constant(shape)
+        return self.sample.loglik(self.family.standard, self._z(shape, rest)) + self._constant(shape)
 
     def _expand(self, point: Floats) -> Expansion | None:
         """With pass-or-fail data alone the shape may pass through 0, which shows that the maximum is not above it."""
@@ -173,7 +192,7 @@ class _Concave(Fit):
         (shape, rest), failures = self._split(point), self.sample.exact_failures
         if shape <= 0 and (failures or self.sample.has_intervals):
             return None
-        z, jacobian = np.append(shape, rest) @ self._design, self._design[1 - self._has_shape :]
+        z, jacobian = self._z(shape, rest), self._design[1 - self._has_shape :]
         value, gradient, hessian = self.sample.expand(self.family.standard, z, jacobian)[0]
         if self._has_shape and failures:
             gradient[0] += failures / shape

@@ -22,8 +22,8 @@ def climb(expand: Callable[[Floats], Expansion | None], point: Floats) -> Summit
     """A local maximum. `expand` gives None outside the domain.
 
     Formula: Newton's method with backtracking; where the Hessian is not negative definite, its eigenvalues are made so.
-    Error: the last step is below 1e-8 standard errors, or follows one below 1e-6, and is itself small. On a ridge that
-        rises for ever the gain vanishes but the steps do not, so that is never taken for a maximum.
+    Error: of second order in the last step, which is small and gains less than 1e-12 of the value. On a ridge
+        that rises for ever the gain vanishes but the steps do not, so that is never taken for a maximum.
     Reference: J. Nocedal and S. J. Wright (2006), Numerical Optimization, section 3.4.
     """
     here, was_close = expand(point), False
@@ -32,13 +32,13 @@ def climb(expand: Callable[[Floats], Expansion | None], point: Floats) -> Summit
     for _ in range(_MOST_STEPS):
         inverse, is_peak = _inverse(-here.hessian)
         step = inverse @ here.gradient
-        gain = float(here.gradient @ step)
-        is_close = is_peak and gain < 1e-12 and bool(np.all(np.abs(step) < 1e-5 * (1 + np.abs(point))))
-        if is_close and (was_close or gain < 1e-16):
-            return Summit(point + step, float(here.value), inverse)
+        gain, size = float(here.gradient @ step), 1 + abs(here.value)
+        is_close = is_peak and gain < 1e-12 * size and bool(np.all(np.abs(step) < 1e-5 * (1 + np.abs(point))))
+        if is_close and (was_close or gain < 1e-14 * size):
+            return Summit(point + step, float(here.value) + gain / 2, inverse)
         was_close = is_close
         # Close to the top, rounding hides the gain.
-        slack = 1e-13 * abs(here.value) + (1e-6 if is_peak and gain < 1e-6 else 0.0)
+        slack = 1e-13 * size + (1e-6 if is_peak and gain < 1e-6 else 0.0)
         for length in 0.5 ** np.cumsum(np.arange(80) // 10 + 1) * 2:
             there = expand(point + length * step)
             if there and _is_finite(there) and there.value >= here.value + 1e-4 * length * gain - slack:

@@ -75,7 +75,6 @@ class ProductLimit(Lifetime):
     def __init__(self, times: Floats, log_survival: Floats, last: float) -> None:
         self._times, self._hazards = times, np.append(0.0, -log_survival)
         self._last = np.inf if self._hazards[-1] == np.inf else last
-        self.lowest = min(0.0, *times[:1])
 
     def _check(self, is_beyond: bool | np.bool_) -> None:
         if is_beyond:

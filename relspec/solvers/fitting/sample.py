@@ -1,5 +1,6 @@
 """Censored observations, and their log-likelihood under a standard law."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from relspec.solvers.fitting.standard import Standard
 
 _NARROW = 1e-5
 """Of a life and of the spread of the lives. The midpoint rule is then exact to 1e-11, and a difference no better."""
-_CHUNK = 16_384
-"""So many points stay in the processor's cache between one operation and the next."""
+_CHUNK = 8192
+"""So many points stay in the processor's cache, and are too few for BLAS to start threads that only wait."""
 
 
 class Lives(NamedTuple):
@@ -75,6 +76,16 @@ class Sample:
         low[self.left], high[self.right], high[self.open] = -np.inf, np.inf, times[self.close]
         return Lives(low, high, self.counts[: self.open.stop]).only(points[: self.open.stop])
 
+    def thinned(self, most: int) -> tuple["Sample", NDArray[np.intp]]:
+        """A stand-in with about `most` points of each block, which keeps the blocks' counts; and those points."""
+        blocks = self.exact, self.right, self.left, self.open, self.close
+        picks = [np.arange(block.start, block.stop, (block.stop - block.start) // most + 1) for block in blocks]
+        ends, points, rough = np.cumsum([0, *map(len, picks)]).tolist(), np.concatenate(picks), copy(self)
+        rough.exact, rough.right, rough.left, rough.open, rough.close = map(slice, ends, ends[1:])
+        rough.rows, rough.times = self.rows[points], self.times[points]
+        rough.counts = np.add.reduceat(self.counts, points)
+        return rough, points
+
     def loglik(self, law: Standard, z: Floats) -> float:
         """Of the points `z`, with densities in z."""
         tails = (self.exact, lambda z: law.density(z).value), (self.right, law.log_survival)
@@ -107,7 +118,7 @@ class Sample:
                 score += rows * ratio
                 hessian += (rows * (slopes[part] * density.slope)) @ rows.T
             hessian -= (score * counts) @ score.T
-        return Expansion(value, jacobian @ slopes, hessian), slopes
+        return Expansion(value, np.einsum("ij,j", jacobian, slopes), hessian), slopes
 
 
 def _chunks(block: slice) -> list[slice]:
