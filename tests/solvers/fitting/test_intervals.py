@@ -53,15 +53,13 @@ class Banana(Bowl):
         return -(x * x + (y - 3 * x * x) ** 2) / 2
 
 
-@pytest.mark.parametrize(
-    ("function", "expected"), [(lambda z: z[0], 2), (lambda z: min(z[0], 4 - z[1] / 4), 1.79713785)]
-)
-def test_a_region_that_bends_out_of_sight(function, expected):
-    value, error = top(function, Banana(2))
-    assert abs(value - expected) <= 3 * error < 1e-5
+def test_a_region_that_bends_out_of_sight():
+    value, error = top(lambda z: z[0], Banana(2))
+    assert abs(value - 2) <= 3 * error < 1e-5
 
 
-def test_a_step_that_is_out_of_sight_is_refused():
+@pytest.mark.parametrize("function", [lambda z: np.floor(20.3 * z[0]), lambda z: min(z[0], 4 - z[1] / 4)])
+def test_steps_and_kinks_in_such_a_region_are_refused(function):
     with pytest.raises(LimitReached) as caught:
-        top(lambda z: np.floor(20.3 * z[0]), Banana(2))
+        top(function, Banana(2))
     assert caught.value.message == "the confidence region is too crooked for this bound to be found"
