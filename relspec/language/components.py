@@ -139,7 +139,17 @@ def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition
 
 def _field_value(field: str, value: Value, frame: Frame, node: tree.Expression) -> Value:
     if field == "life":
-        return as_law(value, frame, node.span, "`life`")
+        law = as_law(value, frame, node.span, "`life`")
+        if (
+            isinstance(law, PlainLaw)
+            and law.family == "normal"
+            and np.any(law.parameters["mean"] < 3 * law.parameters["sd"])
+        ):
+            message = (
+                "this normal life has a mean below three deviations, so a share of the units has failed before time 0"
+            )
+            frame.session.warn("negative-life", message, "use `weibull(mean = ..., sd = ...)` instead", node.span)
+        return law
     if field in ("repair", "wait"):
         return as_duration(value, frame, node.span, f"`{field}`")
     if field == "unavailability" and isinstance(value, Function):

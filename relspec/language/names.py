@@ -68,7 +68,7 @@ class Resolver:
         if declared:
             yield declared
         for key in (f"{self.module.std_name}.{text}", text):
-            if key in BUILTINS:
+            if key in BUILTINS and (self.module.source.library or not text.startswith("_")):
                 yield BUILTINS[key]
         if declared := self.program.prelude(text):
             yield declared
@@ -95,7 +95,7 @@ class Resolver:
         if self.unit(node.text):
             hint = f"a unit follows a number: write `1 {node.text}`"
         if len(self.program.diagnostics) < 200:  # Searching a large model for each of thousands would take minutes.
-            known = [*(name for name in BUILTINS if "." not in name), *prelude_names()]
+            known = [*(name for name in BUILTINS if "." not in name and name[0] != "_"), *prelude_names()]
             hint = nearest(node.text, declared, hint if self.unit(node.text) else nearest(node.text, known, hint))
         if node.text in self.module.inherited:
             hint = "two imported files each import one; import the file that you mean"

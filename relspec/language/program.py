@@ -12,7 +12,7 @@ from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, Source, Span, listed, nearest
 from relspec.formats.text import decode, read_bytes
 from relspec.syntax import tree
-from relspec.syntax.parser import parse
+from relspec.syntax.parser import parse, parse_library
 
 STD = Path(__file__).resolve().parents[1] / "library" / "std"
 
@@ -140,7 +140,7 @@ class Program:
         """Parse a module, and load what it imports."""
         self.modules.append(module)
         self._open.append(module)
-        file = parse(
+        file = (parse_library if module.source.library else parse)(
             module.source,
             self.diagnostics.append,
             lambda s: [] if s.is_file and _is_open_psa(s.target) else self._import(module, s),

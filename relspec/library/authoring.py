@@ -1,4 +1,4 @@
-"""What the files of `std` on testing are written with: checks of arguments, and a section of the report.
+"""What the files of `std` are written with: checks of arguments, and a section of the report.
 
 These are private to those files, so that their formulas can stay in .rel without adding to the language.
 """
@@ -23,16 +23,13 @@ from relspec.model.laws import Law
 from relspec.model.stresses import Stress
 from relspec.model.tables import Table
 
-_FILES = ("plans", "forced", "ageing", "small_samples")
 _MOST_ROWS = 60
 _LARGEST_COUNT = 2**50
 _WEIBULL_RULING = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9)
 
 
 def _private(function: Implementation) -> Implementation:
-    for file in _FILES:
-        builtin(f"{file}.{function.__name__}", batches=True, exact=True)(function)
-    return function
+    return builtin(batches=True, exact=True)(function)
 
 
 def _of_kind(annotation: Any) -> Callable[[Argument], Any]:
@@ -69,8 +66,7 @@ _CHECKS: dict[str, Callable[[Argument], Any]] = {
     "a stress": kinds.instance(Stress, "a stress", "declare one, as in `stress steps { hold 150 V for 100 h; ... }`"),
 }
 
-for _file in _FILES:
-    BUILTINS[f"{_file}._absent"] = Constant(None, "`_absent`\n\nThe default of an argument that may be left out.")
+BUILTINS["_absent"] = Constant(None, "`_absent`\n\nThe default of an argument that may be left out.")
 
 
 @_private

@@ -147,7 +147,7 @@ def transpose(call: Call, matrix: Items) -> Value:
 def sort(call: Call, items: Placed, by: Items | None = None) -> Value:
     """`sort(items)`, `sort(items, by = keys)`
 
-    A list, or the rows of a table, in rising order of themselves or of `keys`.
+    A list or a table, in rising order of themselves or of `keys`.
     """
     values = rows(items.value) if isinstance(items.value, Table) else items.value
     if not isinstance(values, list):
@@ -160,7 +160,8 @@ def sort(call: Call, items: Placed, by: Items | None = None) -> Value:
         if any(isinstance(amount, Symbolic) for amount in amounts):
             raise items.wrong("fixed numbers", "on a state, use `min` and `max`", "a list that depends on the state")
         keys = [as_term(amount).payload for amount in amounts]
-    return [values[at] for at in sorted(range(len(keys)), key=lambda at: keys[at])]
+    order = sorted(range(len(keys)), key=lambda at: keys[at])
+    return items.value.rows_at(order) if isinstance(items.value, Table) else [values[at] for at in order]
 
 
 @builtin(batches=True, exact=True)

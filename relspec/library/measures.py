@@ -18,7 +18,7 @@ from relspec.library.solving.instants import Instants, check_long_run, instants_
 from relspec.library.solving.layout import check_identities, in_steps
 from relspec.library.solving.lifetimes import check_has_time, lifetime_of
 from relspec.model.laws import ComputedLaw, Law, PlainLaw
-from relspec.model.structures import Named, Structure
+from relspec.model.structures import Component, Named, Structure
 from relspec.solvers import batches
 from relspec.solvers.accuracy import Estimate, Floats
 
@@ -243,6 +243,9 @@ def probability(call: Call, c: Block, t: Amount | None = None) -> Value:
 
     The chance that a fault is present, a system works or a condition holds at `t`; without `t`, in the long run.
     """
+    if isinstance(c, Component) and c.span.source.origins:
+        message = f"this is the chance that `{c.name}` works, not that its basic event has occurred"
+        call.warn("basic-event", message, "for the event, write `unavailability(...)`")
     return _instant(call, c, t, down=isinstance(c, Named) and c.is_fault)
 
 

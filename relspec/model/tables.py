@@ -37,6 +37,13 @@ class Table(Description):
     def size(self) -> int:
         return next((len(column.cells) for column in self.columns.values()), 0)
 
+    def rows_at(self, positions: list[int]) -> "Table":
+        def picked(cells: Any) -> Any:
+            return [cells[at] for at in positions] if isinstance(cells, list) else cells[positions]
+
+        columns = {name: Column(cells=picked(column.cells), unit=column.unit) for name, column in self.columns.items()}
+        return Table(columns=columns, file=self.file, lines=[self.lines[at] for at in positions] if self.file else None)
+
     def place(self, row: int) -> str:
         """For a message about the row at this position from 0."""
         return f"row {self.lines[row]} of {self.file}" if self.file else f"row {row + 1}"

@@ -5,7 +5,7 @@ from typing import Any
 
 from relspec.diagnostics import printable, text_width
 from relspec.model.exhibits import Listing
-from relspec.model.results import Findings, Result
+from relspec.model.results import Findings
 from relspec.report.numbers import show_number, show_value
 
 _MOST_ROWS = 20
@@ -15,8 +15,8 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     """Columns under a ruled header. No cell is cut, since half a number would mislead."""
     table = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [
-        max(text_width(cell) for cell in column if text_width(cell) <= 44 or cell is column[0])
-        for column in zip(*table, strict=True)
+        max(text_width(cell) for cell in column if text_width(cell) <= (80 if at == 0 else 44) or cell is column[0])
+        for at, column in enumerate(zip(*table, strict=True))
     ]
     table.insert(1, ["-" * width for width in widths[:-1]] + ["-" * text_width(table[0][-1])])
     return [
@@ -49,32 +49,42 @@ def verification(findings: Findings) -> Listing:
     return Listing(header=("result", "second route", "first value", "second value", "its error", "method"), rows=rows)
 
 
-def _records(result: Result) -> list[dict[str, Any]] | None:
-    rows = result.value if isinstance(result.value, list) else [result.value]
+def _records(value: Any) -> list[dict[str, Any]] | None:
+    rows = value if isinstance(value, list) else [value]
     alike = rows and all(isinstance(row, dict) and row and row.keys() == rows[0].keys() for row in rows)
     return rows if alike else None
 
 
-def _table(result: Result, rows: list[dict[str, Any]]) -> list[str]:
-    units = result.units if isinstance(result.units, dict) else {}
-    header = [
-        f"{name} [{units[name]}]" if units.get(name) and isinstance(units[name], str) else name for name in rows[0]
-    ]
+def _table(name: str, value: Any, unit: Any) -> list[str]:
+    """A record or a table, and then those among a record's members."""
+    rows = _records(value) or []
+    units = (
+        unit
+        if isinstance(unit, dict)
+        else {key: unit for key, cell in rows[0].items() if not isinstance(cell, str | bool)}
+    )
+    header = [f"{key} [{units[key]}]" if units.get(key) and isinstance(units[key], str) else key for key in rows[0]]
+    if isinstance(value, dict):
+        inner = {key: cell for key, cell in value.items() if _records(cell)}
+        fields = [
+            [title, "see below" if key in inner else show_value(value[key])]
+            for title, key in zip(header, value, strict=True)
+        ]
+        below = [line for key, cell in inner.items() for line in _table(f"{name}.{key}", cell, units.get(key))]
+        return ["", name, *aligned([["field", "value"], *fields], "  "), *below]
     cells = [[show_value(cell) for cell in row.values()] for row in rows[:_MOST_ROWS]]
-    if isinstance(result.value, dict):
-        return ["", result.name, *aligned([["field", "value"], *map(list, zip(header, cells[0], strict=True))], "  ")]
-    more = [f"  ... and {len(rows) - _MOST_ROWS:,} more rows, in --json"] * (len(rows) > _MOST_ROWS)
-    return ["", result.name, *aligned([header, *cells], "  "), *more]
+    more = [f"  ... and {len(rows) - _MOST_ROWS:,} more rows, in --json or --csv"] * (len(rows) > _MOST_ROWS)
+    return ["", name, *aligned([header, *cells], "  "), *more]
 
 
 def render(findings: Findings) -> str:
     lines = [printable(findings.title), ""] if findings.title else []
     rows, tables = [["result", "value", "unit", "error", "method"]], []
     for result, _, complement in findings.results:
-        records = _records(result)
+        records = _records(result.value)
         value = "see below" if records else show_value(result.value, result.error, complement)
         rows.append([result.name, value, result.unit, f"{result.error:.1e}" if result.error else "", result.method])
-        tables += _table(result, records) if records else []
+        tables += _table(result.name, result.value, result.units or result.unit) if records else []
     lines += [*aligned(rows), *tables] if findings.results else ["The model has no `result`."]
     lines += ["", listing_text(verification(findings))] if findings.checks else []
     verdicts = [["requirement", "verdict", "margin"]]

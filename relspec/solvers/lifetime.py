@@ -54,6 +54,10 @@ class Lifetime(ABC):
         """The finite values that T takes with positive probability. Each is also one of the `breaks`."""
         return np.empty(0)
 
+    def smoothed(self) -> "Lifetime":
+        """A stand-in without the countless kinks of a repeating load. Its errors hold only for integrals over time."""
+        return self
+
     def never(self) -> float | None:
         """P(T is infinite), or None where it can only be found by following the tail."""
         return 0.0

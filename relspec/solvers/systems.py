@@ -137,6 +137,10 @@ class SystemLifetime(Lifetime):
     def atoms(self) -> Floats:
         return self._gathered("atoms")
 
+    def smoothed(self) -> Lifetime:
+        twins = {part: part.smoothed() for part in self._distinct}
+        return SystemLifetime(self._function, [twins[part] for part in self._parts])
+
     def _lasts(self, chances: Floats) -> Floats:
         return self._function.chances(Chances(chances, 1 - chances)).works
 

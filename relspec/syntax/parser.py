@@ -1,6 +1,7 @@
 """Takes a source, and gives its statements and a diagnostic for each that does not parse."""
 
 import os
+import pickle
 import sys
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
@@ -15,6 +16,7 @@ from relspec.diagnostics import Diagnostic, Mistake, Source
 from relspec.syntax import mistakes, tree
 from relspec.syntax.build import build
 from relspec.syntax.tokens import OPENERS, Sentence, Token, classified, sentences
+from relspec.version import VERSION
 
 
 def _grammar() -> Path:
@@ -24,15 +26,14 @@ def _grammar() -> Path:
     return inside if inside.exists() else package.parent / "grammars" / "relspec.lark"
 
 
-def _table_cache() -> str | bool:
-    """Building the parser's tables would double a small run. They are pickled, so they stay out of shared folders."""
+def _cached(name: str) -> Path | None:
+    """Where to keep something that is slow to build. It is pickled, so it stays out of shared folders."""
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "relspec"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except (OSError, RuntimeError):
-        return False
-    name = f"parser-{lark.__version__}-{sys.implementation.cache_tag}"
-    return str(folder / name) if os.access(folder, os.W_OK) else False
+        return None
+    return folder / f"{name}-{sys.implementation.cache_tag}" if os.access(folder, os.W_OK) else None
 
 
 @cache
@@ -46,7 +47,7 @@ def _parser() -> tuple[lark.Lark, dict[str, str]]:
         lexer="basic",
         keep_all_tokens=True,
         maybe_placeholders=False,
-        cache=_table_cache(),
+        cache=str(tables) if (tables := _cached(f"parser-{lark.__version__}")) else False,
     )
     return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
 
@@ -71,6 +72,31 @@ def parse(
         file.statements.append(statement)
         if isinstance(statement, tree.Import):
             declared.update(imported(statement))
+    return file
+
+
+def parse_library(
+    source: Source, report: Callable[[Diagnostic], None], imported: Callable[[tree.Import], Iterable[str]]
+) -> tree.File:
+    """As `parse`, for a file of relspec's own, whose tree is kept between runs."""
+    code = [(path.name, path.stat().st_mtime_ns) for path in [*sorted(Path(__file__).parent.glob("*.py")), _grammar()]]
+    key, path = (VERSION, code, source.text), _cached(Path(source.name).stem)
+    with suppress(Exception):  # Whatever is wrong with the copy, parsing again mends it.
+        saved, file = pickle.loads(path.read_bytes()) if path else (None, None)
+        if saved == key and isinstance(file, tree.File):
+            for statement in file.statements:
+                if isinstance(statement, tree.Import):
+                    imported(statement)
+            return file
+    found: list[Diagnostic] = []
+    file = parse(source, found.append, imported)
+    for diagnostic in found:
+        report(diagnostic)
+    with suppress(OSError):
+        if path and not found:
+            draft = path.with_name(f"{path.name}-{os.getpid()}")
+            draft.write_bytes(pickle.dumps((key, file)))
+            draft.replace(path)
     return file
 
 

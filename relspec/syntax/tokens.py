@@ -110,7 +110,8 @@ def sentences(source: Source) -> Iterator[Sentence]:
                 doc.append(token.text.lstrip("#").strip())
         else:
             if separator and current.tokens:
-                counts = separator.kind == ";" or _break_counts(current.tokens, token, open_brackets)
+                is_where = [t.text for t in tokens[at : at + 2]] == ["where", "("]
+                counts = separator.kind == ";" or (_break_counts(current.tokens, token, open_brackets) and not is_where)
                 if (counts and not open_brackets) or _opens_statement(tokens, at, open_brackets):
                     yield current
                     current, open_brackets = Sentence(source), []

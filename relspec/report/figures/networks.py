@@ -122,8 +122,9 @@ def _link_marks(links: list[Link], courses: list[Course]) -> Iterator[Markup]:
     for link, course in zip(links, courses, strict=True):
         if link.one_way and len(links) <= _MOST_DOTS:
             yield svg.arrowhead(course.at(0.72), course.at(0.8), 13 if named else 9)
-        if named and link.block is not None:
-            (x, y), lines = course.at(0.5), svg.wrapped(getattr(link.block, "name", link.name), 120, 1)
+        name = getattr(link.block, "name", link.name)
+        if named and name != link.name:  # The names of its ends are in the picture already.
+            (x, y), lines = course.at(0.5), svg.wrapped(name, 120, 1)
             width = svg.text_width(lines[0]) * svg.SMALL + 4
             yield svg.rectangle(x - width / 2, y - 6, width, 13, "blank", 4) + svg.label(x, y, lines, "small rate")
 

@@ -1,5 +1,6 @@
 """Laws made from other laws."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 
@@ -25,6 +26,11 @@ class _Combined(Lifetime):
 
     def atoms(self) -> Floats:
         return _union(part.atoms() for part in self.parts)
+
+    def smoothed(self) -> Lifetime:
+        twin = copy.copy(self)
+        twin.parts = [part.smoothed() for part in self.parts]
+        return twin
 
 
 class Mixture(_Combined):
@@ -131,7 +137,11 @@ class Earliest(_Combined):
         return Estimate(value, np.where(np.isinf(value), 0.0, error), method)
 
     def tails(self, t: Floats) -> Tails:
-        return tails_from(self.accumulated(t))
+        cumulative = self.accumulated(t)
+        if (lost := np.isinf(cumulative.error) & (cumulative.value < 36)).any():
+            for part in self.parts:  # One that cannot go so far, as under a stress that has ended, says why.
+                part.tails(np.broadcast_to(t, lost.shape)[lost])
+        return tails_from(cumulative)
 
     def hazard(self, t: Floats) -> Estimate:
         return _blend([1.0] * len(self.parts), [part.hazard(t) for part in self.parts])
@@ -161,6 +171,9 @@ class ScaledHazard(_Combined):
     def __init__(self, part: Lifetime, factor: Parameter) -> None:
         super().__init__([part])
         self.part, self.factor = part, floats(factor)
+
+    def smoothed(self) -> Lifetime:
+        return ScaledHazard(self.part.smoothed(), self.factor)
 
     def accumulated(self, t: Floats) -> Estimate:
         return _blend([self.factor], [self.part.accumulated(t)])

@@ -20,7 +20,7 @@ _SURELY_ENDS = 1e-60  # a law that may never fail is followed until its survival
 
 
 def mean(law: Lifetime) -> Estimate:
-    never = law.never()
+    law, never = law.smoothed(), law.never()
     if never:
         return Estimate(np.array(np.inf), 0.0, law.method)
     surveys = _surveys(law)
@@ -31,7 +31,7 @@ def mean(law: Lifetime) -> Estimate:
 
 
 def variance(law: Lifetime) -> Estimate:
-    centre = law.mean()
+    law, centre = law.smoothed(), law.mean()
     if np.isinf(centre.value):
         return Estimate(np.array(np.inf), 0.0, centre.method)
     value, error = _moment(law, _surveys(law), float(centre.value), 2, law.never())
