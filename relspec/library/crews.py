@@ -10,14 +10,14 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Argument, Formula, Items, NotNegative, Placed, Probability, Text, Truth
 from relspec.language.symbolic import formula_in_time
 from relspec.language.values import Record, Value
-from relspec.library import authoring
+from relspec.library import authoring  # noqa: F401
 from relspec.library.answers import answer, note, unsolved
 from relspec.solvers.accuracy import Floats
 
-_SHARED = ("_absent", "_given", "_is_list", "_is_function", "_must_be", "_each_must_be", "_words", "_curve", "_chart")
-for _file in ("crew", "evidence", "tolerance", "compass"):
-    for _name in (*_SHARED, authoring._section.__name__):
-        BUILTINS[f"{_file}.{_name}"] = BUILTINS[f"plans.{_name}"]
+# These files of `std` check their arguments and write their sections with the same tools as the test plans.
+for _name, _tool in list(BUILTINS.items()):
+    if _name.startswith("plans._"):
+        BUILTINS.update({_name.replace("plans", file): _tool for file in ("crew", "evidence", "tolerance", "compass")})
 
 
 def _points(given: Argument) -> Floats:

@@ -1,6 +1,7 @@
 """How an operator's topics support each other, and how knowledge grows and fades."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from relspec.solvers.accuracy import Estimate, Floats, IllPosed
 from relspec.solvers.laws import FromHazard
 from relspec.solvers.quadrature import integrate
 
-Rate = tuple[Callable[[Floats], Floats], Callable[[float, float], Floats]]
+Rate = tuple[Callable[[Floats], Floats], Callable[[float, float], Any]]
 """A function of time, and one that lists its jumps and bends between two times."""
 
 
@@ -22,7 +23,7 @@ def training_matrix(plans: Floats, sheets: Floats, non_negative: bool) -> tuple[
     """
     solution, _, rank, _ = np.linalg.lstsq(plans.T, sheets.T, rcond=None)
     if not non_negative:
-        return solution.T, int(rank)
+        return solution.T.astype(float), int(rank)
     from scipy.optimize import nnls
 
     rows = [nnls(plans.T, row, maxiter=100 * len(plans))[0] for row in sheets]
