@@ -69,7 +69,7 @@ def _exposed(call: Call, law_at: Callable[[list[Value]], Law], stresses: list[St
     sure, far = (times[times < history.end] for times in probing_times(stresses))
     with suppress(Mistake, Refusal), call.session.quietly():
         model.laws_or_mistake(history.at(far))
-    model.laws_or_mistake(history.at(sure[1:] if len(sure) > 1 and model.dimension is not None else sure))
+    model.laws_or_mistake(history.at(sure if model.dimension is None else sure[1:]))
     times = [stress.time for stress in stresses if stress.time is not None]
     dimension = model.dimension if model.dimension is not None else times[0] if times else units.TIME
     for stress in stresses:

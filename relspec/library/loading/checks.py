@@ -23,6 +23,7 @@ _PER_KELVIN = {"J": _BOLTZMANN, "J/mol": _BOLTZMANN * 6.02214076e23}
 _RANGES: dict[str, Callable[[Any], Any]] = {
     "finite": np.isfinite,
     "positive": lambda x: (x > 0) & (x < np.inf),
+    "above 0": lambda x: x > 0,
     "0 or more": lambda x: (x >= 0) & (x < np.inf),
     "above absolute zero": lambda x: (x > 0) & (x < np.inf),
     "from 0 to 100 %": lambda x: (x >= 0) & (x <= 1),

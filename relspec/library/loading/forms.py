@@ -40,7 +40,9 @@ def plain_form(law: Law, count: int) -> Floats | None:
         form = kind, law.parameters[shape] * pace ** _TIME_POWERS.get(shape, 1), pace
     else:
         return None
-    return np.array([np.broadcast_to(row, count) for row in form], float)
+    rows = np.empty((3, count))
+    rows[0], rows[1], rows[2] = form
+    return rows
 
 
 class Others:

@@ -12,7 +12,7 @@ from relspec.diagnostics import Limit, Mistake
 from relspec.language.frames import Call
 from relspec.language.values import NotBatchable, Quantity, Value, show, simplest
 from relspec.library.loading.forms import Others, plain_form
-from relspec.model.laws import Law
+from relspec.model.laws import Law, constant_rate
 from relspec.model.stresses import Stress
 from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.exposure.history import NoLaw
@@ -22,6 +22,7 @@ from relspec.units import Dimension
 _NO_AGEING = np.array([[IDLE], [1.0], [0.0]])
 _ENDLESS = re.compile(r"`(scale|mean|median|sigma|d|b)` must be \w+, but is inf\b")
 _APPROACH = 10.0 ** np.array([6, 3, 2, 1, 0, -1, -2, -3, -6, -12, -24, -48, -96])
+_FAINT_PACE = 1e-200
 _FEWEST_IN_A_BATCH = 3
 _MOST_SINGLY = 300_000
 _MOST_REMEMBERED = 64  # loads in one request; more than that are the nodes of a ramp, which do not come again
@@ -36,7 +37,9 @@ class LifeModel:
         self.others = self._others.lifetimes
         self.dimension: Dimension | None = None
         self._known: dict[bytes, Floats] = {}
+        self._sizes = np.array([float((s.unit or units.display_unit(s.dimension, {})).factor) for s in stresses])
         self._singly = 0
+        self._faint = math.inf, -math.inf
         # The function may have captured a batch of the caller's, which must not be taken for one of loads.
         self._batches = not call.session.batching
 
@@ -77,15 +80,29 @@ class LifeModel:
     def _many(self, loads: Floats) -> Floats:
         """Halves are tried where the whole is no batch: sorted loads mostly take the same branch of an `if`."""
         count = loads.shape[1]
+        if self._are_faint(loads):
+            return _NO_AGEING.repeat(count, axis=1)
         if count < _FEWEST_IN_A_BATCH or not self._batches or self._session.checking:
             return np.concatenate([self._one(column) for column in loads.T], axis=1)
-        with suppress(NotBatchable, Mistake):
+        try:
             law = self._law(list(loads), batching=True)
             if not self._session.batch_in_objects:
                 return self._form(law).repeat(count, axis=1)
             if (form := plain_form(law, count)) is not None:
                 return form
+        except Mistake as mistake:
+            # All took the same branches, or this would have been no batch.
+            if _ENDLESS.match(mistake.message) and all(self._one(loads[:, at]) is _NO_AGEING for at in (0, -1)):
+                return _NO_AGEING.repeat(count, axis=1)
+        except NotBatchable:
+            if count > _MOST_REMEMBERED:  # Its ends may show that all of it is faint.
+                self._many(loads[:, [0, -1]])
         return np.concatenate([self._many(loads[:, : count // 2]), self._many(loads[:, count // 2 :])], axis=1)
+
+    def _are_faint(self, loads: Floats) -> bool:
+        """A single load lies between two of one sign at which the life was too long for a number."""
+        low, high = self._faint
+        return len(loads) == 1 and (low > 0 or high < 0) and low <= loads.min() and loads.max() <= high
 
     def _one(self, loads: Floats) -> Floats:
         self._singly += 1
@@ -101,26 +118,28 @@ class LifeModel:
         except Mistake as mistake:
             if _ENDLESS.match(mistake.message):
                 return _NO_AGEING
-            if mistake.code == "overflow" or (mistake.code in ("division-by-zero", "undefined") and not loads.all()):
+            vanishes = np.any(np.abs(loads) < 1e-3 * self._sizes)  # A power of it may underflow to 0.
+            if mistake.code == "overflow" or (mistake.code in ("division-by-zero", "undefined") and vanishes):
                 for moved in [loads == 0] if not loads.all() else np.eye(len(loads), dtype=bool):
-                    if (found := self._limit(loads, moved)) is not None:
+                    if (found := self._limit(loads, moved)) is _NO_AGEING and loads.all():
+                        self._faint = min(self._faint[0], loads[0]), max(self._faint[1], loads[0])
+                    if found is not None:
                         return found
             shown = " and ".join(map(show, self._values(loads.tolist())))
             message = f"at a load of {shown}, {mistake.message}"
             raise Mistake(mistake.code, message, mistake.hint, mistake.span) from None
 
     def _limit(self, loads: Floats, moved: Floats) -> Floats | None:
-        """What the laws tend to as the `moved` loads come down to theirs, if they settle or stop ageing."""
-        sizes = moved * [float(stress.unit.factor) if stress.unit else 1.0 for stress in self._stresses]
-        for side in (1, -1):
+        """What the laws tend to as the `moved` loads come in from further from 0, if they settle or stop ageing."""
+        for side in [np.sign(loads)] if loads.all() else (1, -1):
             found = []
             for distance in _APPROACH:
                 with suppress(Mistake):
-                    found.append(self._exactly(loads + side * distance * sizes))
-            if len(found) > 1 and np.allclose(found[-1], found[-2], rtol=1e-13, atol=0):
-                return found[-1]
-            if len(found) > 1 and found[-1][2, 0] < 1e-3 * found[-2][2, 0]:
+                    found.append(self._exactly(loads + side * distance * moved * self._sizes))
+            if len(found) > 1 and found[-1][2, 0] < min(max(1e-3 * found[-2][2, 0], _FAINT_PACE), found[0][2, 0]):
                 return _NO_AGEING
+            if len(found) > 1 and np.allclose(found[-1], found[-2], rtol=1e-13, atol=0) and not loads.all():
+                return found[-1]
         return None
 
     def _exactly(self, loads: Floats) -> Floats:
@@ -141,8 +160,7 @@ class LifeModel:
         session = self._session
         session.batching, session.batch_in_objects, session.steps = batching, False, 0
         law = self._law_at(self._values(loads))
-        form = plain_form(law, np.size(loads[0])) if not session.batch_in_objects or self._batches else None
-        if form is not None and not form[2].any():  # A bare rate of 0 has no unit.
+        if constant_rate(law) is not None and not np.any(constant_rate(law)):  # A bare rate of 0 has no unit.
             return law
         if self.dimension is not None and law.dimension != self.dimension:
             kinds = units.describe(law.dimension), units.describe(self.dimension)

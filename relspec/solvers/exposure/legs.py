@@ -15,6 +15,7 @@ from relspec.solvers.exposure.standards import IDLE, OTHER, SAME, Model, Standar
 from relspec.solvers.quadrature import EPSILON
 
 _DRIFT_TOLERANCE = 1e-11
+_LEAST_AGE = 1e-50  # Below this share of a life the exposure is not followed to all its digits.
 _MOST_ROUNDS = 16
 _MOST_DRIFT_PANELS = 5000
 
@@ -200,7 +201,8 @@ def _judge(found: Panels) -> NDArray[np.bool_]:
     before = before - np.maximum.accumulate(np.where(changes & _keeps_shape(found), before, 0.0))
     smooth = panels.misfit(shapes) <= 1e-11 * np.abs(shapes).max(axis=1) + panels.jitter(found.low, found.high, shapes)
     opaque = (kinds[:, 0] == OTHER) & _varies(shapes) & (np.count_nonzero(np.diff(shapes), axis=1) > 2)
-    return ~_varies(kinds) & (opaque | (smooth & panels.resolved(found.low, found.high, paces, before)))
+    resolved = smooth & panels.resolved(found.low, found.high, paces, before + _LEAST_AGE)
+    return (~_varies(kinds) & (opaque | resolved)) | (paces.max(axis=1) * found.high < _LEAST_AGE**2)
 
 
 def _keeps_shape(found: Panels) -> NDArray[np.bool_]:
@@ -214,7 +216,8 @@ def _differ(a: Floats, b: Floats) -> NDArray[np.bool_]:
 
 def _tabulated(found: Panels) -> _Table:
     """A rough panel is given the law of its middle."""
-    paces, laws, rough = found.values[:, 2], found.values[:, :, MIDDLE].copy(), found.rough
+    paces, laws = found.values[:, 2], found.values[:, :, MIDDLE].copy()
+    rough = found.rough | _varies(found.values[:, 0])
     laws[~rough, 2] = np.maximum(paces[~rough] @ panels.WEIGHTS, 0.0)
     alike = found.values[:, 0] == laws[:, :1]
     error = np.where(rough, (paces * alike).max(axis=1), panels.misfit(paces) + 16 * EPSILON * paces.max(axis=1))
@@ -231,15 +234,26 @@ def _leg_starts(table: _Table, edges: Floats) -> list[int]:
     return [0, *positions[1:][new | (table.drifts[1:] != table.drifts[:-1])].tolist()]
 
 
-def travel(legs: list[Leg], level: Floats, t: Floats) -> Step:
-    """From the start of the first leg to each time."""
-    step = Step(level.copy(), np.zeros(len(t)), np.zeros(len(t)))
+def passage(legs: list[Leg], level: Floats) -> Floats:
+    """The level, the gain and the error at the start of each leg and at the end of the last: (3, legs + 1, cases)."""
+    steps = [Step(level, np.zeros(len(level)), np.zeros(len(level)))]
     for leg in legs:
-        own = np.flatnonzero(t > leg.start)
-        if not own.size:
-            break
-        found = leg.advance(step.level[own], np.minimum(t[own], leg.end))
-        step.level[own] = found.level
-        step.gain[own] += found.gain
-        step.error[own] += found.error
-    return step
+        steps.append(leg.advance(steps[-1].level, np.full(len(level), leg.end)))
+    levels, gains, errors = np.array(steps).transpose(1, 0, 2)
+    return np.array([levels, gains.cumsum(axis=0), errors.cumsum(axis=0)])
+
+
+def travel(legs: list[Leg], passed: Floats, cases: NDArray[np.intp], t: Floats) -> Step:
+    """From the start of the first leg to each time, given the `passage` of some cases and the case of each time."""
+    index = np.searchsorted([leg.start for leg in legs[1:]], t)
+    level, gain, error = passed[:, index, cases]
+    for own in positions_by(index):
+        found = legs[index[own[0]]].advance(level[own], t[own])
+        level[own], gain[own], error[own] = found.level, gain[own] + found.gain, error[own] + found.error
+    return Step(level, gain, error)
+
+
+def positions_by(index: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The positions of each value that occurs."""
+    order = np.argsort(index, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(index[order])) + 1) if index.size else []

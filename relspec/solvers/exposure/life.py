@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached, Refusal
 from relspec.solvers.exposure import panels
 from relspec.solvers.exposure.history import NUDGE, History, NoLaw, Stage
-from relspec.solvers.exposure.legs import Course, Leg, course_of
+from relspec.solvers.exposure.legs import Course, Leg, course_of, positions_by
 from relspec.solvers.exposure.phases import Ageing, Phase, phase_of
 from relspec.solvers.exposure.standards import Model, grouped
 from relspec.solvers.laws.closed import TYPICAL_LEVELS, floats, product, tails_from
@@ -26,7 +26,9 @@ from relspec.solvers.lifetime import Lifetime, Tails, refuse_lost
 from relspec.solvers.roots import find_roots
 
 _SPENT = 36.0  # a cumulative hazard that leaves less survival than rounding does
+_NEGLIGIBLE = 140.0  # one beyond which no moment is followed
 _UNDERFLOWN = 746.0
+_PANELS_A_STAGE = 4000
 _MOST_PHASES = 50_000
 _MOST_BREAKS = 200_000
 _HORIZON = 2.0**100
@@ -44,6 +46,7 @@ class Timeline:
         self._starts: list[float] = []
         self._waiting: list[tuple[Stage, Course, list[Leg]]] = []
         self._panels = 0
+        self._stride = math.inf  # How far to go at once along a load that keeps swinging.
         self._fault: tuple[float, Refusal] | None = None  # The earliest time known to be out of reach, and why.
 
     def extend(self, target: float, ceiling: float) -> Refusal | None:
@@ -68,6 +71,8 @@ class Timeline:
         """Find the legs of the next stage, or of as much of it as lies well before a fault."""
         while True:
             stage = self.history.stage(self.reach)
+            if not stage.period and stage.start + 2 * self._stride < stage.end < math.inf:
+                stage = Stage(stage.start, stage.start + self._stride)
             if self._fault and stage.followed_to >= self._fault[0]:
                 time, refusal = self._fault
                 if not (isinstance(refusal, NoLaw) and 1e-9 * max(time, 1e-9) < time - self.reach < math.inf):
@@ -79,6 +84,8 @@ class Timeline:
                 self._fault = stage.followed_to, refusal
                 continue
             self._panels += len(course.edges)
+            busy = len(course.edges) > _PANELS_A_STAGE / 4 and not stage.period
+            self._stride = (stage.end - stage.start) * _PANELS_A_STAGE / len(course.edges) if busy else math.inf
             singly = [(Stage(leg.start, leg.end), course, [leg]) for leg in reversed(course.legs)]
             self._waiting = [(stage, course, course.legs)] if stage.period else singly
             return None
@@ -86,8 +93,7 @@ class Timeline:
     def split(self, t: Floats, side: int = -1) -> Iterator[tuple[Phase, NDArray[np.intp]]]:
         """Each phase with the positions of its times. At an edge, `side` chooses the earlier or the later."""
         index = np.searchsorted(self._starts, t * (1 + side * NUDGE), side="right").clip(1) - 1
-        order = np.argsort(index, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(index[order])) + 1) if t.size else ():
+        for own in positions_by(index):
             yield self.phases[index[own[0]]], own
 
 
@@ -98,6 +104,7 @@ class Exposed(Lifetime):
 
     def __init__(self, timeline: Timeline, smooth: bool = False) -> None:
         self._timeline, self._smooth = timeline, smooth
+        self._ceiling = _NEGLIGIBLE if smooth else _UNDERFLOWN
 
     def smoothed(self) -> "Exposed":
         return self if self._smooth else self._twin
@@ -122,7 +129,7 @@ class Exposed(Lifetime):
         return Estimate(value.reshape(np.shape(t)), error.reshape(np.shape(t)), self.method), obstacle
 
     def accumulated(self, t: Floats) -> Estimate:
-        return self._cumulative(t, _UNDERFLOWN)[0]
+        return self._cumulative(t, self._ceiling)[0]
 
     def cumulative_hazard(self, t: Floats) -> Estimate:
         found, obstacle = self._cumulative(t, np.inf)
@@ -132,7 +139,7 @@ class Exposed(Lifetime):
         return found
 
     def tails(self, t: Floats) -> Tails:
-        found, obstacle = self._cumulative(t, _UNDERFLOWN)
+        found, obstacle = self._cumulative(t, self._ceiling)
         # An integral over time can bear a lost tail that a probability cannot.
         if obstacle and self._timeline.spent < (_SPENT / 2 if self._smooth else _SPENT):
             raise obstacle

@@ -13,7 +13,7 @@ import numpy as np
 
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.exposure.history import Stage
-from relspec.solvers.exposure.legs import Course, Leg, Scaled, travel
+from relspec.solvers.exposure.legs import Course, Leg, Scaled, passage, travel
 from relspec.solvers.exposure.orbit import Orbit
 from relspec.solvers.exposure.panels import gauss_rule
 from relspec.solvers.exposure.standards import Standard, Step
@@ -158,15 +158,28 @@ class Marching(Phase):
     def __init__(self, stage: Stage, course: Course, legs: list[Leg], previous: Phase | None) -> None:
         super().__init__(stage, course)
         self._legs = legs
+        self._passed: dict[float, Floats] = {}
         self._orbit = Orbit(self._cycle, *(previous.last_level() if previous else (-math.inf, 0.0)))
 
     def _cycle(self, level: Floats) -> Step:
-        return travel(self._legs, level, np.full(len(level), self.stage.followed_to))
+        return Step(*passage(self._legs, level)[:, -1])
+
+    def _passage(self, levels: Floats) -> Floats:
+        """Root finding and quadrature come back to the same cycles."""
+        if len(self._passed) * len(self._legs) > _AT_ONCE:
+            self._passed.clear()
+        if missing := [level for level in levels.tolist() if level not in self._passed]:
+            found = passage(self._legs[:-1], np.array(missing))
+            self._passed.update(zip(missing, found.transpose(2, 0, 1), strict=True))
+        return np.stack([self._passed[level] for level in levels.tolist()], axis=-1)
 
     def _state(self, cycles: Floats, t: Floats) -> tuple[Floats, Floats]:
-        level, error = self._orbit.at(cycles)
-        step = travel(self._legs, level, t)
-        return step.level, error + step.error + np.where(np.isfinite(step.level), 1e-11, 0.0)
+        if not t.size:
+            return t, t
+        distinct, which = np.unique(cycles, return_inverse=True)
+        levels, error = self._orbit.at(distinct)
+        step = travel(self._legs, self._passage(levels), which, t)
+        return step.level, error[which] + step.error + np.where(np.isfinite(step.level), 1e-11, 0.0)
 
     def _accumulated(self, state: Floats, error: Floats) -> tuple[Floats, Floats]:
         value = np.exp(state)
@@ -176,8 +189,9 @@ class Marching(Phase):
         distinct, which = np.unique(cycles, return_inverse=True)
         (levels, error), times = self._orbit.at(distinct), self._rule[0]
         found = []
-        for part in np.array_split(levels, math.ceil(len(levels) * len(times) / _AT_ONCE)):
-            step = travel(self._legs, part.repeat(len(times)), np.tile(times, len(part)))
+        for part in np.array_split(levels, min(math.ceil(len(levels) * len(times) / _AT_ONCE), len(levels))):
+            cases = np.arange(len(part)).repeat(len(times))
+            step = travel(self._legs, self._passage(part), cases, np.tile(times, len(part)))
             rises = step.gain.reshape(len(part), len(times))
             rises = np.where(np.isfinite(rises[:, -1:]), rises, 0.0)
             found.append([rises[:, -1], *self._leaning(rises)])

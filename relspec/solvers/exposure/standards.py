@@ -5,13 +5,14 @@ the first hours of a narrow law, where a change of law would otherwise lose the 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from relspec.solvers import laws
-from relspec.solvers.accuracy import Floats, IllPosed
+from relspec.solvers.accuracy import Floats, IllPosed, Refusal
 from relspec.solvers.exposure.panels import gauss_rule
 from relspec.solvers.laws.closed import Parameter
 from relspec.solvers.lifetime import UNDERFLOW, Lifetime
@@ -68,9 +69,7 @@ class Standard:
         return self.kind == other.kind and bool(abs(self.shape - other.shape) <= SAME * abs(self.shape))
 
     def level(self, age: Floats) -> Floats:
-        found = self.lifetime.accumulated(age)
-        if self.kind == OTHER and np.isinf(found.error[found.value < 36] if np.ndim(found.error) else 0).any():
-            self.lifetime.tails(age)  # It says why it cannot go so far.
+        found = self.lifetime.cumulative_hazard(age)
         if np.any((found.value < UNDERFLOW) & (age > 0)):
             raise _no_equivalent_age()
         return np.log(found.value)
@@ -79,7 +78,10 @@ class Standard:
         """The equivalent age: that at which this law reaches each level."""
         if self._has_atoms or np.any((level < np.log(UNDERFLOW)) & (level > -np.inf)):
             raise _no_equivalent_age()
-        return np.where(level == -np.inf, 0.0, self.lifetime.time_at_hazard(np.exp(level)).value)
+        return np.where(level == -np.inf, 0.0, self._inverse(level))
+
+    def _inverse(self, level: Floats) -> Floats:
+        return self.lifetime.time_at_hazard(np.exp(level)).value
 
     def slope(self, age: Floats, level: Floats) -> Floats:
         """Of the level against the age."""
@@ -103,6 +105,27 @@ class Standard:
     @cached_property
     def _has_atoms(self) -> bool:
         return bool(self.lifetime.atoms().size)
+
+
+class _Other(Standard):
+    """Its inverse is a search, and is asked for again and again. Newton's method is quicker wherever it works."""
+
+    _last = 1.0
+
+    def _inverse(self, level: Floats) -> Floats:
+        if np.isfinite(level).all():
+            age = np.full(level.shape, self._last)
+            with suppress(Refusal):
+                for _ in range(20):
+                    reached = self.level(age)
+                    step = np.clip((level - reached) / (age * self.slope(age, reached)), -30.0, 2.0)
+                    if np.isnan(step).any():
+                        break
+                    age = age * np.exp(step)
+                    if np.all(np.abs(step) < 1e-9):
+                        self._last = float(age.max(initial=0.0)) or 1.0
+                        return age
+        return super()._inverse(level) if np.any(level > -np.inf) else np.zeros(level.shape)
 
 
 class _Weibull(Standard):
@@ -160,7 +183,7 @@ def _log_failure(level: Floats) -> Floats:
     return np.where(level < _FAINT, level, np.log(-np.expm1(-np.exp(level))))
 
 
-_CLASSES = {WEIBULL: _Weibull, LOGLOGISTIC: _LogLogistic, LOGNORMAL: _Gaussian, NORMAL: _Gaussian}
+_CLASSES = {OTHER: _Other, WEIBULL: _Weibull, LOGLOGISTIC: _LogLogistic, LOGNORMAL: _Gaussian, NORMAL: _Gaussian}
 
 
 def standard(kind: float, shape: Parameter, model: Model) -> Standard:
