@@ -14,6 +14,7 @@ from relspec.language.frames import Options
 from relspec.language.program import Program
 from relspec.model.results import Findings, Requirement, Result
 from relspec.report import json, terminal
+from relspec.report.numbers import show_value
 
 
 class Results(Mapping[str, Result]):
@@ -34,6 +35,29 @@ class Results(Mapping[str, Result]):
 
     def __repr__(self) -> str:
         return terminal.render(self._findings)
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows. Unlike the report, it computes nothing more."""
+        from relspec.report import tables
+        from relspec.report.markup import joined, tag
+
+        rows, details = [], []
+        for result, _, complement in self._findings.results:
+            is_long = tables.needs_table(result)
+            value = tables.extent(result.value) if is_long else show_value(result.value, result.error, complement)
+            rows.append([result.name, value, result.unit, f"{result.error:.1e}" if result.error else "", result.method])
+            if is_long:
+                details.append(tag("details", tag("summary", result.name), tables.result_table(result)))
+        verdicts = [[r.label, "passed" if r.passed else "FAILED", r.margin, r.unit] for r in self.requirements]
+        parts = [
+            self.title and tag("p", tag("strong", self.title)),
+            tables.table(["result", "value", "unit", "error", "method"], rows, len(rows)),
+            *details,
+            tables.table(["requirement", "verdict", "margin", "unit"], verdicts, len(verdicts)) if verdicts else "",
+            *(tag("p", f"warning: {warning}") for warning in self.warnings),
+        ]
+        # These classes keep a notebook from reading a user's dollar signs as mathematics.
+        return str(tag("div", joined(parts), class_="tex2jax_ignore mathjax_ignore"))
 
     @property
     def title(self) -> str:

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from os.path import commonprefix
 from typing import TypeVar
 
+from relspec.driver.compiler import roomy
 from relspec.driver.diff_values import result_changes
 from relspec.driver.diff_versions import SavedRequirement, Version
 from relspec.report.diff import Change, Comparison
@@ -18,7 +18,8 @@ Thing = TypeVar("Thing")
 
 def compared(before: Version, after: Version) -> Comparison:
     requirements = list(_paired(_requirements(before), _requirements(after)))
-    results = [result_changes(name, before, after) for name, _, _ in _paired(before.saved.results, after.saved.results)]
+    with roomy():
+        results = [result_changes(name, before, after) for name in after.saved.results | before.saved.results]
     return Comparison(
         before.name,
         after.name,
@@ -59,7 +60,9 @@ def _fate(old: object, new: object) -> str:
 def _edit(name: str, old: str | None, new: str | None) -> Change:
     """Long texts are shown from just before their first difference."""
     texts = [old or "", new or ""]
-    same = len(commonprefix(texts)) if max(map(len, texts)) > _EXCERPT else 0
+    same = 0
+    if max(map(len, texts)) > _EXCERPT:
+        same = next((at for at, (a, b) in enumerate(zip(*texts, strict=False)) if a != b), min(map(len, texts)))
     start = max(texts[0].rfind(" ", 0, max(0, same - 12)) + 1, same - 24)
     texts = ["…" * bool(start) + text[start:] for text in texts]
     was, now = (text if len(text) <= _EXCERPT else text[: _EXCERPT - 1] + "…" for text in texts)

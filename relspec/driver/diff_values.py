@@ -132,9 +132,10 @@ def _places(*lists: list[Any]) -> list[dict[str, int]]:
 
 def _unit(side: _Side) -> units.Unit | None:
     try:
-        return units.parse_unit(side.unit_text, lambda name: side.version.units.get(name) or units.built_in(name))
+        unit = units.parse_unit(side.unit_text, lambda name: side.version.units.get(name) or units.built_in(name))
     except (units.UnknownUnit, ArithmeticError, ValueError):
         return None
+    return unit if 1e-150 < unit.factor < 1e150 else None
 
 
 def _numbers(name: str, old: _Side, new: _Side) -> Iterator[_Found]:
