@@ -14,7 +14,7 @@ from relspec.language.components import as_law
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Formula, Kind, absorbed, finite, instance, positive
 from relspec.language.stresses import function_as_stress
-from relspec.language.values import Function, Quantity, Value, describe, is_number, simplest
+from relspec.language.values import Function, Quantity, Value, describe, is_number, quantity, simplest
 from relspec.library.answers import answer, times_of, unsolved
 from relspec.library.exposure import history_of
 from relspec.library.loading import checks  # noqa: F401
@@ -33,10 +33,17 @@ def _load(argument: Argument) -> Stress | Value:
     if isinstance(argument.value, Function):
         return function_as_stress(argument.value, argument.call, "")
     if is_number(argument.value):
-        absorbed(finite(argument), argument.call.session)
+        amount = absorbed(finite(argument), argument.call.session)
+        if amount.value == 0:  # The model may have to be taken at its limit there.
+            return _held(amount)
     elif not isinstance(argument.value, Stress | str | bool):
         raise argument.wrong("a stress, a constant or a function of time", _A_STRESS)
     return argument.value
+
+
+def _held(load: Quantity) -> Stress:
+    segments = (Segment(duration=math.inf, load=terms.constant(load.value)),)
+    return Stress(name="", segments=segments, repeats=False, dimension=load.dimension, unit=load.unit, time=None)
 
 
 Load = Annotated[Value, Kind(_load, numeric=True)]
@@ -47,11 +54,14 @@ class _Loads:
     """The loads of one call: those that change are `stresses`, and `apply` takes a value for each of those."""
 
     def __init__(self, call: Call, name: str, function: Function, loads: dict[Any, Value]) -> None:
-        if not loads:
-            hint = f"write `{name}(model, profile)`, or name the loads as in `{name}(model, temp = daily, volts = 5 V)`"
-            raise Mistake("missing-argument", f"`{name}` needs a load", hint)
+        self.constant = not any(isinstance(load, Stress) for load in loads.values())
+        if self.constant:
+            loads = {key: _held(quantity(load)) if is_number(load) else load for key, load in loads.items()}
         self._call, self._function, self._loads = call, function, loads
         self._changing = [key for key, load in loads.items() if isinstance(load, Stress)]
+        if not self._changing:
+            hint = f"write `{name}(model, profile)`, or name the loads as in `{name}(model, temp = daily, volts = 5 V)`"
+            raise Mistake("missing-argument", f"`{name}` needs a load", hint)
         self.stresses: list[Stress] = [loads[key] for key in self._changing]
 
     def apply(self, values: list[Value]) -> Value:
@@ -66,10 +76,10 @@ def _exposed(call: Call, law_at: Callable[[list[Value]], Law], stresses: list[St
 
     history, model = history_of(stresses), LifeModel(call, law_at, stresses)
     # Trying the model now finds its mistakes and its unit, and tells the trace which fits and errors it rests on.
-    sure, far = (times[times < history.end] for times in probing_times(stresses))
+    held, changing = (times[times < history.end] for times in probing_times(stresses))
     with suppress(Mistake, Refusal), call.session.quietly():
-        model.laws_or_mistake(history.at(far))
-    model.laws_or_mistake(history.at(sure if model.dimension is None else sure[1:]))
+        model.laws_or_mistake(history.at(changing))
+    model.laws_or_mistake(history.at(held if model.dimension is None else held[1:]))
     times = [stress.time for stress in stresses if stress.time is not None]
     dimension = model.dimension if model.dimension is not None else times[0] if times else units.TIME
     for stress in stresses:
@@ -95,7 +105,10 @@ def under(call: Call, model: Formula, *profile: Load, **loads: Load) -> Value:
     def law_at(values: list[Value]) -> Law:
         return _as_law(call, given.apply(values))
 
-    return _exposed(call, law_at, given.stresses) if given.stresses else law_at([])
+    if given.constant:  # The model's own law keeps its closed forms, unless it is one that never ages.
+        with suppress(Mistake):
+            return _as_law(call, call.apply(model, *profile, **loads))
+    return _exposed(call, law_at, given.stresses)
 
 
 def _as_law(call: Call, value: Value) -> Law:
@@ -116,11 +129,9 @@ def damage_under(call: Call, life: Formula, *profile: Load, t: Amount | None = N
     given = _Loads(call, "damage_under", life, {**dict(enumerate(profile)), **loads})
 
     def law_at(values: list[Value]) -> Law:
-        return _spending(call, given.apply(values if given.stresses else []))
+        return _spending(call, given.apply(values))
 
-    forever = (Segment(duration=math.inf, load=terms.ONE),)
-    stresses = given.stresses or [Stress(name="", segments=forever, repeats=False, dimension=(), unit=None, time=None)]
-    law, end = _exposed(call, law_at, stresses), history_of(stresses).end
+    law, end = _exposed(call, law_at, given.stresses), history_of(given.stresses).end
     if t is None and math.isinf(end):
         raise Mistake("no-horizon", "this load never ends, so its damage needs a time", "add one, such as `t = 1 yr`")
     times = np.array([end]) if t is None else times_of(call, t, law.dimension)

@@ -168,6 +168,11 @@ def test_nothing_ages_without_load(idle):
     assert found == [[1, close(0.5)], 0, math.inf]
 
 
+def test_constant_loads_that_do_no_damage():
+    model = "(a, b) => weibull(shape = 2, scale = 1 h * (1 V / a) * threshold_power(2, b, 5, 4))"
+    assert of(f"reliability(under({model}, [0, 1, 1] V, [daily, 3, 5]), 1 h)") == [1, 1, close(math.exp(-1))]
+
+
 def test_a_life_too_long_for_a_number_is_no_damage():
     exposure = quad(lambda t: math.exp(-1000 / t), 1, 150, epsabs=0, epsrel=1e-13)[0]
     assert of("cumulative_hazard(under(v => exponential(mean = 1 h * exp(10 / v)), rising), 150 h)") == close(exposure)

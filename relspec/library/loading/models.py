@@ -116,8 +116,6 @@ class LifeModel:
         except Limit:
             raise
         except Mistake as mistake:
-            if _ENDLESS.match(mistake.message):
-                return _NO_AGEING
             vanishes = np.any(np.abs(loads) < 1e-3 * self._sizes)  # A power of it may underflow to 0.
             if mistake.code == "overflow" or (mistake.code in ("division-by-zero", "undefined") and vanishes):
                 for moved in [loads == 0] if not loads.all() else np.eye(len(loads), dtype=bool):
@@ -143,7 +141,12 @@ class LifeModel:
         return None
 
     def _exactly(self, loads: Floats) -> Floats:
-        law = self._law(loads.tolist(), batching=not self._batches)
+        try:
+            law = self._law(loads.tolist(), batching=not self._batches)
+        except Mistake as mistake:
+            if _ENDLESS.match(mistake.message):
+                return _NO_AGEING
+            raise
         if self._session.batch_in_objects:
             raise NotBatchable
         return self._form(law)
@@ -171,14 +174,13 @@ class LifeModel:
 
 
 def probing_times(stresses: Sequence[Stress]) -> tuple[Floats, Floats]:
-    """Times that show most of what a model will meet: some that are sure to come, and some far along an endless line."""
-    sure, far = [np.zeros(1)], [np.empty(0)]
+    """Times that show most of what a model will meet: where a load is held, and where one is changing."""
+    held, changing = [np.zeros(1)], [np.empty(0)]
     for stress in stresses:
         start = 0.0
         for segment in stress.segments[:_MOST_REMEMBERED]:
-            if math.isfinite(segment.duration):
-                (far if segment.load.timed else sure).append(start + segment.duration * np.array([0.1, 0.5, 0.9]))
-            else:
-                (far if segment.load.timed else sure).append(start + 10.0 ** np.arange(-2, 6))
+            ends = math.isfinite(segment.duration)
+            within = segment.duration * np.array([0.1, 0.5, 0.9]) if ends else 10.0 ** np.arange(-2, 6)
+            (changing if segment.load.timed else held).append(start + within)
             start += segment.duration
-    return np.concatenate(sure), np.concatenate(far)
+    return np.concatenate(held), np.concatenate(changing)

@@ -35,7 +35,7 @@ class _Table(NamedTuple):
     rough: NDArray[np.bool_]
 
     def take(self, which: NDArray | slice) -> "_Table":
-        return _Table(*(column[which] for column in self))
+        return _Table._make(column[which] for column in self)
 
 
 class Scaled:

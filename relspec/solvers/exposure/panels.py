@@ -127,7 +127,7 @@ def _sampled(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Panels
 
 
 def _children(parents: Panels) -> tuple[Floats, Floats]:
-    """Quarters. A function that is 0 at time 0 would have its first quarter cut again and again, so that is done now."""
+    """Quarters. Where a function starts from 0, the first would be cut again and again, so that is done now."""
     low, high = split(parents.low, parents.high, 4)
     start = parents.values[0]
     if low[0] == 0 and np.any(np.abs(start[:, 0]) < 1e-3 * np.abs(start[:, MIDDLE])):

@@ -4,6 +4,7 @@ A unit's state is its `level`, the logarithm of its cumulative hazard. Unlike th
 the first hours of a narrow law, where a change of law would otherwise lose the age.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -66,7 +67,7 @@ class Standard:
         return self._others[int(self.shape)] if self.kind == OTHER else _LIFETIMES[self.kind](self.shape)
 
     def matches(self, other: "Standard") -> bool:
-        return self.kind == other.kind and bool(abs(self.shape - other.shape) <= SAME * abs(self.shape))
+        return self.kind == other.kind and math.isclose(self.shape, other.shape, rel_tol=SAME)
 
     def level(self, age: Floats) -> Floats:
         found = self.lifetime.cumulative_hazard(age)
