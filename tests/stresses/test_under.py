@@ -222,6 +222,13 @@ def test_mixtures_and_systems_as_laws():
     assert of(f"reliability(under(v => all({parts}), daily), 12 day)") == close(math.exp(-(0.48**2) - 0.096))
 
 
+def test_a_system_whose_far_tail_is_lost():
+    law = "under(v => parallel(exponential(mean = 20 h / v^2), exponential(mean = 20 h / v^2)), daily)"
+    edges = np.sort(np.append(np.arange(0, 600, 24), np.arange(8, 600, 24)))
+    expected = quad(lambda t: 1 - math.expm1(-daily_exposure(t) / 20) ** 2, 0, 600, points=edges, limit=200)[0]
+    honest(f"mean({law})", expected, 1e-8)
+
+
 def test_lists_and_batches():
     found = values(f"""{STRESSES}
         let by_life(life) = reliability(under(scaled(life), saw), 24 h)

@@ -60,7 +60,8 @@ class Timeline:
                 return obstacle
             phase = phase_of(*self._waiting[-1], self.phases[-1] if self.phases else None)
             if phase.stage.end < math.inf:
-                self.spent = float(phase.accumulated(np.array([phase.stage.end]))[0][0])
+                value, error = phase.accumulated(np.array([phase.stage.end]))
+                self.spent = float(value[0]) if np.isfinite(error[0]) else math.inf  # Nothing follows a lost state.
             self._waiting.pop()
             self.phases.append(phase)
             self._starts.append(phase.stage.start)

@@ -23,6 +23,7 @@ _ORDER = 8
 _TOLERANCE = 2e-10
 _SINGLY = 32  # cycles between attempts to go faster
 _MOST_KNOTS = 20_000
+_SPENT = 3.6  # the level that leaves less survival than rounding does
 _HIGHEST = 700.0  # the level beyond which the cumulative hazard overflows
 
 
@@ -42,10 +43,11 @@ class Orbit:
         self._cycle, self._first_error = cycle, error
         self._knots = [_Knot(0.0, level, 0.0, 0.0, np.zeros(panels.NODES))]
         self._singly, self._width = _SINGLY, 1.0
+        self._lost = math.inf  # The cycle in which a law's survival became too small to compute with.
         self._columns = [np.array(column) for column in zip(*self._knots, strict=True)]
 
     def at(self, cycles: Floats) -> tuple[Floats, Floats]:
-        """The level after each whole number of cycles, and its error."""
+        """The level after each whole number of cycles, and its error, which is infinite for a mere lower bound."""
         self._extend(float(cycles.max(initial=0.0)))
         counts, levels, speeds, slips, slowness = self._columns
         knot = np.minimum(np.searchsorted(counts, cycles), len(counts) - 1)
@@ -57,7 +59,10 @@ class Orbit:
             level[inside], speed[inside] = levels[own - 1] + share * width, 1 / pace
         level[(cycles > counts[-1]) & (levels[-1] > _HIGHEST)] = np.inf
         error = np.where(knot == 0, self._first_error, slips[knot] * speed + 8 * EPSILON * np.abs(level))
-        return level, np.where(np.isfinite(error) & np.isfinite(level), error, 0.0)
+        error = np.where(np.isfinite(error) & np.isfinite(level), error, 0.0)
+        if (lost := cycles >= self._lost).any():
+            level[lost], error[lost] = levels[-2], np.inf
+        return level, error
 
     def _extend(self, cycles: float) -> None:
         if self._is_enough(cycles):
@@ -78,7 +83,13 @@ class Orbit:
 
     def _is_enough(self, cycles: float) -> bool:
         last = self._knots[-1]
-        return last.cycles >= cycles or last.level > _HIGHEST or (last.cycles > 0 and last.speed == 0)
+        stopped = last.level > _HIGHEST or (last.cycles > 0 and last.speed == 0)
+        return last.cycles >= cycles + self._spent or self._lost < math.inf or stopped
+
+    @property
+    def _spent(self) -> bool:
+        """The life is over, so that a law may refuse to go on. The cycle after the one asked for is then tried too."""
+        return len(self._knots) > 1 and self._knots[-2].level > _SPENT
 
     def _step(self) -> None:
         last = self._knots[-1]
@@ -86,7 +97,13 @@ class Orbit:
         if not last.cycles.is_integer():
             self._tabulate()
             level = self.at(np.array([math.floor(last.cycles)], float))[0]
-        after, gain, error = (float(x[0]) for x in self._cycle(level))
+        try:
+            after, gain, error = (float(x[0]) for x in self._cycle(level))
+        except LimitReached:
+            if not self._spent:
+                raise
+            self._lost = math.floor(last.cycles)
+            return
         error += self._first_error * (last.cycles == 0) + 2 * EPSILON * abs(after)
         slip = last.slip + (error / gain if 0 < gain < np.inf else 0.0)
         self._knots.append(_Knot(math.floor(last.cycles) + 1.0, after, gain, slip, last.slowness))
@@ -112,9 +129,12 @@ class Orbit:
 
     def _speeds(self, level: Floats) -> tuple[Floats, Floats, Floats]:
         """du/dn at each level, and two relative errors: that of the series, and that of the cycles."""
-        steps = [self._cycle(level)]
-        while len(steps) < _ORDER:
-            steps.append(self._cycle(steps[-1].level))
+        try:
+            steps = [self._cycle(level)]
+            while len(steps) < _ORDER:
+                steps.append(self._cycle(steps[-1].level))
+        except LimitReached:  # A narrower panel, or single cycles, may stay within the laws' reach.
+            return level * np.nan, np.zeros(len(level)), np.zeros(len(level))
         gains = np.array([step.gain for step in steps])
         terms = [(-1) ** k / (k + 1) * np.diff(gains, k, axis=0)[0] for k in range(_ORDER)]
         speed = np.sum(terms, axis=0)
