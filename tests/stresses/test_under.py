@@ -222,6 +222,15 @@ def test_mixtures_and_systems_as_laws():
     assert of(f"reliability(under(v => all({parts}), daily), 12 day)") == close(math.exp(-(0.48**2) - 0.096))
 
 
+def test_single_cycles_resume_near_the_end_of_a_bounded_law():
+    law = "under(v => if v > 2 then uniform(0 h, 1e4 h) else weibull(shape = 1.2, scale = 1e4 h), daily)"
+    spent, days = 0.0, 0
+    while (left := math.exp(-spent) - 8e-4) > 0:
+        spent, days = ((-math.log(left)) ** (1 / 1.2) + 16e-4) ** 1.2, days + 1
+    found = of(f"reliability({law}, [{days}, {days + 1}, 1e4] day)")
+    assert found == [close(math.exp(-spent), 1e-6), 0, 0]
+
+
 def test_a_system_whose_far_tail_is_lost():
     law = "under(v => parallel(exponential(mean = 20 h / v^2), exponential(mean = 20 h / v^2)), daily)"
     edges = np.sort(np.append(np.arange(0, 600, 24), np.arange(8, 600, 24)))

@@ -49,6 +49,9 @@ class Orbit:
     def at(self, cycles: Floats) -> tuple[Floats, Floats]:
         """The level after each whole number of cycles, and its error, which is infinite for a mere lower bound."""
         self._extend(float(cycles.max(initial=0.0)))
+        return self._looked_up(cycles)
+
+    def _looked_up(self, cycles: Floats) -> tuple[Floats, Floats]:
         counts, levels, speeds, slips, slowness = self._columns
         knot = np.minimum(np.searchsorted(counts, cycles), len(counts) - 1)
         level, speed = levels[knot], speeds[knot]
@@ -96,7 +99,7 @@ class Orbit:
         level = np.array([last.level])
         if not last.cycles.is_integer():
             self._tabulate()
-            level = self.at(np.array([math.floor(last.cycles)], float))[0]
+            level = self._looked_up(np.array([math.floor(last.cycles)], float))[0]
         try:
             after, gain, error = (float(x[0]) for x in self._cycle(level))
         except LimitReached:
