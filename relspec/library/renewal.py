@@ -1,7 +1,7 @@
 """When to renew a system that is inspected at intervals."""
 
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from relspec.model.tables import Table
 from relspec.solvers.accuracy import Estimate, Refusal
 from relspec.solvers.inspection.rules import Cycle, Prices, Rule, long_run_rule, per_cycle_rule
 
+if TYPE_CHECKING:
+    from relspec.library.solving.inspections import BySimulation, ByStates
+
 _MOST_ROWS = 25
 _CRITERIA = {
     "long_run": "least long-run cost rate, E[C] / E[t]",
@@ -28,7 +31,9 @@ _CRITERIA = {
 
 
 class _Policy:
-    def __init__(self, call: Call, system: Any, interval: Quantity, prices: Prices, cost: units.Dimension) -> None:
+    def __init__(
+        self, call: Call, system: "ByStates | BySimulation", interval: Quantity, prices: Prices, cost: units.Dimension
+    ) -> None:
         self.call, self.system, self.interval, self.prices, self.cost = call, system, interval, prices, cost
         self.rate = units.divided(cost, interval.dimension)
         self.cycle = cache(partial(system.cycle, prices=prices))
@@ -78,7 +83,7 @@ class _Policy:
 
     def _chart(self) -> Chart:
         best, unit = self.rules["long_run"].limit, self._unit(self.rate)
-        points = 25 if self.cycle(self.rules["long_run"]).length.value < 50 else 7  # Long cycles are slow to follow.
+        points = 25 if self.system.followed < 2000 else 5  # Long cycles are slow to follow.
         limits = np.unique(np.minimum(best * np.logspace(-1.5, 1.5, points), 1.0)).tolist()
 
         def curve(label: str, xs: list[float], style: Any) -> Series:

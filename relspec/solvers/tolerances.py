@@ -81,4 +81,4 @@ def significance(
     strata.append((none_yet, nominal))
     value = np.sum([chance * found.value for chance, found in strata])
     error = np.sum([chance * found.error for chance, found in strata])
-    return Significance(weights, nominal, Estimate(value, error, method))
+    return Significance(weights, nominal, Estimate(np.array(value), error, method))

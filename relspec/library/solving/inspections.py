@@ -1,5 +1,6 @@
 """Takes a structure, and gives it as a system that is inspected, with a table of the decisions under any rule."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from math import prod
@@ -47,8 +48,8 @@ class _Piece(NamedTuple):
 def _some_of(count: int, names: Sequence[str]) -> str:
     if len(names) == 1 or not count:
         return names[0] * count
-    stems = {name.partition("[")[0].partition("#")[0] for name in names}
-    return f"{count} of the {len(names)} {stems.pop()}" if len(stems) == 1 else f"{count} of ({', '.join(names)})"
+    stems = {re.sub(r"(\[[^][]*\]|#\d+)$", "", name) for name in names}
+    return f"{stems.pop()} ({count} of {len(names)})" if len(stems) == 1 else f"{count} of ({', '.join(names)})"
 
 
 def _names(units: Sequence[Component]) -> dict[Hashable, str]:

@@ -130,7 +130,7 @@ class Enumerated:
     def __init__(self, parts: Sequence[Part], up: NDArray[np.bool_]) -> None:
         self._parts, self.up = parts, up
         self._work = len(up) * sum(len(part.start) for part in parts)
-        self._followed = 2
+        self.followed = 2
         self._risks = lru_cache(int(_KEPT_NUMBERS / len(up)))(self._risk)
         self._ages = any(part.ages for part in parts)
         self._matrices = lru_cache(1)(lambda n: [part.step(n) for part in parts])
@@ -183,7 +183,7 @@ class Enumerated:
                 if going <= _TOLERANCE * failed and self._left_out(going, n) <= _TOLERANCE * length:
                     break
                 update(n)
-        self._followed = max(self._followed, n)
+        self.followed = max(self.followed, n)
         if (left_out := self._left_out(going, n)) > 1e-5 * length:
             raise too_many_inspections()
         off = sum(part.error for part in self._parts)
@@ -197,11 +197,11 @@ class Enumerated:
             failure_share=_estimate(failed, going + off),
         )
 
-    @property
+    @cached_property
     def horizon(self) -> int:
-        """The inspections to tabulate: those followed and, if that is cheap, all that the system can live to see."""
+        """The inspections to tabulate: those followed so far and, if cheap, all that the system can live to see."""
         lives = 2 ** int(np.argmax(np.append(self._survivals, 0.0) < 1e-6))
-        return max(self._followed, int(min(lives, 2000, 1e-2 * _MOST_WORK / self._work)))
+        return max(self.followed, int(min(lives, 2000, 1e-2 * _MOST_WORK / self._work)))
 
     def risk_can_fall(self) -> bool:
         """Either a state's own risk falls with time, or one move of one part leads to a safer state."""

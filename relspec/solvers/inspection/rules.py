@@ -1,7 +1,7 @@
 """The rules that decide on a renewal, and what they cost."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from relspec.solvers.accuracy import Estimate, LimitReached
 
@@ -39,15 +39,6 @@ class Cycle(NamedTuple):
     cost: Estimate
     length: Estimate
     failure_share: Estimate
-
-
-class Inspected(Protocol):
-    """A system that is inspected."""
-
-    def cycle(self, rule: Rule, prices: Prices) -> Cycle: ...
-
-    def risk_can_fall(self) -> bool:
-        """Whether the risk can be lower at one inspection than at the one before, within the cycles followed so far."""
 
 
 def per_cycle_rule(prices: Prices) -> Rule:

@@ -60,18 +60,29 @@ class Group:
         member = (ends <= t).sum(axis=0)
         return member, t - (1 - self._dormancy) * np.where(member > 0, ends[member - 1, np.arange(len(cycles))], 0.0)
 
-    def _when_called(self, n: int, spares: int) -> Floats:
+    def _when_called(self, n: int, spares: int, cells: int = _CELLS) -> Floats:
         """U at the middle of each cell after inspection n. The bits of `spares` are the members that then work."""
         if not spares:
-            return np.ones(_CELLS)
-        first, others = (spares & -spares).bit_length() - 1, self._called(n, spares & (spares - 1))
-        edges = np.linspace(0, self._interval, _CELLS + 1)
+            return np.ones(cells)
+        first, others = (spares & -spares).bit_length() - 1, self._called(n, spares & (spares - 1), cells)
+        edges = np.linspace(0, self._interval, cells + 1)
         calls, life, t = (edges[:-1] + edges[1:]) / 2, self.lives[first], n * self._interval
         ages = self._dormancy * (t + calls)
         starts = self._switch * (1 - _failing(life, np.array([self._dormancy * t]), ages))
         failing = _failing(life, ages[:, None], ages[:, None] + np.maximum(edges - calls[:, None], 0.0))
         found: Floats = (1 - starts) * others + starts * (np.diff(failing) @ others)
         return found
+
+    def roughness(self) -> float:
+        """The relative error from the cells, judged with half as many in the first interval, where it is greatest."""
+        fine, coarse = (
+            float(
+                np.diff(_failing(self.lives[0], np.zeros(1), np.linspace(0, self._interval, cells + 1)))
+                @ self._called(0, 2 ** len(self.lives) - 2, cells)
+            )
+            for cells in (_CELLS, _CELLS // 2)
+        )
+        return abs(fine - coarse) / (fine + coarse) if fine + coarse else 0.0
 
     def risk(self, n: int, cycles: Indices) -> Floats:
         """The chance of having failed by the next inspection, given what this one shows."""
@@ -166,19 +177,28 @@ class Simulated:
             raise LimitReached(message, "give it a law with more scatter, or shorten the `interval`")
         costs = prices.renewal + prices.penalty * risked
 
-        def mean(values: Floats, centre: float | None = None) -> Estimate:
+        risk_error = float(risked.mean()) * max(group.roughness() for group in self.groups)
+
+        def mean(values: Floats, per_risk: float, centre: float | None = None) -> Estimate:
             centre = float(values.mean()) if centre is None else centre
             error = _Z * float(values.std()) / np.sqrt(self.size) + (allowance + 3 / self.size) * centre
-            return Estimate(np.array(centre), error, self._method)
+            return Estimate(np.array(centre), error + per_risk * risk_error, self._method)
 
         rate = float(costs.mean() / lengths.mean())
         return Cycle(
-            cost_rate=mean((costs - rate * lengths) / lengths.mean(), rate),
-            mean_cycle_rate=mean(prices.renewal / lengths + prices.penalty * per_length),
-            cost=mean(costs),
-            length=mean(lengths),
-            failure_share=mean(risked),
+            cost_rate=mean((costs - rate * lengths) / lengths.mean(), prices.penalty / lengths.mean(), rate),
+            mean_cycle_rate=mean(
+                prices.renewal / lengths + prices.penalty * per_length, prices.penalty / lengths.mean()
+            ),
+            cost=mean(costs, prices.penalty),
+            length=mean(lengths, 0.0),
+            failure_share=mean(risked, 1.0),
         )
 
+    @property
+    def followed(self) -> int:
+        return len(self._seen)
+
     def risk_can_fall(self) -> bool:
+        """Whether it has, in any cycle followed so far."""
         return self._has_fallen
