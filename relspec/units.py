@@ -82,8 +82,8 @@ _DEFINITIONS: dict[str, tuple[Any, str]] = {
     "FIT FITs": ("1e-9", "/h"),
     "FPMH fpmh": ("1e-6", "/h"),
     "cycle rev revs revolutions": (1, "cycles"),
-    "kcycles": (1000, "cycles"),
-    "Mcycles": (10**6, "cycles"),
+    "kcycles krev": (1000, "cycles"),
+    "Mcycles Mrev": (10**6, "cycles"),
     "Hz": (1, "cycles/s"),
     "rpm": (1, "cycles/min"),
     "metre metres meter meters": (1, "m"),
@@ -192,6 +192,8 @@ _KINDS = {
     "Pa": "a pressure",
     "J": "an energy",
     "W": "a power",
+    "C": "an electric charge (for Celsius write `degC`)",
+    "F": "a capacitance (for Fahrenheit write `degF`)",
     "J/mol": "an energy per mole",
 }
 

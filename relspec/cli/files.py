@@ -1,5 +1,6 @@
 """Writing outputs so that a failed run destroys nothing."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterable, Mapping
@@ -39,32 +40,39 @@ def _unwritable(path: Path | str, problem: OSError) -> Mistake:
     )
 
 
-def write_all(texts: Mapping[str, str]) -> None:
+def write_all(texts: Mapping[str, str | bytes]) -> None:
     """Each text is written beside its file, and only when all are complete do they take the files' places."""
+    contents = {
+        name: text.encode("utf-8", "replace") if isinstance(text, str) else text for name, text in texts.items()
+    }
     staged: dict[Path, Path] = {}
     streams = {
-        name: text for name, text in texts.items() if name == "-" or (Path(name).exists() and not Path(name).is_file())
+        name: data
+        for name, data in contents.items()
+        if name == "-" or (Path(name).exists() and not Path(name).is_file())
     }
     name = ""
     try:
-        for name in texts.keys() - streams.keys():
+        for name in (name for name in contents if name not in streams):
             path = Path(os.path.realpath(name))
+            if path.exists() and not os.access(path, os.W_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
             draft = staged[path] = path.with_name(f".relspec-{os.getpid()}-{len(staged)}.tmp")
             with draft.open("wb") as file:
-                file.write(texts[name].encode("utf-8", "replace"))
+                file.write(contents[name])
                 file.flush()
                 os.fsync(file.fileno())
             if path.exists():
                 draft.chmod(path.stat().st_mode)
         for path, draft in staged.items():
             draft.replace(path)
-        for name, text in streams.items():
+        for name, data in streams.items():
             if name == "-":
                 sys.stdout.flush()
-                sys.stdout.buffer.write(text.encode("utf-8", "replace"))
+                sys.stdout.buffer.write(data)
                 sys.stdout.flush()
             else:
-                Path(name).write_text(text, encoding="utf-8")
+                Path(name).write_bytes(data)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # The reader has seen enough.
     except OSError as problem:

@@ -1,7 +1,5 @@
 """`relspec fmt`."""
 
-import errno
-import os
 import re
 import sys
 from contextlib import suppress
@@ -10,6 +8,7 @@ from pathlib import Path
 import click
 
 from relspec import limits
+from relspec.cli.files import write_all
 from relspec.cli.options import models_in, show_warnings, worst
 from relspec.diagnostics import Mistake, ModelError, Source, printable
 from relspec.formats.text import decode, plain_lines, read_bytes
@@ -36,27 +35,6 @@ def _laid_out(data: bytes, name: str) -> bytes:
     )
 
 
-def _replace(path: Path, data: bytes) -> None:
-    """The file is whole at every moment, and keeps its permissions and the symbolic links to it."""
-    real = Path(os.path.realpath(path))
-    draft = real.with_name(f".relspec-{os.getpid()}.tmp")
-    try:
-        if not os.access(real, os.W_OK):
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        with draft.open("wb") as file:
-            draft.chmod(real.stat().st_mode)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(real)
-    except OSError as problem:
-        hint = "check its permissions and the free space"
-        raise Mistake("unwritable", f"cannot write `{path}`: {problem.strerror}", hint) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
 def _format(path: Path, check: bool) -> int:
     is_stream = str(path) == "-"
     name = "<stdin>" if is_stream else str(path)
@@ -66,7 +44,7 @@ def _format(path: Path, check: bool) -> int:
         click.echo(new, nl=False)
     elif new != old:
         if not check:
-            _replace(path, new)
+            write_all({str(path): new})
         click.echo(printable(f"{name}: {'would be reformatted' if check else 'reformatted'}"))
     return int(check and new != old)
 

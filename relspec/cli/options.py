@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from relspec import limits
+from relspec import limits, units
 from relspec.diagnostics import Diagnostic, Mistake
 
 Settings = tuple[str, ...]
@@ -49,6 +49,10 @@ def models_in(places: Iterable[Path]) -> list[Path]:
     """The files named, and every .rel file in or below the folders named, hidden folders aside."""
     models = []
     for place in places:
+        if units.built_in(str(place)) and not os.path.exists(place):
+            raise Mistake(
+                "split-setting", f"`{place}` is a unit, not a model", 'put quotes around a value: --set "t=2 yr"'
+            )
         if not os.path.isdir(place):
             models.append(place)
             continue

@@ -218,7 +218,7 @@ class Run:
         text = str(self.settings.get(param.name, "")) if changed else node.body.span.text
         entry = next((s.memo[param] for s in reversed(self.session.scenarios) if param in s.memo), None)
         if not changed and entry and is_number(entry[0]) and not quantity(entry[0]).is_unsolved:
-            if self.session.mentions(node.body).declarations:
+            if any(used.keyword != "unit" for used in self.session.mentions(node.body).declarations):
                 text += f" = {sections.shown(entry[0], self.presenter(node))}"
         uncertainty = node.uncertainty.span.text if node.uncertainty else ""
         return results.Input(param.name, text, uncertainty, changed, Origin(node.span, node.doc))

@@ -32,7 +32,9 @@ _SURE = 1e-4
 
 
 def method_of(trace: Trace) -> str:
-    return methods(trace.methods) if trace.methods else "arithmetic"
+    method = methods(trace.methods) if trace.methods else "arithmetic"
+    # Its error is that of computing alone, which a reader must not take for the uncertainty of the test.
+    return f"{method}; point estimate" if trace.fits and "bounds" not in method else method
 
 
 def is_labelled(trace: Trace) -> bool:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import relspec.library  # noqa: F401 (registers the built-ins)
 from relspec.diagnostics import Mistake, Source, listed, nearest
+from relspec.language import habits
 from relspec.language.builtins import BUILTINS, Builtin
 from relspec.language.program import STD
 from relspec.syntax import tree
@@ -173,8 +174,11 @@ def explained(name: str) -> str:
     if not texts:
         modules = [topic.title.removeprefix("std.") for topic in topics() if topic.introduction]
         alike = [entry.name for entry in entries if len(bare) > 2 and bare.lower() in entry.name]
+        alike = alike or [entry.name for entry in entries if len(bare) > 2 and bare in _entry_text(entry)]
         otherwise = f"see {listed(alike, 'or', 6)}" if alike else "`relspec doc` lists every name"
-        hint = nearest(bare, [*modules, *(entry.name for entry in entries)], otherwise)
+        hint = habits.NAMES.get(bare.lower()) or nearest(
+            bare, [*modules, *(entry.name for entry in entries)], otherwise
+        )
         raise Mistake("unknown-name", f"the reference has no `{name}`", hint)
     return "\n".join(texts)
 

@@ -8,7 +8,7 @@ from relspec.language.values import Family, Net, Quantity, Record, States, Value
 from relspec.library.pictures import graph_exhibits
 from relspec.library.weak_points import weak_points
 from relspec.model.exhibits import Exhibit, Listing, NetworkDrawing, Note, StructureDrawing
-from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw
+from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, StretchedLaw, constant_rate
 from relspec.model.structures import Common, Component, FirstFailure, Named
 from relspec.model.tables import Table
 
@@ -21,20 +21,25 @@ def shown(value: Value, presenter: Presenter) -> str:
     if isinstance(value, list):
         return f"[{', '.join([shown(item, presenter) for item in value[:12]] + ['...'] * (len(value) > 12))}]"
     if isinstance(value, Quantity):
-        return show(Quantity(value.value, value.dimension, unit=value.unit or presenter.unit_for(value)))
+        return show(Quantity(value.value, value.dimension, unit=value.unit or presenter.unit_for(value)), 6)
     if isinstance(value, str):
         return value
     if isinstance(value, bool):
         return str(value).lower()
-    return _law_text(value, presenter) if isinstance(value, Law) else show(value)
+    return _law_text(value, presenter) if isinstance(value, Law) else show(value, 6)
 
 
 def _law_text(law: Law, presenter: Presenter) -> str:
+    if rate := constant_rate(law):
+        both = Quantity(rate, units.per(law.dimension)), Quantity(1 / rate, law.dimension)
+        return "exponential(rate = {}), of mean {}".format(*(shown(value, presenter) for value in both))
     if isinstance(law, PlainLaw):
         given = (f"{name} = {shown(value, presenter)}" for name, value in parameters(law).items())
         return f"{law.family}({', '.join(given)})"
     if isinstance(law, MixedLaw):
         return "mixture of " + shown(list(law.parts), presenter)
+    if isinstance(law, StretchedLaw):
+        return f"{_law_text(law.part, presenter)}, {'moved' if law.shift else 'scaled'}"
     if isinstance(law, FirstFailure):
         return f"first failure of {getattr(law.structure, 'name', 'a system')}"
     return (
@@ -54,6 +59,8 @@ def _components(found: list[Component], presenter: Presenter) -> Listing:
         [unit.name, *(None if row[name] is None else shown(row[name], presenter) for name in header)]
         for unit, row in zip(found, table, strict=False)
     ]
+    if len(rows) == len(found) > 2 and all(row[1:] == rows[0][1:] for row in rows):
+        return Listing(header=("components", *header), rows=[[f"{rows[0][0]} to {rows[-1][0]}", *rows[0][1:]]])
     return Listing(header=("component", *header), rows=rows, omitted=len(found) - len(rows))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from relspec.diagnostics import Mistake
 from relspec.driver.compiler import Run, roomy
-from relspec.language.frames import Options, SimulationSettings, Trace
+from relspec.language.frames import ROUGH, Options, SimulationSettings, Trace
 from relspec.language.members import rows
 from relspec.language.program import Declaration
 from relspec.language.values import Later, Record, Sets, Skipped, Value, is_number, quantity
@@ -18,8 +18,24 @@ _MARGIN = 2.5
 """Errors are estimates or 95 % half-widths. This many of them are exceeded by chance once in a million."""
 
 
+def _tables_agree(a: Table, b: Table) -> bool:
+    """Rows that tie in a ranking may change places, or one may miss the last place."""
+    if list(a.columns) != list(b.columns) or a.size != b.size:
+        return False
+    first, second = ({repr(next(iter(row.members.values()))): row for row in rows(table)} for table in (a, b))
+    if len(first) < a.size or list(first) == list(second):
+        return agree(rows(a), rows(b))
+    alone = [
+        [list(own[key].members.values())[1:] for key in own if key not in other]
+        for own, other in ((first, second), (second, first))
+    ]
+    return all(agree(first[key], second[key]) for key in first if key in second) and agree(*alone)
+
+
 def agree(a: Value, b: Value) -> bool:
-    a, b = (x.compute() if isinstance(x, Later) else rows(x) if isinstance(x, Table) else x for x in (a, b))
+    a, b = (x.compute() if isinstance(x, Later) else x for x in (a, b))
+    if isinstance(a, Table) and isinstance(b, Table):
+        return _tables_agree(a, b)
     if is_number(a) and is_number(b):
         x, y = quantity(a), quantity(b)
         if x.complement and y.complement and x.value > 0.5:
@@ -54,7 +70,7 @@ def _second(run: Run, others: list[Run], declaration: Declaration) -> Verificati
         new = [method for method in its.methods if method not in trace.methods]
         # Simulating again is no second route for what was simulated.
         if new and not all("simulated" in " ".join(methods) for methods in (new, trace.methods)):
-            shared = [m for m in its.methods if m in trace.methods and m not in ("closed form", "quadrature")]
+            shared = [m for m in its.methods if m in trace.methods and m != "closed form"]
             route = "; ".join(new) + (f" (not checked: {'; '.join(shared)})" if shared else "")
             return Verification(agree(first, second), route, result.value, result.error)
     return Verification(None, "no independent route", None, None)
@@ -62,7 +78,10 @@ def _second(run: Run, others: list[Run], declaration: Declaration) -> Verificati
 
 def verify(run: Run, findings: Findings) -> None:
     options = run.session.options
-    routes: list[Options] = [options._replace(second_route=True), options._replace(simulation=SimulationSettings())]
+    routes: list[Options] = [
+        options._replace(second_route=True),
+        options._replace(simulation=SimulationSettings(ROUGH)),
+    ]
     others = [Run(run.program, route, run.settings) for route in routes]
     with roomy():
         for entry in findings.results:

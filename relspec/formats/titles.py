@@ -15,7 +15,7 @@ _TIME = re.compile(r"time|duration|life|interval|period|delay|mt[tb][fr]|(^|_)(t
 _TEMPERATURE = re.compile(r"temp|ambient|(^|_)t[aj]?(_|$)")
 _CHOICE = re.compile(r"[FSCYNT]/[FSCYNT]", re.IGNORECASE)
 _MULTIPLE = re.compile(r"(?<![\w.])[x×]?(10+|1[,. ']000|1e[-+]?\d+)|'000|thousand|million", re.IGNORECASE)
-_ANY_CASE = {name.lower(): name for name in units.NAMES if len(name) > 1 and name not in ("MW", "Mcycles")}
+_ANY_CASE = {name.lower(): name for name in units.NAMES if len(name) > 1 and name not in ("MW", "Mcycles", "Mrev")}
 
 
 class Title(NamedTuple):
@@ -51,6 +51,7 @@ def _title(written: str, find: Callable[[str], Unit | None]) -> Title:
     text = re.sub(r"^in |\.$", "", bracket.replace("−", "-"))
     text = re.sub(r"^(?:°|o|deg\.?|degrees?) ?([CF])$", lambda match: f"deg{match[1].upper()}", text, flags=re.I)
     text = re.sub(r" ?/ ?|(?:^| )per ", "/", text).replace("·", "*")
+    text = re.sub(r"\b([kcm]?m|ft)([23])\b", r"\1^\2", text)
     is_time = _TIME.search(spelling(name))
     if text.upper() in ("C", "F") and _TEMPERATURE.search(spelling(name)):
         text = f"deg{text.upper()}"

@@ -24,6 +24,7 @@ from relspec.language.values import (
     show,
     simplest,
 )
+from relspec.model.laws import Law, stretched
 from relspec.units import NONE, Dimension, Unit
 
 ROUNDING = 8 * 2.0**-53
@@ -110,6 +111,10 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
         return spread(lambda a, b: arithmetic(symbol, a, b), (left, right))
     if symbol == "+" and isinstance(left, str) and isinstance(right, str):
         return left + right
+    if isinstance(left, Law) and symbol != "^" and is_number(right):
+        return _stretched(left, symbol, quantity(right))
+    if isinstance(right, Law) and symbol in "+*" and is_number(left):
+        return _stretched(right, symbol, quantity(left))
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     dimension = _dimension(symbol, a, b)
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
@@ -124,6 +129,20 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
         found = quantity(found)
         found.complement = Quantity(rest, NONE, a.complement.error + b.complement.error)
     return found
+
+
+def _stretched(law: Law, symbol: str, amount: Quantity) -> Law:
+    """The law of a time that is moved or scaled, such as a life in cycles over a speed."""
+    number = as_term(amount).payload
+    dimension = _dimension(symbol, Quantity(1, law.dimension), amount)
+    if not math.isfinite(number) or (symbol in "*/" and number <= 0) or amount.error > 1e-9 * abs(number):
+        message = f"a law cannot be {'moved' if symbol in '+-' else 'scaled'} by {show(amount)}"
+        raise Mistake(
+            "bad-stretch", message, "add a finite amount, or multiply by a positive one, known to nine digits"
+        )
+    if symbol in "+-":
+        return stretched(law, 1.0, number if symbol == "+" else -number, dimension)
+    return stretched(law, number if symbol == "*" else 1 / number, 0.0, dimension)
 
 
 def _operation(symbol: str, a: terms.Term, b: terms.Term) -> terms.Term:

@@ -9,7 +9,7 @@ from relspec.language.arithmetic import complement_of, spread
 from relspec.language.frames import Frame
 from relspec.language.kinds import lifetime_law, probability_of
 from relspec.language.symbolic import condition, condition_term, is_condition
-from relspec.language.values import Net, Quantity, States, Symbolic, Value, describe, is_number, quantity
+from relspec.language.values import Net, Quantity, Record, States, Symbolic, Value, describe, is_number, quantity
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
 from relspec.model.structures import Component, Condition, Gate, Negation, Structure
@@ -111,6 +111,8 @@ def _fix(value: Value) -> str:
         return "make it a condition, such as `... > 0`"
     if is_number(value):
         return "make a law of it, such as `exponential(rate = ...)` or `exponential(mean = ...)`"
+    if isinstance(value, Record) and "law" in value.members:
+        return "add `.law`, for the law that it found"
     if callable(value):
         return "call it with its arguments, to make a new one"
     return "give a component, a system, a fault, a state graph, a law or a probability"

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, Union, get_args, get_origin
 import numpy as np
 
 from relspec.diagnostics import Limit, Mistake, listed, nearest
+from relspec.language import habits
 from relspec.language.arithmetic import spread
 from relspec.language.frames import Call, Mistakes
 from relspec.language.kinds import Argument, Kind, absorbed
@@ -199,7 +200,12 @@ def check_arguments(
     for key in named:
         if key not in known:
             message = f"`{name}` has no argument `{key}`"
-            raise Mistake("unknown-argument", message, nearest(key, known, usage), call.span_of(key))
+            raise Mistake(
+                "unknown-argument",
+                message,
+                habits.ARGUMENTS.get(f"{name}.{key}") or nearest(key, known, usage),
+                call.span_of(key),
+            )
         if key in taken:
             raise given_twice(key, call.span_of(key))
     if missing := [key for key in required if key not in taken and key not in named]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from relspec import units
 from relspec.diagnostics import Mistake, Span, listed, nearest
+from relspec.language import habits
 from relspec.language.arithmetic import complement_of
 from relspec.language.blocks import as_block, fixed_unit
 from relspec.language.builtins import given_twice
@@ -26,7 +27,7 @@ from relspec.language.values import (
     quantity,
     show,
 )
-from relspec.model.laws import Law, MixedLaw, PlainLaw
+from relspec.model.laws import Law, MixedLaw, PlainLaw, StretchedLaw
 from relspec.model.signatures import signature
 from relspec.model.structures import Common, Component, FirstFailure, Structure
 from relspec.syntax import tree
@@ -42,7 +43,8 @@ def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tre
         name = field.name.text
         with mistakes.at(field.name.span):
             if name not in known:
-                hint = nearest(name, known, f"its fields are {listed(known)}")
+                habit = habits.FIELDS.get(name.lower()) if kind == "component" else None
+                hint = habit or nearest(name, known, f"its fields are {listed(known)}")
                 raise Mistake("unknown-field", f"a {kind} has no field `{name}`", hint)
             if name in fields:
                 raise given_twice(name, field.name.span)
@@ -84,6 +86,8 @@ def as_duration(value: Value, frame: Frame, span: Span, what: str) -> Law:
 def can_be_negative(law: Law) -> bool:
     if isinstance(law, PlainLaw):
         return law.family == "normal" or any(np.any(law.parameters.get(name, 0) < 0) for name in ("a", "value"))
+    if isinstance(law, StretchedLaw):
+        return law.shift < 0 or can_be_negative(law.part)
     if isinstance(law, MixedLaw):
         return any(map(can_be_negative, law.parts))
     return getattr(getattr(law, "lifetime", None), "lowest", 0) < 0

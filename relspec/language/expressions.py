@@ -15,6 +15,7 @@ from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
 from relspec.language.symbolic import batched, is_condition, lifted, selected
 from relspec.language.values import (
+    DIFFERENCE,
     Cases,
     Function,
     Later,
@@ -157,8 +158,25 @@ def _list(node: tree.ListOf, frame: Frame) -> Value:
 def _arithmetic(node: tree.Arithmetic, frame: Frame) -> Value:
     value = evaluate(node.operands[0], frame)
     for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
-        value = arithmetic(symbol, value, evaluate(operand, frame))
+        right = evaluate(operand, frame)
+        if symbol in "*/" and (getattr(value, "scale", None) or getattr(right, "scale", None)):
+            _check_scaling(node, value, symbol, operand, right, frame)
+        value = arithmetic(symbol, value, right)
     return value
+
+
+def _check_scaling(
+    node: tree.Expression, left: Value, symbol: str, operand: tree.Expression, right: Value, frame: Frame
+) -> None:
+    """Products take a temperature in kelvins, which is not what `(a - b) / 10 degC` or `1.1 * 60 degC` mean."""
+    if symbol == "/" and isinstance(operand, tree.Number) and getattr(left, "unit", None) is DIFFERENCE:
+        message = f"this divides a temperature difference by the absolute temperature {operand.span.text}"
+        raise Mistake("absolute-for-difference", message, "write a difference in K, as in `10 K`", operand.span)
+    if not frame.module.source.library and (
+        type(right) in (int, float) or (type(left) in (int, float) and symbol == "*")
+    ):
+        message = "this scales an absolute temperature, counted in kelvins from absolute zero"
+        frame.session.warn("scaled-temperature", message, "to move a temperature, add a difference in K", node.span)
 
 
 def _negate(node: tree.Negate, frame: Frame) -> Value:
@@ -393,7 +411,15 @@ def check_change(param: Declaration, value: Value, frame: Frame) -> None:
     body = param.node.body
     if isinstance(body, tree.Number) and is_number(value):
         written = quantity(literals.number(body, frame))
-        shared_dimension([written, quantity(value)], f"change `{param.name}` between")
+        try:
+            shared_dimension([written, quantity(value)], f"change `{param.name}` between")
+        except Mistake as mistake:
+            if body.unit and not quantity(value).dimension:
+                mistake.hint = f"give the unit, as in `{show(value)} {body.unit.text}` or `[1, 2] {body.unit.text}`"
+            raise
+        if body.unit and body.unit.text == "%" and type(value) in (int, float) and written.value <= 1 < value:
+            message = f"`{param.name}` is written in per cent, and is now {show(value * 100)} %"
+            frame.session.warn("per-cent", message, f"for a percentage write `{show(value)} %`", body.span)
 
 
 def _what_if(node: tree.WhatIf, frame: Frame) -> Value:

@@ -48,6 +48,10 @@ class Scenario:
         self.memo: dict[Declaration, tuple[Value, Trace]] = {}
 
 
+ROUGH = 0.03
+"""The precision of a simulation that only checks another result."""
+
+
 class SimulationSettings(NamedTuple):
     precision: float = 0.01
     seed: int = 1
@@ -59,6 +63,10 @@ class Options(NamedTuple):
     """If given, structures and graphs are simulated even where an exact method covers them."""
     second_route: bool = False
     """Solve by `relspec.solvers.checks`, and simulate what they do not cover."""
+
+    @property
+    def simulation_settings(self) -> SimulationSettings:
+        return self.simulation or (SimulationSettings(ROUGH) if self.second_route else SimulationSettings())
 
 
 class Session:

@@ -7,7 +7,7 @@ from relspec.diagnostics import Mistake
 from relspec.language.expressions import Closure, evaluate, turns
 from relspec.language.frames import Bound, Frame, Mistakes, Recipe, circular
 from relspec.language.members import key_of
-from relspec.language.values import Family, Later, Value, indexed_name, is_number, like
+from relspec.language.values import Family, Later, Record, Value, indexed_name, is_number, like
 from relspec.model.structures import Component, Named
 from relspec.syntax import tree
 
@@ -30,12 +30,24 @@ def keyed_turns(bindings: list[tree.Binding], frame: Frame) -> Iterator[tuple[Fr
         yield inner, key
 
 
+def _label(bindings: list[tree.Binding], frame: Frame, key: Key) -> Key:
+    """In its name, a member made from a row goes by the row's first cell, if that is text."""
+    values = [bound.value for binding in bindings if (bound := frame.find(binding.name.meanings[0]))]
+    firsts = (next(iter(value.members.values()), None) if isinstance(value, Record) else None for value in values)
+    return tuple(first if isinstance(first, str) else index for first, index in zip(firsts, key, strict=True))
+
+
 def declared(head: tree.Head, frame: Frame, make: Callable[[Frame, str], Value]) -> Value:
     name = head.name.text
     if head.parameters is not None:
         return Closure(name, head.parameters, lambda inner: make(inner, name), frame)
     if head.bindings is not None:
-        return Family({key: make(inner, indexed_name(name, key)) for inner, key in keyed_turns(head.bindings, frame)})
+        return Family(
+            {
+                key: make(inner, indexed_name(name, _label(head.bindings, inner, key)))
+                for inner, key in keyed_turns(head.bindings, frame)
+            }
+        )
     return make(frame, name)
 
 

@@ -55,7 +55,10 @@ def absorbed(value: Value, session: Session) -> Quantity:
 
 def amount_of(argument: Argument) -> Quantity:
     if not is_number(argument.value):
-        raise argument.wrong("a number", "give a number, with its unit if it has one")
+        hint = "give a number, with its unit if it has one"
+        raise argument.wrong(
+            "a number", "write the number first: `atleast(2, pumps)`" if argument.name == "k" else hint
+        )
     amount = quantity(argument.value)
     if amount.is_unsolved:
         raise Skipped
@@ -88,8 +91,10 @@ def in_dimension(amount: Quantity, dimension: Dimension, what: str, span: Span |
     hint = "check its unit"
     if not amount.dimension:
         hint = f"give it a unit, as in `{show(amount)} {units.display_unit(dimension, {}).text}`"
+    elif not dimension and what != "`t`":
+        hint = "drop the unit"
     elif not dimension:
-        hint = "drop the unit here, or give the rest of the model its units"
+        hint = "give the rates and lives their units, as in `rate = 1e-4 /h`; or drop the unit here"
     message = f"{what} must be {units.describe(dimension)}, but is {units.describe(amount.dimension)}"
     raise Mistake("wrong-dimension", message, hint, span)
 

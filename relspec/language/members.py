@@ -9,6 +9,7 @@ import numpy as np
 from relspec import terms, units
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.language.arithmetic import spread, whole
+from relspec.language.builtins import BUILTINS
 from relspec.language.frames import Frame
 from relspec.language.symbolic import lifted, selected
 from relspec.language.values import (
@@ -100,6 +101,8 @@ def member(value: Value, name: str, frame: Frame) -> Value:
         name = alike[0]
     if name not in members:
         hint = nearest(name, members, f"it has {listed(members)}" if members else "remove the dot and the name")
+        if name in BUILTINS and name not in ("mean", "size"):
+            hint = f"`{name}` is a function: write `{name}(x, ...)`"
         raise Mistake("unknown-member", f"{describe(value)} has no `{name}`", hint)
     found = members[name]
     return found.compute() if isinstance(found, Later) else found

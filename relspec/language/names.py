@@ -1,5 +1,6 @@
 """Takes a program's modules, and marks in their trees what each name and unit refers to."""
 
+import re
 from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from itertools import islice
 
 from relspec import units
 from relspec.diagnostics import Diagnostic, Span, nearest
+from relspec.language import habits
 from relspec.language.builtins import BUILTINS
 from relspec.language.dependencies import Local
 from relspec.language.program import Declaration, Module, Program, prelude_names
@@ -97,6 +99,8 @@ class Resolver:
         if len(self.program.diagnostics) < 200:  # Searching a large model for each of thousands would take minutes.
             known = [*(name for name in BUILTINS if "." not in name and name[0] != "_"), *prelude_names()]
             hint = nearest(node.text, declared, hint if self.unit(node.text) else nearest(node.text, known, hint))
+        if node.text.lower() in habits.NAMES and not nearest(node.text, declared, ""):
+            hint = habits.NAMES[node.text.lower()]
         if node.text in self.module.inherited:
             hint = "two imported files each import one; import the file that you mean"
         self.report("unknown-name", f"nothing is named `{node.text}`", hint, node.span)
@@ -292,6 +296,10 @@ class Resolver:
             return
         known = [*units.NAMES, *self.module.units]
         hint = nearest(name, known, f"use a unit such as h, yr, km or FIT, or declare `unit {name}`")
+        if re.fullmatch(r"\D+[23]", name) and self.unit(name[:-1]):
+            hint = f"write a power as `{name[:-1]}^{name[-1]}`"
+        elif name[:1] in "kMG" and self.unit(name[1:]):
+            hint = f"`{name[1:]}` takes no prefix: write the number out, as in `5e3 {name[1:]}`"
         if isinstance(next(self.lookup(name), None), Local | Declaration):
             hint = f"to multiply by `{name}`, write `* {name}`"
         self.report("unknown-unit", f"there is no unit `{name}`", hint, span)

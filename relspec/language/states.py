@@ -212,6 +212,18 @@ class _Builder:
                     positions[name, outer + key] = self.events.add_event(node, inner, indexed_name(name, outer + key))
         return positions
 
+    def _warn_of_misspelt(self, arrows: list[Value]) -> None:
+        """A slip in the head of an arrow makes a new state that is never left."""
+        places = (
+            place for item in tree.items_within(self.block) if isinstance(item, tree.Verdict) for place in item.places
+        )
+        known = {arrow.tail.name.text for arrow, *_ in arrows} | {place.name.text for place in places}
+        for name, arrow in {arrow.head.name.text: arrow for arrow, *_ in arrows}.items():
+            others = [other for other in known if other.rstrip("0123456789") != name.rstrip("0123456789")]
+            if name not in known and (hint := nearest(name, others, "")):
+                message = f"state `{name}` is never left, and its name is close to another's"
+                self.frame.session.warn("misspelt-state", message, hint, arrow.head.span)
+
     def _warn_of_unreachable(self, arrows: list[Value], reached: set[int], graph: StateGraph) -> None:
         if self.frame.scenario not in self.frame.session.scenarios:
             return
@@ -223,6 +235,7 @@ class _Builder:
         for state in queue:
             queue += [head for head in dict.fromkeys(onward.get(state, ())) if head not in reached]
             reached.update(onward.get(state, ()))
+        self._warn_of_misspelt(arrows)
         for arrow, _, tail, head in arrows:
             for place, state in ((arrow.tail, tail), (arrow.head, head)):
                 if state not in reached:

@@ -253,10 +253,10 @@ def describe(value: Value) -> str:
     return next((words for kind, words in _KINDS if isinstance(value, kind)), f"a {type(value).__name__.lower()}")
 
 
-def show(value: Value) -> str:
+def show(value: Value, digits: int = 10) -> str:
     """A number or a text, for a message."""
     if not is_number(value):
         return f'"{value}"' if isinstance(value, str) else describe(value)
     amount = quantity(value)
     unit = amount.unit or units.display_unit(amount.dimension, {})
-    return f"{unit.from_base(np.ravel(amount.value)[0]):.10g} {unit.text}".rstrip()
+    return f"{unit.from_base(np.ravel(amount.value)[0]):.{digits}g} {unit.text}".rstrip()

@@ -5,19 +5,13 @@ import numpy as np
 from relspec import terms, units
 from relspec.diagnostics import Mistake
 from relspec.language import kinds
-from relspec.language.builtins import BUILTINS, builtin
+from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Argument, Formula, Items, NotNegative, Placed, Probability, Text, Truth
 from relspec.language.symbolic import formula_in_time
 from relspec.language.values import Record, Value
-from relspec.library import authoring  # noqa: F401
 from relspec.library.answers import answer, note, unsolved
 from relspec.solvers.accuracy import Floats
-
-# These files of `std` check their arguments and write their sections with the same tools as the test plans.
-for _name, _tool in list(BUILTINS.items()):
-    if _name.startswith("plans._"):
-        BUILTINS.update({_name.replace("plans", file): _tool for file in ("crew", "evidence", "tolerance", "compass")})
 
 
 def _points(given: Argument) -> Floats:

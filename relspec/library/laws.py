@@ -30,7 +30,7 @@ from relspec.language.kinds import (
 )
 from relspec.language.symbolic import formula_in_time, with_time
 from relspec.language.values import NotBatchable, Quantity, Value, show
-from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw
+from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, stretched
 from relspec.units import Dimension
 
 _Z95 = 1.6448536269514722
@@ -124,14 +124,20 @@ def lognormal(
     mean: Positive | None = None,
     sigma: PositiveReal | None = None,
     error_factor: PositiveReal | None = None,
+    sd: Spread | None = None,
 ) -> Value:
     """`lognormal(median = ..., sigma = ...)`, `lognormal(median = ..., error_factor = ...)`
 
     The natural logarithm is normal with deviation `sigma`. The error factor is the 95th percentile over the median.
-    `mean` may stand in place of `median`. The law has `.median` and `.sigma`.
+    `mean` may stand for `median`, and then `sd` for `sigma`. The law has `.median` and `.sigma`.
     """
     forms = [(centre, width) for centre in ("median", "mean") for width in ("sigma", "error_factor")]
-    given_as("lognormal", forms, median=median, mean=mean, sigma=sigma, error_factor=error_factor)
+    given_as(
+        "lognormal", [*forms, ("mean", "sd")], median=median, mean=mean, sigma=sigma, error_factor=error_factor, sd=sd
+    )
+    if mean and sd:
+        shared_dimension([mean, sd], "make a law of")
+        sigma = np.sqrt(np.log1p((sd.value / mean.value) ** 2))
     if error_factor is not None:
         if np.any(error_factor <= 1):
             hint = "it is the 95th percentile over the median, and usually 3 or 10"
@@ -201,6 +207,21 @@ def uniform(call: Call, a: Amount, b: Amount) -> Value:
         message = f"`uniform` needs `a` below `b`, but got {show(a)} and {show(b)}"
         raise Mistake("empty-range", message, "swap them, or use `fixed(...)` for a single value")
     return _law("uniform", a if b.is_zero else b, a=a.value, b=b.value)
+
+
+@builtin()
+def triangular(call: Call, *, low: Amount, mode: Amount, high: Amount) -> Value:
+    """`triangular(low = ..., mode = ..., high = ...)`
+
+    The density rises in a straight line from `low` to `mode`, and falls in one to `high`.
+    """
+    dimension = shared_dimension([low, mode, high], "make a law of")
+    if not low.value <= mode.value <= high.value or low.value == high.value:
+        raise Mistake("empty-range", "`triangular` needs `low`, `mode` and `high` in rising order", "swap them")
+    sides = [(beta(call, 2, 1), low.value, mode.value), (beta(call, 1, 2), mode.value, high.value)]
+    parts = [stretched(side, end - start, start, dimension) for side, start, end in sides if end > start]
+    weights = [(end - start) / (high.value - low.value) for _, start, end in sides if end > start]
+    return MixedLaw(parts=tuple(parts), weights=tuple(weights), dimension=dimension, temperature_scale=mode.scale)
 
 
 @builtin(batches=True)

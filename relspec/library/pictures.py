@@ -4,6 +4,8 @@ import numpy as np
 
 from relspec import terms, units
 from relspec.language.frames import Session
+from relspec.language.members import parameters
+from relspec.language.values import show
 from relspec.library.solving.lifetimes import age_process
 from relspec.model.exhibits import Axis, Exhibit, Formulas, HeatMap, Listing, Note, StateDrawing
 from relspec.model.laws import PlainLaw
@@ -69,7 +71,7 @@ def _shape(session: Session, graph: StateGraph) -> list[Exhibit]:
             arcs.setdefault((source, target), []).append((event, weight))
     unit = units.display_unit(units.per(graph.dimension), {})
     drawing = StateDrawing(
-        states=tuple(labels),
+        states=tuple(label.replace(" = ", "=") for label in labels),
         starts=tuple(range(len(graph.starts))),
         down=tuple(at for at, up in enumerate(space.values(graph.up)) if not up) if graph.up else (),
         arcs=tuple((*ends, ", ".join(_label(*firing, unit.text) for firing in found)) for ends, found in arcs.items()),
@@ -82,14 +84,15 @@ def _shape(session: Session, graph: StateGraph) -> list[Exhibit]:
 
 
 def _label(event: Event, weight: float | None, unit: str) -> str:
+    name = "" if " -> " in event.name else f"{event.name}: "
     if weight is not None:
-        return f"{weight:.4g} {unit}".rstrip()
+        return f"{name}{weight:.4g} {unit}".rstrip()
     if event.timing != "after":
-        return f"{event.timing.replace('at', 'rate')}(t)"
+        return f"{name}{event.timing.replace('at', 'rate')}(t)"
     law = event.laws[0] if len(event.laws) == 1 else None
     if not isinstance(law, PlainLaw):
-        return "after a law"
-    return f"after {law.family}({', '.join(f'{value:.4g}' for value in law.parameters.values())})"
+        return f"{name}after a law"
+    return f"{name}after {law.family}({', '.join(show(value, 4) for value in parameters(law).values())})"
 
 
 def _summary(graph: StateGraph, size: str) -> list[Exhibit]:

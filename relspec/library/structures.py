@@ -22,6 +22,12 @@ def _items(call: Call, arguments: tuple[Argument, ...]) -> tuple[list[Value], li
         parts = node.items if isinstance(node, tree.ListOf) and isinstance(node.items, list) else []
         values += found
         spans += [part.span for part in parts] if len(parts) == len(found) else [argument.span] * len(found)
+    seen = set()
+    for value, span in zip(values, spans, strict=True):
+        if isinstance(value, Component) and value.identity in seen and not call.frame.module.source.origins:
+            message = f"`{value.name}` is listed twice, and both mean the same unit"
+            call.session.warn("listed-twice", message, "for several alike, declare `component c[i in 1..2]`", span)
+        seen.add(getattr(value, "identity", None))
     return values, spans
 
 

@@ -240,7 +240,7 @@ def sensitivity(call: Call, e: Unevaluated, change: Confidence = 0.1) -> Value:
         swing = quantity(call.apply(BUILTINS["abs"], arithmetic("-", high, low)))
         # A swing of 0 within its error is a finding, not a failure to compute.
         swing = Quantity(swing.value, swing.dimension) if swing.value <= 1e4 * swing.error else swing
-        rows.append([param.name, show(found[0]), show(found[1]), *found[2:], simplest(swing)])
+        rows.append([param.name, show(found[0], 6), show(found[1], 6), *found[2:], simplest(swing)])
     rows.sort(key=lambda row: -quantity(row[-1]).value)
     names = ("param", "low", "high", "at_low", "at_high", "swing")
     columns = {name: Column(cells=[row[at] for row in rows]) for at, name in enumerate(names)}

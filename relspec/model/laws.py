@@ -46,3 +46,26 @@ class ScaledLaw(Law):
 def constant_rate(law: Law | None) -> Number:
     """The rate of an exponential law, and None for any other."""
     return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None
+
+
+class StretchedLaw(Law):
+    """The law of `factor` T + `shift`, with T from `part` and a positive factor."""
+
+    part: Law
+    factor: float
+    shift: float
+
+
+def stretched(law: Law, factor: float, shift: float, dimension: Dimension) -> Law:
+    """A named family stays itself where it can, so that its closed forms and constant rate still serve."""
+    scale = law.temperature_scale if factor == 1 and dimension == law.dimension else None
+    if (
+        isinstance(law, PlainLaw)
+        and law.family != "beta"
+        and (not shift or law.family in ("normal", "uniform", "fixed"))
+    ):
+        changes = {"shape": (1, 0), "sigma": (1, 0), "rate": (1 / factor, 0), "sd": (factor, 0)}
+        terms = {name: changes.get(name, (factor, shift)) for name in law.parameters}
+        parameters = {name: law.parameters[name] * times + plus for name, (times, plus) in terms.items()}
+        return PlainLaw(family=law.family, parameters=parameters, dimension=dimension, temperature_scale=scale)
+    return StretchedLaw(part=law, factor=factor, shift=shift, dimension=dimension, temperature_scale=scale)

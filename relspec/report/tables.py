@@ -1,6 +1,6 @@
 """Tables: those of exhibits, and results that are lists, records or matrices."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -115,9 +115,22 @@ def result_table(result: Result) -> Markup:
     return table(["#", *header], ([at, *row] for at, row in enumerate(rows, 1)), len(value), result.error)
 
 
+def _fields(fields: dict[str, Any], units: Any, prefix: str = "") -> Iterator[list[Any]]:
+    """A record or a short table inside a record is spelt out, so that each number stands beside its own unit."""
+    for key, item in fields.items():
+        unit = _unit_of(units, key)
+        if isinstance(item, dict):
+            yield from _fields(item, unit, f"{prefix}{key}.")
+        elif isinstance(item, list) and 0 < len(item) <= _MOST_ROWS and all(isinstance(row, dict) for row in item):
+            for at, row in enumerate(item):
+                yield from _fields(row, _unit_of(unit, at), f"{prefix}{key}[{at + 1}].")
+        else:
+            yield [prefix + key, _Measured(item, unit)]
+
+
 def _record(fields: dict[str, Any], units: Any, error: float | None) -> Markup:
-    rows = ([key, _Measured(item, _unit_of(units, key))] for key, item in fields.items())
-    return table(["field", "value"], rows, len(fields), error)
+    rows = list(_fields(fields, units))
+    return table(["field", "value"], rows, len(rows), error)
 
 
 def _with_units(

@@ -1,11 +1,12 @@
 """Findings as tables for the terminal."""
 
 from collections.abc import Sequence
+from textwrap import shorten
 from typing import Any
 
 from relspec.diagnostics import printable, text_width
 from relspec.model.exhibits import Listing
-from relspec.model.results import Findings
+from relspec.model.results import Findings, Result
 from relspec.report.numbers import show_number, show_value
 
 _MOST_ROWS = 20
@@ -41,7 +42,7 @@ def verification(findings: Findings) -> Listing:
     for result, *_ in findings.results:
         agrees, route, value, error = findings.checks[result.name]
         second = (
-            [show_value(result.value), show_value(value), error and f"{error:.1e}"]
+            [shorten(show_value(result.value), 40), shorten(show_value(value), 40), error and f"{error:.1e}"]
             if agrees is not None
             else [None] * 3
         )
@@ -55,7 +56,7 @@ def _records(value: Any) -> list[dict[str, Any]] | None:
     return rows if alike else None
 
 
-def _table(name: str, value: Any, unit: Any) -> list[str]:
+def _table(name: str, value: Any, unit: Any, error: float | None = None) -> list[str]:
     """A record or a table, and then those among a record's members."""
     rows = _records(value) or []
     units = (
@@ -67,24 +68,49 @@ def _table(name: str, value: Any, unit: Any) -> list[str]:
     if isinstance(value, dict):
         inner = {key: cell for key, cell in value.items() if _records(cell)}
         fields = [
-            [title, "see below" if key in inner else show_value(value[key])]
+            [title, "see below" if key in inner else show_value(value[key], error)]
             for title, key in zip(header, value, strict=True)
         ]
         below = [line for key, cell in inner.items() for line in _table(f"{name}.{key}", cell, units.get(key))]
         return ["", name, *aligned([["field", "value"], *fields], "  "), *below]
     cells = [[show_value(cell) for cell in row.values()] for row in rows[:_MOST_ROWS]]
-    more = [f"  ... and {len(rows) - _MOST_ROWS:,} more rows, in --json or --csv"] * (len(rows) > _MOST_ROWS)
-    return ["", name, *aligned([header, *cells], "  "), *more]
+    return ["", name, *aligned([header, *cells], "  "), *_more(rows)]
+
+
+def _more(rows: list[Any]) -> list[str]:
+    return [f"  ... and {len(rows) - _MOST_ROWS:,} more rows, in --json or --csv"] * (len(rows) > _MOST_ROWS)
+
+
+def _items(result: Result) -> list[str]:
+    units = result.units if isinstance(result.units, list) else [""] * len(result.value)
+    pairs = zip(result.value[:_MOST_ROWS], units, strict=False)
+    lines = [
+        printable(f"  {show_value(item)} {unit if isinstance(unit, str) else ''}".rstrip()) for item, unit in pairs
+    ]
+    return ["", result.name, *lines, *_more(result.value)]
 
 
 def render(findings: Findings) -> str:
     lines = [printable(findings.title), ""] if findings.title else []
     rows, tables = [["result", "value", "unit", "error", "method"]], []
     for result, _, complement in findings.results:
-        records = _records(result.value)
-        value = "see below" if records else show_value(result.value, result.error, complement)
-        rows.append([result.name, value, result.unit, f"{result.error:.1e}" if result.error else "", result.method])
-        tables += _table(result.name, result.value, result.units or result.unit) if records else []
+        value, below = show_value(result.value, result.error, complement), []
+        if _records(result.value):
+            below = _table(
+                result.name, result.value, result.units or result.unit, None if result.units else result.error
+            )
+        elif isinstance(result.value, list) and len(value) > 44:
+            below = _items(result)
+        rows.append(
+            [
+                result.name,
+                "see below" if below else value,
+                result.unit,
+                f"{result.error:.1e}" if result.error else "",
+                result.method,
+            ]
+        )
+        tables += below
     lines += [*aligned(rows), *tables] if findings.results else ["The model has no `result`."]
     lines += ["", listing_text(verification(findings))] if findings.checks else []
     verdicts = [["requirement", "verdict", "margin"]]

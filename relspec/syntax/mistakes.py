@@ -139,8 +139,9 @@ def unexpected(sentence: Sentence, tokens: list[Token], at: int, expected: Colle
     if token.kind in RESERVED and "NAME" in expected and "NUMBER" not in expected:
         message = f"`{token.text}` is a reserved word"
         return Mistake("reserved-word", message, f"choose another name, such as `{token.text}_`", sentence.span(token))
+    last_word = next((t.kind for t in reversed(tokens[:at]) if t.kind in ("if", "when", "then", "do", "SEPARATOR")), "")
     found = "the end of the line" if token.kind == "SEPARATOR" else f"`{token.text}`"
-    hint = _likely_cause(tokens[0].kind, before, token, after) or _shape_hint(tokens, at)
+    hint = _likely_cause(tokens[0].kind, before, token, after, last_word in ("if", "when")) or _shape_hint(tokens, at)
     return Mistake("syntax", f"expected {_wanted(expected)}, but found {found}", hint, sentence.span(token))
 
 
@@ -152,7 +153,7 @@ def _wanted(expected: Collection[str]) -> str:
     return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _likely_cause(opener: str, before: Token, token: Token, after: Token) -> str | None:
+def _likely_cause(opener: str, before: Token, token: Token, after: Token, is_condition: bool) -> str | None:
     causes = (
         (before.kind == token.kind == "*", "write a power with `^`"),
         (before.kind == token.kind == "/", "a comment starts with `#`"),
@@ -163,7 +164,17 @@ def _likely_cause(opener: str, before: Token, token: Token, after: Token) -> str
         (token.kind == "if", "write `if condition then a else b`, in brackets when it follows an operator"),
         (token.kind == "as" and opener != "result", "only a `result` takes `as`"),
         (token.kind == "," and opener in ("component", "common"), "put `;` or a line break between the fields"),
+        (token.kind == "=" and before.kind == "NAME" and is_condition, "compare with `==`"),
         (token.kind == "=" and opener == "require", "compare with `==`"),
+        (token.kind == "=>", "write `>=` for at least; `=>` makes a function"),
+        (token.kind == "in" and opener == "result", "choose the unit with `as`"),
+        (any(t.text in ("AND", "OR", "NOT", "And", "Or", "Not") for t in (before, token)),
+         "write `and`, `or` and `not` in small letters"),
+        (token.kind == ":" and after.kind in ("NUMBER", "]"), "write a range as `1..3`"),
+        (before.kind == "[" and token.kind == "NUMBER", "declare a family as `name[i in 1..3]`"),
+        (before.text == "per", "write `/` for per, as in `2 /yr`"),
+        (token.kind == "chance", "to branch, split the rate: one line `at p * rate`, and one `at (1 - p) * rate`"),
+        (token.kind in ("=", "+=", "-=") and opener == "states", "put commas between the assignments of an event"),
         (token.kind == "NAME" and before.kind in (")", "NAME", "]") and len(token.text) <= 2,
          f"a unit follows only a number or a list: multiply by `1 {token.text}`"),
     )  # fmt: skip

@@ -66,13 +66,19 @@ def parse(
             statement = _statement(sentence, lambda name: name in declared or bool(units.built_in(name)), report)
         except Mistake as mistake:
             report(mistake.diagnostic)
-            first = sentence.tokens[:2] if sentence.tokens[0].text not in OPENERS else sentence.tokens[1:2]
-            file.broken.update(token.text for token in first)
+            file.broken.update(_meant_to_declare(sentence.tokens))
             continue
         file.statements.append(statement)
         if isinstance(statement, tree.Import):
             declared.update(imported(statement))
     return file
+
+
+def _meant_to_declare(tokens: list[Token]) -> list[str]:
+    opener = tokens[0].text
+    if opener in ("title", "require", "plot"):
+        return []
+    return [token.text for token in (tokens[-1:] if opener == "import" else tokens[opener in OPENERS : 2])]
 
 
 def parse_library(

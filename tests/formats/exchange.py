@@ -7,10 +7,6 @@ from xml.etree import ElementTree
 import pytest
 
 import relspec
-from relspec.cli import commands, exchange
-
-commands.add_command(exchange.convert)
-commands.add_command(exchange.export)
 
 TIME = "<system-mission-time/>"
 needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")

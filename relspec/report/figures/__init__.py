@@ -21,8 +21,8 @@ _MOST_FORMULAS = 100
 def figure(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str]) -> Markup:
     """`anchors` gives the id of the section in which a declared structure is drawn."""
     if isinstance(exhibit, exhibits.Note):
-        return tag("p", shortened(exhibit.caption, 2000), dir="auto")
-    heading = tag("figcaption", tag("bdi", flagged(exhibit.caption))) if exhibit.caption else ""
+        return tag("p", shortened(exhibit.caption, 2000).replace("`", ""), dir="auto")
+    heading = tag("figcaption", tag("bdi", flagged(exhibit.caption.replace("`", "")))) if exhibit.caption else ""
     return tag("figure", heading, _body(exhibit, anchors))
 
 

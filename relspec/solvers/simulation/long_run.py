@@ -52,7 +52,7 @@ def long_run(model: Model, seed: int, precision: float, rewards: Sequence[Reward
         raise IllPosed("a rate depends on `time`, so there is no long run", "give a time, as in `(x, 1000 h)`")
     with np.errstate(all="ignore"):
         end, first, unseen = _warm_up(model, rewards, seed, precision)
-    budget, kept = runs.BUDGET, {0: first}
+    budget, kept = runs.budget_for(1, precision), {0: first}
     while True:
         # A count of firings has no greatest value, so an unseen one is taken to come once in a history.
         least, most = np.array([model.span(r) if isinstance(r, Term) else (0, 2 / end) for r in rewards], float).T

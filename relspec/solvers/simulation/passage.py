@@ -32,7 +32,7 @@ class SimulatedPassage(Lifetime):
         self.method = "simulated"
 
     def _pieces(self, horizon: float, points: int) -> Iterator[tuple[runs.Piece, runs.Log]]:
-        for piece in self._runs.pieces(horizon, runs.budget_for(points)):
+        for piece in self._runs.pieces(horizon, runs.budget_for(points, self._precision)):
             if not piece.covers(horizon):
                 raise runs.too_long(piece, horizon) if horizon < np.inf else _too_few(piece)
             yield piece, piece.logs[0].until(horizon)

@@ -114,7 +114,9 @@ class Simulation(Process):
         least, most = np.swapaxes(spans, 0, 1)
         counts = np.array([[isinstance(reward, Firings)] for reward in rewards])
         total = None
-        for piece in self._runs(tuple(rewards)).pieces(horizon, budget_for(len(times)), 20 * accumulate * len(times)):
+        for piece in self._runs(tuple(rewards)).pieces(
+            horizon, budget_for(len(times), self._precision), 20 * accumulate * len(times)
+        ):
             if not piece.covers(horizon):
                 raise too_long(piece, times[-1])
             rows = [

@@ -75,9 +75,9 @@ def size_of(model: Model, index: int) -> int:
     return min(512 << min(index // 2, 6), largest)
 
 
-def budget_for(points: int) -> float:
-    """Integration asks for many curves, some of them only where nothing happens, so a curve gets less."""
-    return BUDGET if points <= FEW_POINTS else BUDGET / 4
+def budget_for(points: int, precision: float) -> float:
+    """A rough answer gets less. So does a curve: integration asks for many, some only where nothing happens."""
+    return BUDGET * min(1.0, max(0.1, (0.01 / precision) ** 2)) / (1 if points <= FEW_POINTS else 4)
 
 
 def in_rounds(
