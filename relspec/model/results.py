@@ -100,8 +100,6 @@ class Findings:
     source: Source
     results: list[ResultEntry] = field(default_factory=list)
     requirements: list[RequirementEntry] = field(default_factory=list)
-    checks: dict[str, Verification] = field(default_factory=dict)
-    """By result, with `--verify`."""
     warnings: list[Diagnostic] = field(default_factory=list)
     inputs: list[Input] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
@@ -110,3 +108,5 @@ class Findings:
     """The user's other .rel files."""
     hashes: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of the model and of each file that it read, by path relative to the model."""
+    checks: dict[str, Verification] = field(default_factory=dict)
+    """By result, with `--verify`."""

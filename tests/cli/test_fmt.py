@@ -65,7 +65,7 @@ def test_a_failed_write_destroys_nothing(monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert command("fmt", "m.rel").err == (
         "relspec: error: cannot write `m.rel`: No space left on device\n"
-        "  hint: check its permissions and the free space\n"
+        "  hint: check the name, permissions and free space\n"
     )
     assert (os.listdir(), Path("m.rel").read_bytes()) == (["m.rel"], UNTIDY.encode())
 

@@ -29,7 +29,7 @@ def test_a_high_reliability_is_not_rounded_to_one():
 def test_a_long_table_is_cut_and_says_so():
     lines = table("result t = table(n = 1..25, time = 1 h)").splitlines()
     assert lines[5].split() == ["n", "time", "[h]"]
-    assert lines[-1] == "  ... and 5 more rows, in --json"
+    assert lines[-1] == "  ... and 5 more rows, in --json or --csv"
 
 
 def test_a_model_without_results_says_so():
