@@ -5,7 +5,7 @@ import pickle
 import sys
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -136,20 +136,29 @@ def _accepted(before: list[Token]) -> set[str]:
     return accepted
 
 
+@lru_cache(maxsize=512)
+def _shape(kinds: tuple[str, ...]) -> Any:
+    """Lark's tree, or the position at which it fails. A large model repeats a few shapes of statement many times."""
+    parser, names = _parser()
+    state = parser.parse_interactive()
+    for at, kind in enumerate([*kinds, "$END"]):
+        try:
+            parsed = state.feed_token(lark.Token(names.get(kind, kind), "", at))
+        except lark.UnexpectedToken:
+            return at
+    return parsed
+
+
 def _statement(
     sentence: Sentence, is_unit: Callable[[str], bool], report: Callable[[Diagnostic], None]
 ) -> tree.Statement:
     mistakes.check_tokens(sentence)
     tokens = classified(sentence.tokens, is_unit)
-    parser, names = _parser()
-    state = parser.parse_interactive()
-    for at, kind in enumerate([*(token.kind for token in tokens), "$END"]):
-        try:
-            parsed = state.feed_token(lark.Token(names.get(kind, kind), "", at))
-        except lark.UnexpectedToken:
-            symbols = {name: symbol for symbol, name in names.items()} | {"$END": "SEPARATOR"}
-            expected = {symbols.get(name, name) for name in _accepted(tokens[:at])}
-            raise mistakes.unexpected(sentence, tokens, at, expected) from None
+    parsed = _shape(tuple(token.kind for token in tokens))
+    if isinstance(parsed, int):
+        symbols = {name: symbol for symbol, name in _parser()[1].items()} | {"$END": "SEPARATOR"}
+        expected = {symbols.get(name, name) for name in _accepted(tokens[:parsed])}
+        raise mistakes.unexpected(sentence, tokens, parsed, expected)
     for warning in mistakes.decimal_commas(sentence):
         report(warning)
     try:

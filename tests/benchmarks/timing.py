@@ -1,5 +1,6 @@
 """Timing whole processes, for the benchmarks in this folder."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -12,6 +13,8 @@ from typing import NamedTuple
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 SCRATCH = tempfile.TemporaryDirectory()
+
+compileall.compile_dir(ROOT / "relspec", quiet=1)  # As installing does.
 
 
 class Cost(NamedTuple):
