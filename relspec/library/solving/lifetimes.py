@@ -26,7 +26,7 @@ from relspec.library.solving.layout import (
 )
 from relspec.library.solving.processes import clocked, process_of
 from relspec.library.solving.roles import check_durations
-from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, ScaledLaw, constant_rate
+from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, ScaledLaw, StretchedLaw, constant_rate
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
 from relspec.model.structures import (
@@ -43,6 +43,7 @@ from relspec.model.structures import (
 )
 from relspec.solvers import laws
 from relspec.solvers.accuracy import Floats, Refusal
+from relspec.solvers.laws.stretched import Stretched
 from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.passage import by_steps
 from relspec.solvers.process import Process
@@ -76,6 +77,8 @@ def lifetime_of(session: Session, x: Law | Structure) -> Lifetime:
 def _of_law(session: Session, law: Law) -> Lifetime:
     if isinstance(law, MixedLaw):
         return laws.Mixture([lifetime_of(session, part) for part in law.parts], law.weights)
+    if isinstance(law, StretchedLaw):
+        return Stretched(lifetime_of(session, law.part), law.factor, law.shift)
     if isinstance(law, ScaledLaw):
         return laws.ScaledHazard(lifetime_of(session, law.part), law.factor)
     if isinstance(law, HazardLaw):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 from relspec import terms
-from relspec.language.frames import Session, SimulationSettings
+from relspec.language.frames import Session
 from relspec.library.solving.expansion import MOST_STARTS, Origins, expanded, reentering
 from relspec.model.laws import Law
 from relspec.model.signatures import signature
@@ -153,4 +153,4 @@ def _simulated(session: Session, graph: StateGraph, lifetime: Lifetimes) -> Proc
     from relspec.library.solving.simulated import SimulatedProcess
 
     new, origins = reentering(graph)
-    return Rewritten(SimulatedProcess(new, lifetime, session.options.simulation or SimulationSettings()), origins)
+    return Rewritten(SimulatedProcess(new, lifetime, session.options.simulation_settings), origins)
