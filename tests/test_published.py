@@ -44,7 +44,8 @@ def test_grid(shared, n):
 def test_backbone(shared):
     (row,) = rows(shared / "reference" / "networks.md", "sndlib/germany50")
     found = values(f"""
-        network net {{ for link in read("{shared.as_posix()}/reference/germany50.csv") {{ n[link.from] -- n[link.to] : 0.9 }} }}
+        let links = read("{shared.as_posix()}/reference/germany50.csv")
+        network net {{ for link in links {{ n[link.from] -- n[link.to] : 0.9 }} }}
         result r = reliability([connected(net.n["Bremerhaven"], net.n["Kempten"]), connected(net)])
     """)
     assert found["r"] == pytest.approx([float(row[4]), float(row[6])], abs=1e-11)
@@ -100,7 +101,7 @@ def fired(model, label):
 
 
 def questions(name, model):
-    """Each published property as an expression. The embedded system's rates are per second, and its answers in hours."""
+    """Each published property as an expression. The embedded system has rates per second and answers in hours."""
     causes = ("actuators", "io", "main", "sensors")
     products = {"t1": 400, "t2": 600, "t3": 100, "t12": 1100}
     return {
