@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
+from unicodedata import normalize
 from xml.parsers import expat
 
 from relspec import limits
@@ -72,6 +73,8 @@ class _Parser:
             hint = "check the brackets and quotes here; write `&` as `&amp;` and `<` as `&lt;`"
             if last.tag and reason in ("mismatched tag", "no element found"):
                 hint = f"`<{last.tag}>` of line {last.span.line} is still open"
+            elif not self.source.text.strip():
+                hint = "the file is empty: export it again"
             start = min(self.starts[problem.lineno - 1] + problem.offset, len(self.source.text))
             span = Span(self.source, start, start + 1)
             raise Mistake("malformed-xml", f"this is not well-formed XML: {reason}", hint, span) from None
@@ -84,7 +87,7 @@ class _Parser:
             message = f"elements nest more than {limits.NESTING} deep"
             raise Mistake("too-deep", message, "give the inner parts definitions of their own", span)
         namespace, _, tag = name.rpartition(" ")
-        element = Element(tag, namespace, attributes, span)
+        element = Element(tag, namespace, {key: normalize("NFC", text) for key, text in attributes.items()}, span)
         self.open[-1].children.append(element)
         self.open.append(element)
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import chain, compress, islice
 from typing import Any, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from relspec.diagnostics import Mistake
 from relspec.formats import numerals
 from relspec.formats.grids import LOOKED_AT, csv_grid, header_index
 from relspec.formats.workbooks import is_workbook, sheet_grid
+from relspec.syntax.tokens import normal_text
 
 _BATCH = 500
 """Rows held at once: so few that the garbage collector never looks at them."""
@@ -158,7 +158,7 @@ def _trimmed(cells: str) -> str:
         cells = cells.replace(sign, " " * (sign in _SPACES))
     if " \n" in cells or "\n " in cells:
         cells = "\n" + "".join("\n".join(map(str.strip, block)) + "\n" for block in numerals.blocks(cells))
-    return normalize("NFC", cells)
+    return normal_text(cells)
 
 
 def _filled(cells: str) -> Any:

@@ -3,8 +3,10 @@
 import codecs
 from collections.abc import Mapping
 from pathlib import Path
+from unicodedata import normalize
 
 from relspec.diagnostics import Mistake, nearest
+from relspec.syntax.tokens import normal_text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,10 +19,16 @@ _MARKS = (
 def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | None = None) -> bytes:
     """The content of a regular file of at most `most` bytes, from `given` if there is one. `shown` names it."""
     if given is not None:
-        if path not in given:
-            raise Mistake("missing-file", f"there is no file `{shown}`", "it is not among the files of this version")
-        return given[path]
+        for spelt in (
+            path,
+            path.parent / normalize("NFD", path.name),
+            path.parent / path.name.replace("\u03bc", "\u00b5"),
+        ):
+            if spelt in given:
+                return given[spelt]
+        raise Mistake("missing-file", f"there is no file `{shown}`", "it is not among the files of this version")
     try:
+        path = _as_saved(path)
         if path.exists() and not path.is_file():
             raise Mistake("not-a-file", f"`{shown}` is not a file", "name a file, not a folder or a device")
         with path.open("rb") as file:
@@ -35,6 +43,21 @@ def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | 
     if len(data) > most:
         raise Mistake("file-too-large", f"`{shown}` is larger than {most // 10**6} MB", "split it, or trim it")
     return data
+
+
+def _as_saved(path: Path) -> Path:
+    """The path, or else the only one that looks the same: macOS saves an accent apart from its letter."""
+    if path.exists():
+        return path
+    found = Path()
+    for part in path.parts:
+        if (found / part).exists():
+            found /= part
+        elif len(alike := [other for other in found.glob("*") if normal_text(other.name) == normal_text(part)]) == 1:
+            found = alike[0]
+        else:
+            return path
+    return found
 
 
 def decode(data: bytes, shown: str, encoding: str | None = None) -> tuple[str, bool]:

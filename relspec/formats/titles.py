@@ -32,6 +32,7 @@ class Title(NamedTuple):
 
 def read_titles(written: list[str], find: Callable[[str], Unit | None]) -> list[Title]:
     """Columns that differ only in their brackets keep those in their names."""
+    written = [title.replace("˚", "°") for title in written]
     # A raised digit is a power, which the plain form of a name would lose.
     written = [normalize("NFKC", re.sub("([⁻¹²³⁴⁵⁶⁷⁸⁹]+)(?=.*[])]$)", r"^\1", title)) for title in written]
     titles = [_title(title, find) for title in written]

@@ -7,7 +7,7 @@ from lark import Tree
 
 from relspec.diagnostics import Mistake, Source, Span
 from relspec.syntax import tree as t
-from relspec.syntax.tokens import Token
+from relspec.syntax.tokens import Token, normal_text
 
 
 class Parts:
@@ -52,7 +52,7 @@ def _leaf(token: Token, source: Source) -> Any:
             return t.Number(span, token.text.replace("_", ""), None)
         case "STRING":
             # Any other backslash is itself, as in a Windows path.
-            return t.Constant(span, re.sub(r'\\(["\\])', r"\1", token.text[1:-1]))
+            return t.Constant(span, re.sub(r'\\(["\\])', r"\1", normal_text(token.text[1:-1])))
     return token
 
 

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 from unicodedata import name as character_name
+from unicodedata import normalize
 
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, Span, listed, nearest
@@ -10,8 +12,15 @@ from relspec.syntax.tokens import BLOCK_OPENERS, BRACKETS, OPENERS, RESERVED, Se
 
 _INSTEAD = {
     **dict.fromkeys("“”„‘’'«»", 'write text between straight double quotes, "like this"'),
-    **dict.fromkeys("–—", "write `-` for a minus sign, and `--` for a link"),
+    **dict.fromkeys("–—‒", "write `-` for a minus sign, and `--` for a link"),
     **dict.fromkeys("²³", "write a power as `^2` or `^3`"),
+    **dict.fromkeys("⁻⁰¹⁴⁵⁶⁷⁸⁹", "write a power with `^`, as in `10^-6` or `2 h^-1`"),
+    **dict.fromkeys("₀₁₂₃₄₅₆₇₈₉", "write an ordinary digit, as in `λ1`"),
+    **dict.fromkeys("÷∕⁄", "write `/`"),
+    **dict.fromkeys("º˚", "write `degC` or `°C`"),
+    **dict.fromkeys("\x85\u2028\u2029", "put an ordinary line break in its place"),
+    "∗": "write `*`",
+    "…": "write a range as `1..3`",
     '"': 'close the text with `"` on the same line',
     "&": "write `and`",
     "|": "write `or`",
@@ -20,7 +29,6 @@ _INSTEAD = {
     "≥": "write `>=`",
     "≠": "write `!=`",
     "→": "write `->`",
-    "º": "write `degC` or `°C`",
     "\\": "a line goes on by itself after an operator or a comma, and inside brackets",
 }
 _SHAPES = {
@@ -54,16 +62,24 @@ _ITEM_SHAPES = {"states": "up -> down at 0.01 /h", "network": "s -- t : pipe"}
 _WORDS = {"NAME": "a name", "STRING": "text in quotes", "UNIT": "a unit", "SEPARATOR": "the end of the line"}
 _CONTINUATIONS = "+ - * / ^ < <= > >= == != .. . ( [ => and or with where UNIT".split()  # noqa: SIM905
 _DECIMAL_HINT = "write a decimal point, as in `0.5`, and large numbers as `1000` or `1_000`"
+_ONE_NUMBER = re.compile(r"\d+,\d+([eE].*)?|[1-9]\d{0,2}(,\d{3}\.\d+|\.\d{3},\d+)")
+"""As `0,5`, `1,200.5` and `1.200,5`."""
+_RAISED_POINT = re.compile(r"(?<=[0-9])·(?!10 *\^)[0-9]")
+"""Older British books print 3.5 as `3·5`. Only `3·10^5` is surely a product."""
 
 
 def check_tokens(sentence: Sentence) -> None:
     """Refuse stray characters and brackets that do not pair."""
     opened: list[Token] = []
     for token in sentence.tokens:
+        if token.kind == "*" and _RAISED_POINT.match(sentence.source.text, token.start):
+            message = "`·` between digits may be a decimal point or a product"
+            hint = "write `.` for a decimal point, or `*` for a product"
+            raise Mistake("raised-point", message, hint, sentence.span(token))
         if token.kind == "STRAY":
             shown = f"`{token.text}`" if token.text.isprintable() else f"U+{ord(token.text):04X}"
             called = "" if token.text.isascii() else f" ({character_name(token.text, 'unnamed').lower()})"
-            hint = _INSTEAD.get(token.text, "remove it, or put it in a comment or in quotes")
+            hint = _instead(sentence.source.text, token)
             raise Mistake("stray-character", f"unexpected character {shown}{called}", hint, sentence.span(token))
         if token.kind in BRACKETS:
             opened.append(token)
@@ -82,37 +98,67 @@ def check_tokens(sentence: Sentence) -> None:
         raise Mistake("unclosed-bracket", f"this `{bracket.text}` is never closed", hint, sentence.span(bracket))
 
 
+def _instead(text: str, stray: Token) -> str:
+    before, after = text[: stray.start][-1:], text[stray.end : stray.end + 1]
+    if stray.text in "'’" and before.isdigit() and after.isdigit():
+        return _DECIMAL_HINT
+    if before in ("Â", "Ã") or (before == "â" and stray.text == "€"):
+        return "this looks like UTF-8 that was read in another code page: type it again, and save the file as UTF-8"
+    if stray.text == '"' and re.match(r"[^\n]*?[“”]", text[stray.end :]):
+        return _INSTEAD["”"]
+    if stray.text in _INSTEAD:
+        return _INSTEAD[stray.text]
+    plain = normalize("NFKC", stray.text).replace("⁄", "/")
+    if plain != stray.text and plain.isascii():
+        return f"write `{plain}`"
+    return "remove it, or put it in a comment or in quotes"
+
+
 def too_deep(span: Span) -> Mistake:
     message = f"this is nested more than {limits.NESTING} deep"
     return Mistake("too-deep", message, "name the inner parts with `let`", span)
 
 
 def decimal_commas(sentence: Sentence) -> Iterator[Diagnostic]:
-    """`0,5` may be one number. It passes where every comma is written so, as in `[1,2,3]`, and in an index."""
+    """`0,5` may be one number, and so may any two of `0,5,0,7`. Each such row gets one warning.
+
+    It passes in an index, in even steps as in `1,2,3`, and where decimal points stand among commas without spaces.
+    """
     tokens = sentence.tokens
-    tight, other_tight, spaced = [], False, False
-    in_index = [False]
+    rows: list[list[Token]] = []
+    in_index, spaced = [False], False
     for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
         if token.kind in BRACKETS:
             in_index.append(token.kind == "[" and before.kind in ("NAME", ")", "]"))
         elif token.kind in BRACKETS.values():
             in_index.pop()
         elif token.kind == "," and not in_index[-1]:
-            if after.start > token.end:
-                spaced = True
-            elif before.end == token.start and before.text.isdigit() and re.fullmatch(r"\d+([eE].*)?", after.text):
-                tight.append((before, after))
-            else:
-                other_tight = True
-    in_a_row = any(first[1] is second[0] for first, second in zip(tight, tight[1:], strict=False))  # noqa: RUF007
-    for before, after in tight:
-        span = Span(sentence.source, before.start, after.end)
-        if re.match(r"0\d", after.text):
-            raise _decimal_comma(span)
-        if not (in_a_row or (other_tight and not spaced)):
-            message = f"`{span.text}` is read as two values, {before.text} and {after.text}"
-            hint = f"write `{before.text}.{after.text}` for one number, or `{before.text}, {after.text}` for two"
-            yield Diagnostic("tight-comma", message, hint, span, "warning")
+            spaced = spaced or after.start > token.end
+            if before.kind == after.kind == "NUMBER":
+                span = Span(sentence.source, before.start, after.end)
+                if _ONE_NUMBER.fullmatch(span.text):
+                    if re.match(r"0\d", after.text):
+                        raise _decimal_comma(span)
+                    if rows and rows[-1][-1] is before:
+                        rows[-1].append(after)
+                    else:
+                        rows.append([before, after])
+    doubted = {token for row in rows for token in row}
+    if rows and (spaced or not any(t.kind == "NUMBER" and "." in t.text and t not in doubted for t in tokens)):
+        yield from (_tight_comma(sentence, *row[:2]) for row in rows if not _in_even_steps(row))
+
+
+def _in_even_steps(row: list[Token]) -> bool:
+    steps = [float(after.text) - float(before.text) for before, after in pairwise(row)]
+    return len(steps) > 1 and min(steps) == max(steps) > 0
+
+
+def _tight_comma(sentence: Sentence, before: Token, after: Token) -> Diagnostic:
+    span = Span(sentence.source, before.start, after.end)
+    message = f"`{span.text}` is read as two values, {before.text} and {after.text}"
+    one = before.text + after.text if "." in after.text else f"{before.text.replace('.', '')}.{after.text}"
+    hint = f"write `{one}` for one number, or `{before.text}, {after.text}` for two"
+    return Diagnostic("tight-comma", message, hint, span, "warning")
 
 
 def _decimal_comma(span: Span) -> Mistake:
@@ -133,7 +179,9 @@ def unexpected(sentence: Sentence, tokens: list[Token], at: int, expected: Colle
         return Mistake("not-a-statement", f"`{word}` does not start a statement", hint, sentence.span(tokens[0]))
     end = Token("SEPARATOR", "", tokens[-1].end, tokens[-1].end)
     before, token, after = [*tokens, end, end][at - 1 : at + 2]
-    for first, comma, second in ((before, token, after), (tokens[max(at - 2, 0)], before, token)):
+    # As in `[0,5; 0,7]` and `[0,5 0,7]`.
+    in_a_list = [tuple(tokens[at - 3 : at])] if at > 3 and token.kind in ("SEPARATOR", "NUMBER") else []
+    for first, comma, second in ((before, token, after), (tokens[max(at - 2, 0)], before, token), *in_a_list):
         if (first.kind, comma.kind, second.kind) == ("NUMBER", ",", "NUMBER") and comma.end == second.start:
             return _decimal_comma(Span(sentence.source, first.start, second.end))
     if token.kind in RESERVED and "NAME" in expected and "NUMBER" not in expected:
@@ -155,12 +203,15 @@ def _wanted(expected: Collection[str]) -> str:
 
 def _likely_cause(opener: str, before: Token, token: Token, after: Token, is_condition: bool) -> str | None:
     causes = (
+        (before.text == "°" and token.text in ("C", "F"), "write `°C` and `°F` without a space"),
+        (before.kind == "." and token.kind == "NUMBER" and len(token.text) == 3, _DECIMAL_HINT),
         (before.kind == token.kind == "*", "write a power with `^`"),
         (before.kind == token.kind == "/", "a comment starts with `#`"),
         (token.kind == "." and after.kind == "NUMBER", "write a digit before the point, as in `0.5`"),
         (before.kind == "." and token.kind != "NAME", "write a digit after the point, as in `5.0`"),
         (before.kind == token.kind == "NUMBER", "write large numbers as `1000` or `1_000`, and commas between values"),
-        ("%" in (token.kind, before.text) and token.kind in ("%", "NUMBER", "NAME"), "`%` means per cent; for a remainder write `mod(a, b)`"),
+        ("%" in (token.kind, before.text) and token.kind in ("%", "NUMBER", "NAME"),
+         "`%` means per cent; for a remainder write `mod(a, b)`"),
         (token.kind == "if", "write `if condition then a else b`, in brackets when it follows an operator"),
         (token.kind == "as" and opener != "result", "only a `result` takes `as`"),
         (token.kind == "," and opener in ("component", "common"), "put `;` or a line break between the fields"),

@@ -27,9 +27,11 @@ BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _ENDS_A_VALUE = frozenset({"NAME", "NUMBER", "STRING", "UNIT", ")", "]", "}", "true", "false"})
 _CONTINUES_A_LINE = (RESERVED - {"for", "not", "if", "true", "false"}) | {"{"}
 
+_SPACES = "\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000"
 # What word processors put for a space, a minus sign or a product. Each is one character, so offsets are kept.
+# A byte-order mark is left at the start of a line where files were joined.
 _PASTED = str.maketrans(
-    dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000\f", " ")
+    dict.fromkeys([*_SPACES, "\f", "\ufeff"], " ")
     | dict.fromkeys("\u2212\u2010\u2011", "-")
     | dict.fromkeys("×·⋅", "*")
 )
@@ -39,7 +41,7 @@ _TOKEN = re.compile(
     | (?P<NUMBER>[0-9]+(?:_[0-9]+)*(?:\.[0-9]+(?:_[0-9]+)*)?(?:[eE][-+]?[0-9]+)?)
     | (?P<SYMBOL>->|--|=>|\.\.|[-+<>=!]=|[-+*/^<>=()\[\]{},.:;~%])
     | (?P<NEWLINE>\n)
-    | (?P<COMMENT>\#[^\n]*)
+    | (?P<COMMENT>\#[^\n\x85\u2028\u2029]*)
     | (?P<STRING>"(?:\\.|[^"\\\n])*")
     | (?P<STRAY>[^ \t]))""",
     re.VERBOSE,
@@ -57,6 +59,15 @@ class Token(NamedTuple):
 def normal_name(text: str) -> str:
     """One spelling for names that look alike, such as the micro sign and mu, or the two forms of an accent."""
     return text if text.isascii() else normalize("NFKC", text)
+
+
+def normal_text(text: str) -> str:
+    """The same for strings, cells and file names. Signs that look different, such as `²` and `2`, stay different."""
+    if text.isascii():
+        return text
+    for space in _SPACES:
+        text = text.replace(space, " ")
+    return normalize("NFC", text).replace("\u00b5", "\u03bc")
 
 
 def scan(text: str) -> list[Token]:
@@ -79,6 +90,8 @@ def scan(text: str) -> list[Token]:
 
 
 def _stray_in(word: str) -> int | None:
+    if word in ("ºC", "ºF"):  # The ordinal sign counts as a letter.
+        return 0
     if word in ("°", "°C", "°F", "℃", "℉") or word.isidentifier():
         return None
     return next(i for i in range(len(word)) if not word[: i + 1].isidentifier())

@@ -260,6 +260,11 @@ def test_declared_encodings(tmp_path, encoding):
     assert results(tmp_path / "tree.xml") == {"p_отказ": close(0.1)}
 
 
+def test_both_forms_of_an_accent_are_one_name(tmp_path):
+    text = tree(define("gate", "top", event("e\u0301")), define("basic-event", "\u00e9", 0.1))
+    assert results(written(tmp_path / "tree.xml", text)) == {"p_top": close(0.1)}
+
+
 _IN_FIT = define("basic-event", "a", tag("exponential", parameter("r"), TIME)), define("parameter", "r", 5, unit="fit")
 _REFUSALS = [
     (tree(TOP, "<or>"), 4, "this is not well-formed XML: mismatched tag"),

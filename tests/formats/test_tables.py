@@ -89,10 +89,22 @@ def test_every_way_of_saving_gives_the_same_table(way, arguments):
         ("a b\n1 2\n", 'separator = " "', "t.b", [2]),
         ("имя\nнасос\n".encode("cp1251"), 'encoding = "cp1251"', "t.имя", ["насос"]),
         ("a,b\n", "", "size(t)", 0),
+        ("x (˚C)\n20\n", "", "t.x / 1 K", [293.15]),
+        ("\u00b5,e\u0301\n1,2\n", "", '[t.\u03bc, t["\u00b5"], t.\u00e9, t["e\u0301"]]', [[1], [1], [2], [2]]),
+        ("x\n5\u00a0\u00b5m\u00e9\n5 \u03bcme\u0301\n", "", 'count(t.x == "5\u00a0\u00b5me\u0301")', 2),
     ],
 )
 def test_cells_and_titles(content, arguments, expression, expected):
     assert value(expression, saved(content, arguments)) == expected
+
+
+@pytest.mark.parametrize("written", ["\u00e9 \u00b5", "e\u0301 \u03bc"])
+@pytest.mark.parametrize("on_disk", ["\u00e9 \u00b5", "e\u0301\u202f\u03bc"])
+def test_a_file_is_found_by_a_name_that_looks_the_same(written, on_disk):
+    Path(on_disk).mkdir()
+    Path(on_disk, f"{on_disk}.csv").write_text("x\n1\n")
+    Path(f"{on_disk}.rel").write_text("let y = 2")
+    assert value(f'read("{written}/{written}.csv").x + y', f'import "{written}.rel"') == [3]
 
 
 def test_a_long_file_keeps_its_numbers_and_its_row_numbers():

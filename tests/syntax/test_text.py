@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import relspec
-from tests.support import close, codes, value, values
+from tests.support import close, codes, command, refusal, value, values
 
 
 @pytest.mark.parametrize(
@@ -28,6 +28,13 @@ from tests.support import close, codes, value, values
         "let start = 3\nlet result = start\nresult x = result",
         "let row = record(to = 3); result x = row.to",
         "result x = 4 \u2212 1",
+        "result\tx\u00a0=\u202f1\u2004+\u30002",
+        "let a = 3\n\ufeffresult x = a",
+        "let e\u0301 = 3; result x = \u00e9",
+        'result x = record(\u00b5e\u0301 = 3)["\u00b5e\u0301"]',
+        'result x = count(["\u00e9", "\u00b5", "1 m"] == ["e\u0301", "\u03bc", "1\u00a0m"])',
+        "result x = 30·10^\u22121",
+        "result x = 1.5 × 2",
         "result x = 0.3e1",
         "result x = 3_000 / 1_000",
         "result x = 1 -- 2",
@@ -77,6 +84,65 @@ SUMS = st.recursive(
 @given(SUMS)
 def test_arithmetic_reads_as_in_python(text):
     assert value(text) == pytest.approx(eval(text), abs=1e-9)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_a_model_as_it_is_saved(tmp_path, encoding, line_end):
+    text = "param durée = 1 \u00b5m # près\nresult x = durée as mm\nresult y = -40\u00a0°C as K\n"
+    (tmp_path / "m.rel").write_bytes(text.replace("\n", line_end).encode(encoding))
+    found = command("run", tmp_path / "m.rel", "--set", "dure\u0301e=\u22125\u00a0\u03bcm", "--json", "-").json
+    assert [result["value"] for result in found["results"].values()] == close([-0.005, 233.15])
+    assert len(found["warnings"]) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("expression", "code", "advice"),
+    [
+        ("“a”", "stray-character", "straight double quotes"),
+        ('"a”', "stray-character", "straight double quotes"),
+        ("4 – 1", "stray-character", "`-` for a minus sign"),
+        ("10⁻³", "stray-character", "`10^-6`"),
+        ("20 ºC", "stray-character", "`°C`"),
+        ("20 ˚C", "stray-character", "`°C`"),
+        ("20 Â°C", "stray-character", "another code page"),
+        ("20 ° C", "syntax", "without a space"),
+        ("[1，2]", "stray-character", "write `,`"),
+        ("1'000", "stray-character", "`1_000`"),
+        ("1.000.000", "syntax", "`1_000`"),
+        ("1 # one\u2028require false", "stray-character", "line break"),
+        ("3·5", "raised-point", "`.` for a decimal point"),
+        ("[0,5; 0,7]", "decimal-comma", "`0.5`"),
+        ("[0,5 0,7]", "decimal-comma", "`0.5`"),
+        ("[1,000.5]", "decimal-comma", "`1000`"),
+    ],
+)
+def test_typed_and_pasted_signs_are_explained(expression, code, advice):
+    (found,) = refusal(f"result x = {expression}").diagnostics
+    assert found.code == code
+    assert advice in found.hint
+
+
+@pytest.mark.parametrize(
+    ("expression", "meant"),
+    [
+        ("[0,5]", ["0.5"]),
+        ("[0,5,0,7] h", ["0.5"]),
+        ("[[0,5],[0,7]]", ["0.5", "0.7"]),
+        ("max(1,5,1 + 2)", ["1.5"]),
+        ("[0,5, 1.5]", ["0.5"]),
+        ("[1,200.5]", ["1200.5"]),
+        ("[1.200,5]", ["1200.5"]),
+        ("[10,20,30]", []),
+        ("[1,4,2.5]", []),
+        ("([[1, 2]])[1,2]", []),
+    ],
+)
+def test_a_comma_that_may_be_within_a_number_is_warned_of(tmp_path, expression, meant):
+    (tmp_path / "m.rel").write_text(f"result x = {expression}")
+    warnings = command("run", tmp_path / "m.rel", "--json", "-").json["warnings"]
+    assert len(warnings) == len(meant)
+    assert all(f"write `{number}` for one" in warning for number, warning in zip(meant, warnings, strict=True))
 
 
 def test_opening_words_are_state_and_node_names():
