@@ -1,7 +1,10 @@
 """Minimal cuts and paths."""
 
 import re
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake
@@ -18,6 +21,8 @@ from relspec.model.structures import Structure
 from relspec.model.tables import Column, Table
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.systems import methods
+
+_MOST_AVERAGED = 5_000
 
 
 def natural_order(name: str) -> list[Any]:
@@ -82,6 +87,38 @@ def count_by_order(call: Call, sets: Unlisted) -> Value:
     return sets.value.family.counts_by_order()[1:]
 
 
+def _at_once(solver: Instants, family: Any, n: int, times: Floats | None) -> list[tuple[Any, Quantity]]:
+    (_, fails), errors = solver.inputs(times)
+    return [
+        (cut, Quantity(p, error=p * float(relative_error(fails[list(cut)], errors[list(cut)])[0])))
+        for cut, p in family.most_probable(n, fails[:, 0])
+    ]
+
+
+def _on_average(solver: Instants, family: Any, n: int) -> list[tuple[Any, Quantity]]:
+    """Tested units are down together more often than their averages say. So cuts are tried in the order of their
+    peaks, until no other's peak reaches the averages found.
+    """
+    assert solver.period
+    within = np.union1d(solver.edges(solver.period)[1:], np.linspace(0, solver.period, 65)[1:])
+    peaks = solver.settled_inputs(within)[0].fails.max(axis=1)
+
+    def curves(cuts: list[Any], t: Floats) -> tuple[Floats, Floats]:
+        (_, fails), errors = solver.settled_inputs(t)
+        return np.array([fails[list(cut)].prod(axis=0) for cut in cuts]), relative_error(fails, errors)
+
+    count = 4 * n
+    while count <= _MOST_AVERAGED:
+        tried = family.most_probable(count, peaks)
+        means, error = solver.averages(partial(curves, [cut for cut, _ in tried])) if tried else (np.empty(0), 0.0)
+        best = sorted(range(len(tried)), key=lambda at: -float(f"{means[at]:.10g}"))[:n]
+        if len(tried) < count or means[best[-1]] >= tried[-1][1]:
+            return [(tried[at][0], Quantity(float(means[at]), error=float(means[at]) * error)) for at in best]
+        count *= 4
+    message = "too many cuts would have to be averaged over the proof tests to rank them"
+    raise Limit("too-many-sets", message, "ask for fewer, or give a time, such as the instant of a test")
+
+
 def ranked_cuts(solver: Instants, n: int, times: Floats | None, order: int | None = None) -> Table:
     session = solver.session
     layout = Layout(session, solver.root, "sets")
@@ -89,21 +126,16 @@ def ranked_cuts(solver: Instants, n: int, times: Floats | None, order: int | Non
     if [list(map(key_of, group)) for group in solver.layout.parts] != [[key_of(part)] for part in parts]:
         message = "the parts of this depend on each other, so the chance of a cut is not the product of theirs"
         raise Mistake("dependent-part", message, "list the cuts with `minimal_cuts`, and ask about the whole")
-    if times is None and solver.period:
-        message = "units with proof tests are down together more often than their averages say, so cuts need a time"
-        raise Mistake("no-horizon", message, "give a time, such as the instant of a test")
-    fails, errors = solver.inputs(times)
     family, names = layout.function.cuts(), names_of(parts)
-    ranked = (family if order is None else family.up_to(order)).most_probable(n, fails.fails[:, 0])
-    total = float(solver.chances(times)[1].value[0])
-    chances = [
-        simplest(Quantity(p, error=p * float(relative_error(fails.fails[list(cut)], errors[list(cut)])[0])))
-        for cut, p in ranked
-    ]
+    family = family if order is None else family.up_to(order)
+    ranked = _on_average(solver, family, n) if times is None and solver.period else _at_once(solver, family, n, times)
+    down = solver.chances(times)[1]
+    total = Quantity(float(down.value[0]), error=float(np.ravel(down.error)[0]))
+    chances = [simplest(chance) for _, chance in ranked]
     columns = {
         "cut": [sorted((names[leaf] for leaf in cut), key=natural_order) for cut, _ in ranked],
         "probability": chances,
-        "share": [arithmetic("/", p, total) if total else 0 for p in chances],
+        "share": [arithmetic("/", p, total) if total.value else 0 for p in chances],
     }
     return Table(columns={name: Column(cells=cells) for name, cells in columns.items()})
 

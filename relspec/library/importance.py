@@ -1,7 +1,5 @@
 """How much each component matters."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from relspec.diagnostics import Mistake, nearest
@@ -18,7 +16,7 @@ from relspec.library.solving.instants import Instants, relative_error
 from relspec.library.solving.layout import is_logic, key_of, names_of, ties_of
 from relspec.model.structures import Common, Structure
 from relspec.model.tables import Column, Table
-from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.accuracy import Floats
 
 MEASURES = ("birnbaum", "criticality", "fussell_vesely", "raw", "rrw")
 
@@ -32,24 +30,9 @@ def _effects(solver: Instants, times: Floats | None, rows: list[int]) -> tuple[F
         return np.array(parts)[:, rows], relative_error(fails, errors)
 
     if times is None and solver.period:
-        return _averaged(solver, curves)
+        return solver.averages(curves)
     value, error = curves(np.zeros(1) if times is None else times)
     return value[..., 0], float(error[0])
-
-
-def _averaged(solver: Instants, curves: Callable[[Floats], tuple[Floats, Floats]]) -> tuple[Floats, float]:
-    last: dict[bytes, tuple[Floats, Floats]] = {}
-
-    def one(t: Floats, at: tuple[int, ...]) -> Estimate:
-        if t.tobytes() not in last:
-            last[t.tobytes()] = curves(t)
-        value, error = last[t.tobytes()]
-        return Estimate(value[at], error * np.abs(value[at]), "")
-
-    shape = curves(np.ones(1))[0].shape[:2]
-    found = [solver.average(lambda t, at=at: one(t, at)) for at in np.ndindex(shape)]  # type: ignore[misc]
-    value, error = (np.array([float(np.ravel(part[side])[0]) for part in found]) for side in (0, 1))
-    return value.reshape(shape), float(np.max(error[value != 0] / np.abs(value[value != 0]), initial=0.0))
 
 
 def measured(solver: Instants, times: Floats | None, rows: list[int]) -> dict[str, list[Value]]:

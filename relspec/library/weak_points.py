@@ -13,6 +13,7 @@ from relspec.library.importance import ranking
 from relspec.library.solving.instants import Instants, check_long_run
 from relspec.library.solving.layout import is_logic, key_of, names_of
 from relspec.model.exhibits import Axis, Bars, Exhibit, Listing, NetworkDrawing
+from relspec.model.laws import constant_rate
 from relspec.model.structures import Component, Connection, Named, Structure, in_order
 from relspec.solvers.accuracy import Floats, Refusal
 
@@ -27,7 +28,11 @@ def _is_quick(root: Structure) -> bool:
     for part in in_order([root]):
         if isinstance(part, Connection) and len(part.network.links) - len(part.network.nodes) > _MOST_RINGS:
             return False
-        if isinstance(part, Component) and part.repair and (part.commons or part.proof_test):
+        if (
+            isinstance(part, Component)
+            and part.repair
+            and (part.commons or (part.proof_test and not constant_rate(part.life)))
+        ):
             return False
         if not (is_logic(part) or isinstance(part, Component)):
             return False
@@ -73,10 +78,8 @@ def _coloured(drawing: NetworkDrawing, solver: Instants, shares: dict[str, float
 
 def _likeliest(solver: Instants, times: Floats | None, when: str) -> Listing:
     order = None if solver.layout.inputs <= _MOST_FOR_ALL_CUTS else 2
-    periodic = times is None and solver.period
-    table = ranked_cuts(solver, 10, np.array([solver.period]) if periodic else times, order)
+    table = ranked_cuts(solver, 10, times, order)
     rows = zip(*(column.cells for column in table.columns.values()), strict=True)
-    when = " just before all are tested" if periodic else when
     return Listing(
         header=("minimal cut", "probability", "share"),
         rows=[[", ".join(cut), quantity(p).value, quantity(share).value] for cut, p, share in rows],

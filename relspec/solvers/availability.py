@@ -79,6 +79,28 @@ class Memoryless(Availability):
         return np.array([1.0, 8.0, 40.0]) / self._total
 
 
+class Alternating(Availability):
+    """One repaired unit, for the long run alone: there only its mean times up and down count, whatever their laws."""
+
+    def __init__(self, up: Estimate, down: Estimate, method: str) -> None:
+        self._cycle = up.value + down.value
+        self._shares = np.array([[up.value], [down.value]]) / self._cycle
+        self._error = float(up.error / up.value + down.error / down.value)
+        self.method = "mean times up and down" + f"; {method}" * (method != "closed form")
+
+    def settled(self, t: Floats) -> Tails:
+        error = self._error * self._shares.prod()
+        return Tails(self._shares[0], self._shares[1], error, error)
+
+    at = settled
+
+    def settled_failures(self, t: Floats) -> Estimate:
+        return Estimate(np.ones(1) / self._cycle, self._error / self._cycle, self.method)
+
+    def edges(self, horizon: float) -> Floats:
+        return np.empty(0)
+
+
 def since_test(t: Floats, interval: float) -> tuple[Floats, Floats]:
     """The tests before `t`, and the time since the last. At the instant of a test, it is taken as still to come."""
     tests = np.maximum(np.ceil(t / interval * (1 - 4e-15)) - 1, 0)

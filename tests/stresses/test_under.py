@@ -256,3 +256,24 @@ def test_an_uncertain_param_reaches_the_model():
     text = "param life = 100 h ~ uniform(100 h, 100.000001 h)\n" + STRESSES
     found = value("mean(uncertainty(reliability(under(scaled(life), saw), 24 h), samples = 20, seed = 1))", text)
     assert found == close(math.exp(-(1.04**2)), 1e-6)
+
+
+DAILY = """
+let model(v) = weibull(shape = 2, scale = 15 yr * (100 V / v))
+stress daily { hold 100 V for 12 h; hold 200 V for 12 h; repeat }
+let life = under(model, daily)
+"""
+
+
+def test_a_cold_spare_under_years_of_daily_cycles():
+    hours = np.arange(0, 15 * 8760 + 0.01, 0.125)
+    days, rest = np.divmod(hours, 24)
+    survival = np.exp(-(((36 * days + rest + np.maximum(rest - 12, 0)) / (15 * 8760)) ** 2))
+    expected = survival[-1] - 0.9 * np.diff(survival[::2]) @ survival[-2::-2]
+    assert value("reliability(standby([life, life], switch = 0.9), 15 yr)", DAILY) == close(expected, 1e-6)
+
+
+def test_a_repaired_unit_under_years_of_daily_cycles():
+    text = DAILY + "component unit { life = life; repair = lognormal(median = 20 h, sigma = 1) }"
+    down = 20 * np.exp(0.5)
+    assert value("unavailability(unit)", text) == close(down / (down + value("mean(life)", DAILY)))

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,10 +22,11 @@ from relspec.library.solving.lifetimes import (
     life_of,
     lifetime_of,
 )
+from relspec.library.solving.roles import check_durations
 from relspec.model.laws import constant_rate
 from relspec.model.structures import Component, Structure
 from relspec.solvers import availability
-from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.availability import Availability
 from relspec.solvers.lifetime import Tails
 from relspec.solvers.logic import Chances, Sensitivities
@@ -89,7 +91,30 @@ class _InGraph(Availability):
         return np.append(self.process.edges(horizon), horizon * np.logspace(-9, -1, 5))
 
 
-def _source(session: Session, group: list[Structure]) -> Availability:
+def _repaired(session: Session, unit: Component, long_run: bool) -> Availability | None:
+    """A lone unit without its graph, where that can be done."""
+    check_durations([unit])
+    stages = [lifetime_of(session, law) for law in (unit.wait, unit.repair) if law]
+    if unit.proof_test and (rate := constant_rate(unit.life)):
+        from relspec.solvers.standby import StandbyLifetime
+        from relspec.solvers.tested_repair import TestedRepair, lags_of
+
+        outage = StandbyLifetime(stages, 0.0, 1.0) if unit.wait else stages[0]
+        lags = lags_of(rate, outage, unit.proof_test)
+        return TestedRepair(rate, outage, unit.proof_test, lags) if lags else None
+    life = life_of(session, unit)
+    if unit.proof_test or not long_run or life.atoms().size:  # Exact ages may keep it to a calendar.
+        return None
+    up, means = life.mean(), [stage.mean() for stage in stages]
+    down = Estimate(sum(m.value for m in means), sum(m.error for m in means), methods(m.method for m in means))
+    return (
+        availability.Alternating(up, down, methods([up.method, down.method]))
+        if 0 < up.value * down.value < np.inf
+        else None
+    )
+
+
+def _source(session: Session, group: list[Structure], long_run: bool) -> Availability:
     unit = group[0]
     if session.options.simulation:
         return _InGraph(session, group)
@@ -110,6 +135,10 @@ def _source(session: Session, group: list[Structure]) -> Availability:
         raise NotBatchable
     if len(group) == 1 and is_unrepaired_standby(session, unit):
         return availability.Unrepaired(lifetime_of(session, unit))
+    if len(group) == 1 and isinstance(unit, Component) and unit.life and not session.options.second_route:
+        with suppress(LimitReached):
+            if found := _repaired(session, unit, long_run):
+                return found
     return _InGraph(session, group)
 
 
@@ -118,7 +147,7 @@ class Instants:
         self.session, self.root, self.long_run = session, root, long_run
         whole = root if session.options.simulation else whole
         self.layout = Layout(session, root, "long run" if long_run else "instant", whole)
-        self.sources = [_source(session, group) for group in self.layout.parts]
+        self.sources = [_source(session, group, long_run) for group in self.layout.parts]
         if long_run and len(self.sources) > 1 and self._keep_time_together():
             self.layout = Layout(session, root, "long run", root)
             self.sources = [_InGraph(session, [root])]
@@ -150,6 +179,9 @@ class Instants:
         """The chances of each input at one time or in the long run, and their errors."""
         return stacked(self._parts(np.zeros(1) if t is None else t, t is None))
 
+    def settled_inputs(self, t: Floats) -> tuple[Chances, Floats]:
+        return stacked(self._parts(t, True), t.size)
+
     def block_inputs(self, t: Floats | None) -> tuple[Chances, Floats]:
         """As `inputs`, for the independent blocks of the network that the root is a connection in."""
         blocks = self.root.parts
@@ -175,17 +207,23 @@ class Instants:
             raise Limit("no-period", message, "round the intervals, or ask for `downtime(x, t) / t`")
         return periods[0] * math.lcm(*(ratio.numerator for ratio in ratios))
 
+    def edges(self, horizon: float) -> Floats:
+        """From 0 to `horizon`, the times between which all the curves are smooth."""
+        marks = np.unique(np.concatenate([[0.0], *(source.edges(horizon) for source in self.sources)]))
+        marks = marks[(marks >= 0) & (marks < horizon)]
+        return np.union1d(marks[np.append(True, np.diff(marks) > 1e-12 * marks[1:])[: len(marks)]], [0.0, horizon])
+
     def integral(self, curve: Callable[[Floats], Estimate], ends: Floats) -> Estimate:
         """The integrals of `curve` from 0 to each of `ends`."""
         if self.session.batch_in_objects:
             raise NotBatchable
-        horizon = float(ends.max())
-        marks = np.unique(np.concatenate([[0.0], *(source.edges(horizon) for source in self.sources)]))
-        marks = marks[(marks >= 0) & (marks < horizon)]
-        edges = np.union1d(
-            marks[np.append(True, np.diff(marks) > 1e-12 * marks[1:])[: len(marks)]], np.append(ends, 0.0)
-        )
-        pieces = integrate_each(curve, edges[:-1], edges[1:], 1e-11)
+        edges = np.union1d(self.edges(float(ends.max())), ends)
+
+        def past_edges(t: Floats) -> Estimate:
+            """Within rounding of a proof test, a curve has the value from before it."""
+            return curve(np.maximum(t, edges[np.searchsorted(edges, t) - 1] * (1 + 2e-13)))
+
+        pieces = integrate_each(past_edges, edges[:-1], edges[1:], 1e-11)
         value, error = (np.append(0.0, np.cumsum(part))[np.searchsorted(edges, ends)] for part in pieces[:2])
         return Estimate(value, error, methods([self.method, "quadrature"]))
 
@@ -195,6 +233,21 @@ class Instants:
             return curve(np.zeros(1))._replace(method=self.method)
         total = self.integral(curve, np.array([self.period]))
         return Estimate(total.value / self.period, total.error / self.period, total.method)
+
+    def averages(self, curves: Callable[[Floats], tuple[Floats, Floats]]) -> tuple[Floats, float]:
+        """Of an array of settled curves, time last, with their relative errors. Gives the largest relative error."""
+        known: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def one(at: tuple[int, ...], t: Floats) -> Estimate:
+            if t.tobytes() not in known:
+                known[t.tobytes()] = curves(t)
+            value, error = known[t.tobytes()]
+            return Estimate(value[at], error * np.abs(value[at]), "")
+
+        shape = curves(np.ones(1))[0].shape[:-1]
+        found = [self.average(partial(one, at)) for at in np.ndindex(shape)]
+        value, error = (np.array([float(np.ravel(part[side])[0]) for part in found]) for side in (0, 1))
+        return value.reshape(shape), float(np.max(error[value != 0] / np.abs(value[value != 0]), initial=0.0))
 
     def side(self, up: bool, settled: bool) -> Callable[[Floats], Estimate]:
         def curve(t: Floats) -> Estimate:

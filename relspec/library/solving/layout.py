@@ -10,7 +10,7 @@ from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import as_term
 from relspec.language.frames import Session
 from relspec.language.values import Quantity
-from relspec.model.laws import Law, PlainLaw, ScaledLaw
+from relspec.model.laws import Law, PlainLaw, ScaledLaw, constant_rate
 from relspec.model.signatures import signature
 from relspec.model.structures import (
     Common,
@@ -234,7 +234,7 @@ class Layout:
         ties = [ties_of(leaf) for leaf in leaves]
         groups = [[leaf] for leaf in leaves] if self.purpose == "sets" else clusters(leaves, ties)
         tested = [group for group in groups if any(unit.proof_test for unit in units_of(group))]
-        if self.purpose == "long run" and len(tested) > 1 and not all(map(self._splits, tested)):
+        if self.purpose == "long run" and len(tested) > 1 and not all(map(self._keeps_own_calendar, tested)):
             # Tests fall at the same instants for all, which only one graph of them all would know.
             groups = [group for group in groups if group not in tested] + [[part for group in tested for part in group]]
         found: dict[Hashable, list[Structure]] = {}
@@ -245,6 +245,13 @@ class Layout:
             else:
                 found[key_of(group[0])] = group
         return list(found.values())
+
+    def _keeps_own_calendar(self, group: list[Structure]) -> bool:
+        """Whether its settled course within a period is known without a graph."""
+        unit = group[0]
+        return self._splits(group) or (
+            len(group) == 1 and isinstance(unit, Component) and bool(constant_rate(unit.life))
+        )
 
     def _splits(self, group: list[Structure]) -> bool:
         """Whether a shock can stand as one more independent unit: all that it fails must stay failed equally long."""

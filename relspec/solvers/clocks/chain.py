@@ -113,6 +113,8 @@ class ClockedChain:
             found, blur = solution.read(times, integral, before)
             if before and not integral:  # Nothing has happened before time 0.
                 found[0, times == 0], found[1, times == 0] = self._graph.start, 0.0
+            elif not integral and self._graph.at_once is None:
+                found[0, times == 0] = self._graph.start
             error = _rewards(np.where(np.isinf(found), 0.0, found) * blur, held, fired)[1]
             return np.array([*_rewards(found, held, fired), error])
 

@@ -116,7 +116,8 @@ class Kernel:
 
     def _afford(self, panels: int) -> None:
         if panels > MOST_PANELS:
-            raise LimitReached("a duration's law is too rough to tabulate", "describe it by a smoother law")
+            hint = "describe it by a smoother law, or ask for `simulate(...)` of the measure"
+            raise LimitReached("a duration's law is too rough to tabulate", hint)
         if panels * self.nodes * self.basis.shape[2] > MOST_ENTRIES:
             raise too_large(len(self.group.states))
 

@@ -5,42 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.lifetime import Lifetime, Tails
 from relspec.solvers.progress import working
+from relspec.solvers.standby.lattice import Lattice
 from relspec.solvers.standby.stages import Stage
-from relspec.solvers.standby.tables import (
-    METHOD,
-    Table,
-    table_of,
-)
+from relspec.solvers.standby.tables import METHOD, Table, table_of
 
 
-class StandbyLifetime(Lifetime):
-    """Members run one at a time, in order, and idle ones age at `dormancy` times the usual pace.
-
-    Formula: with d = `dormancy`, a spare of life L turns the group's life T into max(T, (1 - d) T + L) with the
-        probability `switch`. That has the density f_T(t) F_L(d t) + ∫₀ᵗ f_T(x) f_L(t - (1 - d) x) dx, beside atoms.
-    Assumes: independent members, no repair, and idle failures that are seen at once. A negative life counts as 0.
-    Error: those of each table and quadrature, carried from stage to stage. All terms are positive, so they are
-        relative in both tails; about 1e-10 a member, down to a probability of 1e-30.
-    """
-
-    method = METHOD
-
-    def __init__(self, members: Sequence[Lifetime], dormancy: float, switch: float) -> None:
-        self._members = list(members if switch > 0 else members[:1])
-        self._dormancy, self._switch = float(dormancy), float(switch)
-
-    @cached_property
-    def _table(self) -> Table:
-        with np.errstate(all="ignore"), working("convolving", len(self._members)) as update:
-            tables = {key: table_of(law) for key, law in {id(law): law for law in self._members}.items()}
-            table = tables[id(self._members[0])]
-            for done, spare in enumerate(self._members[1:], 2):
-                table = Stage(table, tables[id(spare)], self._dormancy, self._switch).table()
-                update(done)
-        return table
+class _Tabulated(Lifetime):
+    def __init__(self, table: Table, end: float) -> None:
+        self._table, self._last = table, end
 
     def tails(self, t: Floats) -> Tails:
         table, times = self._table, np.ravel(t).astype(float)
@@ -48,10 +23,10 @@ class StandbyLifetime(Lifetime):
             above, below = table.tails(times, np.zeros(len(times)))
         early = below[0] < above[0]
         smaller, error = np.where(early, below, above)
-        certain = (times < table.corners[0]) | (times >= self._end) if table.corners.size else times < 0
+        certain = (times < table.corners[0]) | (times >= self._last) if table.corners.size else times < 0
         certain |= (times == 0) | (not table.live.any())
         error = np.where(certain, 0.0, error + table.lost + 1e-15 * smaller)
-        smaller = np.where(times >= self._end, 0.0, smaller)
+        smaller = np.where(times >= self._last, 0.0, smaller)
         rows = np.where(early, 1 - smaller, smaller), np.where(early, smaller, 1 - smaller), error, error
         return Tails(*(row.reshape(np.shape(t)) for row in rows))
 
@@ -82,6 +57,60 @@ class StandbyLifetime(Lifetime):
 
     def never(self) -> float:
         return self._table.never
+
+
+class StandbyLifetime(Lifetime):
+    """Members run one at a time, in order, and idle ones age at `dormancy` times the usual pace.
+
+    Formula: with d = `dormancy`, a spare of life L turns the group's life T into max(T, (1 - d) T + L) with the
+        probability `switch`. That has the density f_T(t) F_L(d t) + ∫₀ᵗ f_T(x) f_L(t - (1 - d) x) dx, beside atoms.
+    Assumes: independent members, no repair, and idle failures that are seen at once. A negative life counts as 0.
+    Error: those of each table and quadrature, carried from stage to stage. All terms are positive, so they are
+        relative in both tails; about 1e-10 a member, down to a probability of 1e-30.
+    """
+
+    method = METHOD
+
+    def __init__(self, members: Sequence[Lifetime], dormancy: float, switch: float) -> None:
+        self._members = list(members if switch > 0 else members[:1])
+        self._dormancy, self._switch = float(dormancy), float(switch)
+
+    @cached_property
+    def _curves(self) -> Lifetime:
+        try:
+            return _Tabulated(self._table(), self._end)
+        except LimitReached:
+            if self._dormancy > 0 or any(law.lowest < 0 or law.atoms().size for law in self._members):
+                raise
+        self.method = Lattice.method
+        return Lattice(self._members, self._switch)
+
+    def _table(self) -> Table:
+        with np.errstate(all="ignore"), working("convolving", len(self._members)) as update:
+            tables = {key: table_of(law) for key, law in {id(law): law for law in self._members}.items()}
+            table = tables[id(self._members[0])]
+            for done, spare in enumerate(self._members[1:], 2):
+                table = Stage(table, tables[id(spare)], self._dormancy, self._switch).table()
+                update(done)
+        return table
+
+    def tails(self, t: Floats) -> Tails:
+        return self._curves.tails(t)
+
+    def density(self, t: Floats) -> Estimate:
+        return self._curves.density(t)
+
+    def landmarks(self) -> Floats:
+        return self._curves.landmarks()
+
+    def breaks(self) -> Floats:
+        return self._curves.breaks()
+
+    def atoms(self) -> Floats:
+        return self._curves.atoms()
+
+    def never(self) -> float | None:
+        return self._curves.never()
 
     def end(self) -> float:
         end = max(self._members[0].end(), 0.0)

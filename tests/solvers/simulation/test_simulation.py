@@ -74,7 +74,8 @@ def test_intervals_cover_when_only_a_few_failures_are_seen(monkeypatch):
     assert np.mean(hits, axis=0).min() >= 0.95
 
 
-def test_a_crew_matches_its_markov_chain():
+def test_a_crew_matches_its_markov_chain(monkeypatch):
+    monkeypatch.setattr(runs, "BUDGET", 6e9)
     rates = np.array([[-0.3, 0.3, 0, 0], [1, -1.2, 0.2, 0], [0, 1, -1.1, 0.1], [0, 0, 1, -1]])
     process = Simulation(*crewed(3, Weibull(1.0, 10.0), Exponential(1.0)), precision=0.05)
     failed, failures = down(3, 2), Firings(None, negation(down(3, 2)), down(3, 2))
@@ -149,7 +150,8 @@ def test_starts_coins_and_draws_of_zero_or_infinity():
     ],
     ids=["infinite at 0", "swinging", "a spike", "negative only later"],
 )
-def test_rates_that_depend_on_time(rate, cumulative):
+def test_rates_that_depend_on_time(rate, cumulative, monkeypatch):
+    monkeypatch.setattr(runs, "BUDGET", 6e9)
     process = Simulation(*arrows((0, 1, rate)), precision=0.04)
     agrees(process.at([UP], times(0.8)), np.exp(-cumulative), 0.1)
 
