@@ -41,7 +41,7 @@ def under_cycles(period):
 
 
 def repaired_pair():
-    """Two units that fail at 1/600 and are repaired at 1/300 by one crew: until both are down, and whether one is up."""
+    """Two units that fail at 1/600 with one crew that mends at 1/300: the reliability, and the availability."""
     rates = np.array([[-2, 2, 0], [2, -3, 1], [0, 2, -2]]) / 600
 
     def chance(generator):

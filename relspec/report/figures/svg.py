@@ -25,9 +25,9 @@ def text_width(text: str) -> float:
 
 def _advance(character: str) -> float:
     if character.isascii():
-        if character in "mwMW@%&":
+        if character in "mwMW@%&<>=+#^~":
             return 11.2
-        return 4.0 if character in " ijl.,:;'|!()[]" else 8.4 if character.isupper() else 7.0
+        return 4.0 if character in " ijl.,:;'|!()[]" else 8.4 if character.isupper() else 7.4
     if category(character) in ("Mn", "Cf"):
         return 0.0
     return 13.0 if east_asian_width(character) in "WF" else 8.8

@@ -16,8 +16,8 @@ def _convolved(masses: Floats, values: Floats) -> Floats:
 
 
 class Lattice(Lifetime):
-    """Formula: a spare that takes over with the chance s turns F into (1 - s) F + s ∫ F_spare(t - x) dF(x). The integral
-        is the midpoint rule, by Fourier transform, on a grid that ends at the power of 2 next above t.
+    """Formula: a spare that takes over with the chance s turns F into (1 - s) F + s ∫ F_spare(t - x) dF(x). The
+        integral is the midpoint rule, by Fourier transform, on a grid that ends at the power of 2 next above t.
     Assumes: laws without atoms that start at 0 or later.
     Error: twice the largest difference nearby from a grid half as fine, the laws' own, and the transform's rounding.
     """
