@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from tests.solvers.clocks.manufactured import CASES, largest_error, marched
 from tests.support import close, values
 
 
@@ -154,3 +155,9 @@ def test_markov_chain(shared, name, size):
     assert found["states"] == int(published[0][2])
     for *_, question, answer, kind, _ in published:
         assert found[f"found_{question}"] == close(float(answer), 1e-10 if kind == "exact" else 1e-8), question
+
+
+@pytest.mark.parametrize(("case", "first_order_error"), list(zip(CASES, [0.005215, 0.0003025], strict=True)))
+def test_age_grid_of_60_steps_is_100_times_closer_than_a_first_order_one_of_3000(case, first_order_error):
+    a, _, side, watched = case
+    assert largest_error(marched(a, side, 60, 4), a, side, watched) < first_order_error / 100
