@@ -1,4 +1,4 @@
-"""Large Markov chains beside Storm: `pip install stormpy`, then `python -m tests.benchmarks.chains`."""
+"""Large Markov chains beside Storm: `pip install 'stormpy>=2'`, then `python -m tests.benchmarks.chains`."""
 
 import json
 import sys
@@ -7,18 +7,17 @@ from tests.benchmarks.timing import SHARED, compare, need_shared, python, relspe
 
 STORM = """
 import json, stormpy
-program = stormpy.parse_prism_program({path!r}, prism_compat=True)
-program = stormpy.preprocess_symbolic_input(program, [], {constants!r})[0].as_prism_program()
-properties = stormpy.parse_properties_for_prism_program({questions!r}, program)
+program = stormpy.parse_prism_program({path!r}, prism_compatibility=True)
+program = stormpy.instantiate_constants(program, {constants!r})[0]
+properties = stormpy.parse_properties({questions!r}, program)
 model = stormpy.build_model(program, properties)
 settings = stormpy.Environment()
-solver = settings.solver_environment
-solver.set_linear_equation_solver_type(stormpy.EquationSolverType.native)
-solver.native_solver_environment.method = stormpy.NativeLinearEquationSolverMethod.gauss_seidel
-solver.native_solver_environment.precision = stormpy.Rational(1e-13)
-solver.native_solver_environment.maximum_iterations = 10**7
+settings.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType.NATIVE)
+native = settings.solver().native()
+native.method = stormpy.environments.NativeLinearEquationSolverMethod.GAUSS_SEIDEL
+native.precision, native.maximal_number_of_iterations = stormpy.Rational(1e-13), 10**7
 found = [stormpy.model_checking(model, p, only_initial_states=True, environment=settings) for p in properties]
-print(json.dumps([each.at(model.initial_states[0]) for each in found]))
+print(json.dumps([float(each.get_finite_value_vector()[model.initial_states[0]]) for each in found]))
 """
 
 
