@@ -47,9 +47,9 @@ def compile_program(origin: Path | Source, folder: Path, given: Mapping[Path, by
     with roomy():
         try:
             program.load(origin) if isinstance(origin, Path) else program.add(Module(origin, folder))
+            names.resolve(program)
         except Mistake as mistake:
             raise ModelError(found.diagnostic for found in (mistake, *mistake.others)) from None
-        names.resolve(program)
         dependencies.link(program)
     return program
 
@@ -80,6 +80,9 @@ class Run:
                 raise refused(refusal) from None
             except MemoryError:
                 raise Limit("out-of-memory", "this needs more memory than there is", "make the model smaller") from None
+            except RecursionError:
+                message = "the calls and brackets here, taken together, nest too deep"
+                raise Limit("calls-too-deep", message, "make sure that the recursion ends, or use a list") from None
         except Mistake as mistake:
             if span:
                 mistake.locate(span)
@@ -87,6 +90,14 @@ class Run:
         except Skipped:
             pass
         return None
+
+    def _statements(self) -> Iterator[tree.Statement]:
+        """Until one meets a limit that the rest would only meet again, and as slowly."""
+        for statement in self.main.statements:
+            before = len(self.diagnostics)
+            yield statement
+            if any(found.code in ("too-many-steps", "chain-too-long") for found in self.diagnostics[before:]):
+                return
 
     def stop_if_wrong(self) -> tuple[Diagnostic, ...]:
         """The warnings, if there is nothing worse."""
@@ -99,7 +110,7 @@ class Run:
         """Evaluate every statement, with measures that solve nothing. `explore` also searches the first states."""
         self.session.checking, self.session.steps = True, 0
         with roomy():
-            for statement in self.main.statements:
+            for statement in self._statements():
                 if not only or getattr(self._declarations.get(statement), "name", None) in only:
                     self._attempt(statement.span, self._check, statement, explore)
             self._check_commons()
@@ -146,7 +157,7 @@ class Run:
         entries, verdicts = [], []
         self.session.steps = 0
         with roomy():
-            for statement in self.main.statements:
+            for statement in self._statements():
                 declaration = self._declarations.get(statement)
                 if declaration and declaration.keyword == "result" and (not only or declaration.name in only):
                     entries.append(self._attempt(statement.span, self.result, declaration))

@@ -23,7 +23,6 @@ from relspec.model.structures import Component, Structure
 from relspec.solvers.accuracy import LimitReached, Refusal
 from relspec.solvers.states import Space
 
-_MOST_STATES = 200_000
 _KEYWORDS = {"open-psa": ("fault", "system"), "prism": ("states",)}
 _ANY_GRAPH = ("fault", "system", "states", "network")
 
@@ -92,8 +91,9 @@ def _member(value: Value, name: str) -> Value:
         {indexed_name(stem, key): item for key, item in value.members.items()} if isinstance(value, Family) else {}
     )
     if name not in members and (members or stem != name):
+        message = f"`{name}` is a whole family" if stem == name else f"`{stem}` has no member `{name}`"
         hint = f"name {listed(members, 'or')}" if members else f"name `{stem}`"
-        raise Mistake("which-export", f"`{name}` is not one member of a family", hint)
+        raise Mistake("which-export", message, hint)
     return members.get(name, value)
 
 
@@ -112,7 +112,7 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
         case States(), "dot" | "graphml":
             graph = _state_graph(run.session, value.graph)
         case _:
-            hint = f"that format takes a {listed(_KEYWORDS.get(form, _ANY_GRAPH), 'or')}"
+            hint = f"name a {listed(_KEYWORDS.get(form, _ANY_GRAPH), 'or')} declaration, or change the format"
             raise Mistake("inexpressible", f"`{name}` is {describe(value)}, which cannot be written as {form}", hint)
     return as_dot(graph) if form == "dot" else as_graphml(graph)
 
@@ -141,9 +141,9 @@ def _prism(run: Run, graph: StateGraph) -> str:
 
 def _state_graph(session: Session, graph: StateGraph) -> Graph:
     try:
-        space = space_of(session, graph, limit=_MOST_STATES)
+        space = space_of(session, graph, limit=limits.EXPORTED_STATES)
     except LimitReached:
-        message = f"`{graph.name}` has more than {_MOST_STATES:,} states, too many to write one by one"
+        message = f"`{graph.name}` has more than {limits.EXPORTED_STATES:,} states, too many to write one by one"
         raise Limit("too-many-states", message, "make it smaller with `--set`, or export it `--to prism`") from None
     found, up = Graph(graph.name), space.values(graph.up or terms.TRUE).tolist()
     for at, label in enumerate(Namer(one_line).each([graph.label(space.state(at)) for at in range(space.size)])):

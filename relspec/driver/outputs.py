@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from relspec import units
+from relspec import limits, units
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.builtins import BUILTINS
 from relspec.language.frames import Call, Trace
@@ -87,21 +87,28 @@ class Presenter:
             self.doubtful = amount
         return Shown(converted(amount.value, unit), unit.text, amount.error / float(unit.factor))
 
-    def _any(self, value: Value, strict: bool) -> Shown:
+    def _any(self, value: Value, strict: bool, depth: int = 0) -> Shown:
+        if depth > limits.NESTING:
+            message = f"the lists or records of this result nest more than {limits.NESTING} deep"
+            raise Limit("result-too-deep", message, "to lengthen a list, write `join(xs, [x])` and not `[xs, x]`")
         value = in_full(value.compute() if isinstance(value, Later) else value)
         if is_number(value):
             return self._number(value, strict)
         if value is None or isinstance(value, bool | str):
             return Shown(value, None)
         if isinstance(value, list | Table):
-            items = [self._any(item, strict) for item in (rows(value) if isinstance(value, Table) else value)]
+            items = [
+                self._any(item, strict, depth + 1) for item in (rows(value) if isinstance(value, Table) else value)
+            ]
             return Shown([item.value for item in items], _list_unit([i.unit for i in items]), _largest(items))
         if isinstance(value, Law):
             value = self._summary(value)
         if not isinstance(value, Record):
             hint = "ask for a measure of it, such as `reliability(x, t)`, `probability(x)` or `expected(x)`"
             raise Mistake("not-a-result", f"{describe(value)} cannot be a result", hint)
-        fields = {name: self._any(item, False) for name, item in value.members.items() if name not in value.unshown}
+        fields = {
+            name: self._any(item, False, depth + 1) for name, item in value.members.items() if name not in value.unshown
+        }
         found = {name: field.unit for name, field in fields.items() if field.unit is not None}
         shared = set(found.values()) if all(isinstance(unit, str) for unit in found.values()) else found
         unit = found if len(shared) > 1 or shared is found else next(iter(shared), None)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from relspec.diagnostics import Mistake, Source
 from relspec.driver.compiler import Run, compile_program, roomy
 from relspec.language.frames import Call, Options, Recipe, Trace
+from relspec.language.program import Declaration
 from relspec.library.uncertainty import Sampler
 from relspec.solvers import workers
 from relspec.solvers.accuracy import Floats
@@ -71,11 +72,12 @@ def _farm(run: Run, call: Call, pieces: Sequence[Floats]) -> Iterable[Floats] | 
     if (
         workers.mapper.get() is workers.serially
         or not is_plain
-        or owner is not run.main.own.get(getattr(owner, "name", ""))
+        or not isinstance(owner, Declaration)
+        or owner is not run.main.own.get(owner.name)
     ):
         return None
-    position = list(_nodes(owner.node)).index(call.node)  # type: ignore[attr-defined]
-    work = partial(_sample, packed(run), owner.name, position)  # type: ignore[attr-defined]
+    position = list(_nodes(owner.node)).index(call.node)
+    work = partial(_sample, packed(run), owner.name, position)
 
     def results() -> Iterator[Floats]:
         for piece, found in zip(pieces, workers.shared_out(work, pieces), strict=True):

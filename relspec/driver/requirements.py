@@ -95,11 +95,11 @@ def requirement(node: tree.Require, frame: Frame, presenter: Presenter) -> Requi
     label = node.condition.span.text if node.label is None else node.label
     if not tests:
         return Requirement(label, passed, method=method_of(trace))
-    for chance, limit in (pair for test in tests for pair in ((test.left, test.right), (test.right, test.left))):
-        if chance.complement and limit.value > 1:
-            message = f"this compares a probability with {limit.value:g}, which it can never reach"
+    for chance, bound in (pair for test in tests for pair in ((test.left, test.right), (test.right, test.left))):
+        if chance.complement and bound.value > 1:
+            message = f"this compares a probability with {bound.value:g}, which it can never reach"
             frame.session.warn(
-                "limit-above-one", message, f"for a percentage write `{limit.value:g} %`", node.condition.span
+                "limit-above-one", message, f"for a percentage write `{bound.value:g} %`", node.condition.span
             )
     test = min(tests, key=lambda test: test.tightness)
     measure = test.left if test.right.is_zero else test.right

@@ -53,7 +53,11 @@ def _values(run: Run, name: str, text: str) -> list[Value]:
     )
     values: list[Value] = found[0] if len(found) == 1 and isinstance(found[0], list) else found
     if not values:
-        raise Mistake("empty-sweep", f"there are no values for `{name}`", "write a list such as `grid(1 h, 9 h, 5)`")
+        raise Mistake(
+            "empty-sweep",
+            f"there are no values for `{name}`",
+            "write a rising range such as `1..5`, or a list such as `grid(1 h, 9 h, 5)`",
+        )
     return values
 
 

@@ -1,6 +1,7 @@
 """Takes a declaration, and gives its value."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 from relspec.language import components, heads, literals
@@ -14,14 +15,19 @@ from relspec.language.stresses import stress
 from relspec.language.values import Value
 from relspec.model.structures import Named
 
+_UNROLLED = ("states", "network", "stress")
+
 
 def build(declaration: Declaration, frame: Frame) -> Value:
     node = declaration.node
     if node.keyword not in _MAKERS:
         return heads.let(node, frame)
-    return heads.declared(
-        node.head, frame, lambda inner, name: _MAKERS[node.keyword](declaration, node.body, inner, name)
-    )
+
+    def make(inner: Frame, name: str) -> Value:
+        with inner.session.reentering() if node.keyword in _UNROLLED else nullcontext():
+            return _MAKERS[node.keyword](declaration, node.body, inner, name)
+
+    return heads.declared(node.head, frame, make)
 
 
 def _named(declaration: Declaration, body: Any, frame: Frame, name: str) -> Named:

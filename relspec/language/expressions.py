@@ -6,11 +6,11 @@ from typing import Any
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake
-from relspec.language import blocks, literals, members
+from relspec.language import blocks, literals, members, sizes
 from relspec.language.arithmetic import arithmetic, check_paired, compare, negated, shared_dimension, spread, whole
 from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
 from relspec.language.dependencies import Local
-from relspec.language.frames import Bound, Call, Frame, Recipe, Scenario
+from relspec.language.frames import Bound, Call, Frame, Recipe, Scenario, calls_too_deep
 from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
 from relspec.language.symbolic import batched, is_condition, lifted, selected
@@ -62,13 +62,19 @@ class Closure(Function):
             usage = f"write `{self.name}({', '.join(names)})`"
             check_arguments(call, self.name, usage, names[: len(arguments)], len(arguments), named, names, required)
         if session.depth >= limits.CALL_DEPTH:
-            message = f"calls nest more than {limits.CALL_DEPTH:,} deep"
-            raise Limit("calls-too-deep", message, "make sure that the recursion ends, or use a list instead")
+            raise calls_too_deep()
         session.step()
         own, user_call = self.frame, call.span if self.frame.module.source.library else None
         frame = Frame(
             session, own.module, own.scenario, (*call.frame.path, call.node), own.in_fault, {}, own, user_call
         )
+        earlier = session.recursions.get(id(self.parameters))
+        if earlier is not None and earlier >= limits.RECURSIVE_CALLS:
+            message = f"one call of this function leads to more than {limits.RECURSIVE_CALLS:,} calls of itself"
+            raise Limit(
+                "too-many-calls", message, "where it calls itself twice, call it once and name that with `where`"
+            )
+        session.recursions[id(self.parameters)] = 0 if earlier is None else earlier + 1
         session.depth += 1
         try:
             for at, parameter in enumerate(self.parameters):
@@ -81,6 +87,8 @@ class Closure(Function):
             return self.body(frame)
         finally:
             session.depth -= 1
+            if earlier is None:
+                del session.recursions[id(self.parameters)]
 
 
 def _bound(node: Any, frame: Frame) -> Bound:
@@ -126,7 +134,13 @@ def _call(node: tree.Call, frame: Frame) -> Value:
     unevaluated = (0, function.parameter_names[0]) if isinstance(function, Builtin) and function.lazy else ()
     values = {key: r if key in unevaluated else evaluate(r.expression, frame, True) for key, r in recipes.items()}
     arguments = [values.pop(at) for at in range(len(node.arguments))]
-    return function.__call__(Call(frame, node, recipes), arguments, values)  # type: ignore[arg-type]
+    if unevaluated:
+        with frame.session.reentering():
+            return function(Call(frame, node, recipes), arguments, values)  # type: ignore[arg-type]
+    value = function.__call__(Call(frame, node, recipes), arguments, values)  # type: ignore[arg-type]
+    if type(value) is str:
+        sizes.check_text(value)
+    return value
 
 
 def _member(node: tree.Member, frame: Frame) -> Value:
@@ -152,6 +166,8 @@ def _list(node: tree.ListOf, frame: Frame) -> Value:
     items = (
         evaluate(node.items, frame) if not isinstance(node.items, list) else [evaluate(i, frame) for i in node.items]
     )
+    if isinstance(node.items, list):
+        sizes.check_nested(sizes.items_within(items, {}))
     return literals.with_unit(items, literals.unit_of(node.unit, frame)) if node.unit else items
 
 
@@ -162,6 +178,8 @@ def _arithmetic(node: tree.Arithmetic, frame: Frame) -> Value:
         if symbol in "*/" and (getattr(value, "scale", None) or getattr(right, "scale", None)):
             _check_scaling(node, value, symbol, operand, right, frame)
         value = arithmetic(symbol, value, right)
+    if type(value) is str:
+        sizes.check_text(value)
     return value
 
 
@@ -230,7 +248,22 @@ def whole_ends(first: Value, last: Value) -> tuple[int, int]:
 
 def check_length(length: int) -> None:
     if length > limits.LIST_LENGTH:
-        raise Limit("list-too-long", f"a list may have {limits.LIST_LENGTH:,} items at most", "use a smaller range")
+        raise Limit(
+            "list-too-long", f"a list may have {limits.LIST_LENGTH:,} items at most", "use a smaller range or count"
+        )
+
+
+def foreseen_turns(bindings: Sequence[tree.Binding], frame: Frame) -> int:
+    """The turns of several loops over ranges that do not depend on each other, known before the first. Otherwise 0."""
+    if len(bindings) < 2 or not all(isinstance(binding.values, tree.Range) for binding in bindings):
+        return 0
+    indices = {binding.name.meanings[0] for binding in bindings}
+    if any(frame.session.mentions(binding.values).locals & indices for binding in bindings):
+        return 0
+    count = 1
+    for binding in bindings:
+        count = count and count * len(_items(binding.values, frame))
+    return count
 
 
 def truth(node: tree.Expression, frame: Frame) -> Value:
@@ -265,7 +298,8 @@ def _conditional(node: tree.Conditional, frame: Frame) -> Value:
     def choose(test: Value, *route: tuple[int, int]) -> Value:
         if isinstance(test, list):
             positions = [(at, len(test)) for at in range(len(test))]
-            return spread(lambda one, at: choose(one, *route, at), (test, positions))
+            with frame.session.reentering():
+                return spread(lambda one, at: choose(one, *route, at), (test, positions))
         if isinstance(_checked_truth(test, node.condition), Symbolic):
             otherwise, then = (_along(unless_refused(taken), route) for taken in (False, True))
             return selected(test.term, [otherwise, then]) if (otherwise, then) != (None, None) else branch(True)
@@ -299,10 +333,16 @@ def _items(node: tree.Expression, frame: Frame) -> list[Value]:
 def turns(bindings: Sequence[tree.Binding], frame: Frame) -> Iterator[tuple[Frame, tuple[Value, ...]]]:
     """A frame for each combination of the bindings, and the values that they take in it."""
     if not bindings:
-        yield frame, ()
-        return
+        return iter([(frame, ())])
+    # The first list is made here, and not in the generator, where it would use the native stack.
+    return _turns(bindings, _items(bindings[0].values, frame), frame)
+
+
+def _turns(
+    bindings: Sequence[tree.Binding], items: list[Value], frame: Frame
+) -> Iterator[tuple[Frame, tuple[Value, ...]]]:
     binding = bindings[0]
-    items, local = _items(binding.values, frame), binding.name.meanings[0]
+    local = binding.name.meanings[0]
     frame.session.step(len(items))
     seen: dict[Hashable, int] = {}
     for at, item in enumerate(items):
@@ -313,14 +353,20 @@ def turns(bindings: Sequence[tree.Binding], frame: Frame) -> Iterator[tuple[Fram
         if len(bindings) == 1:
             yield inner, (item,)
         else:
-            yield from ((deeper, (item, *rest)) for deeper, rest in turns(bindings[1:], inner))
+            with frame.session.reentering():
+                further = turns(bindings[1:], inner)
+            yield from ((deeper, (item, *rest)) for deeper, rest in further)
 
 
 def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
     together = _as_one_curve(node, frame)
     if together is not None:
         return together
-    items = []
+    foreseen = foreseen_turns(node.bindings, frame)
+    frame.session.foresee(foreseen)
+    check_length(0 if node.condition else foreseen)
+    items, nested = [], 0
+    counted: dict[int, int] = {}
     for inner, _ in turns(node.bindings, frame):
         keep = truth(node.condition, inner) if node.condition else True
         if isinstance(keep, Symbolic):
@@ -330,6 +376,9 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
         if keep:
             items.append(evaluate(node.item, inner))
             check_length(len(items))
+            if isinstance(items[-1], list):
+                nested += sizes.items_within(items[-1], counted)
+                sizes.check_nested(nested)
     return items
 
 

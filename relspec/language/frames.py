@@ -93,6 +93,9 @@ class Session:
         self.asked: dict[Any, Any] = {}
         """For each named system that a measure was asked of, the first time asked about, if any."""
         self.depth = 0
+        self.recursions: dict[int, int] = {}
+        """For each function that is running, how often it has been called from within its outermost call."""
+        self._reentries = 0
         self.steps = 0
         self.unfinished: set[Declaration] = set()
         self._build = build
@@ -140,8 +143,24 @@ class Session:
             message = f"the model takes more than {limits.STEPS:,} calls and turns of loops"
             raise Limit("too-many-steps", message, "shorten the loops, or look for a function that calls itself twice")
 
+    def foresee(self, count: int) -> None:
+        """Refuse now what would be refused within `count` steps."""
+        if self.steps + count > limits.STEPS:
+            self.step(count)
+
     def warn(self, code: str, message: str, hint: str, span: Span) -> None:
         self.warnings.setdefault((code, span), Diagnostic(code, message, hint, span, "warning"))
+
+    @contextmanager
+    def reentering(self) -> Iterator[None]:
+        """Around evaluation from inside a generator or a built-in. It uses the native stack, whose overflow is a crash."""
+        if self._reentries >= limits.CALL_DEPTH:
+            raise calls_too_deep()
+        self._reentries += 1
+        try:
+            yield
+        finally:
+            self._reentries -= 1
 
     @contextmanager
     def quietly(self) -> Iterator[None]:
@@ -182,6 +201,11 @@ class Session:
         if len(kept) > most:
             del kept[next(iter(kept))]
         return value
+
+
+def calls_too_deep() -> Limit:
+    message = f"calls nest more than {limits.CALL_DEPTH:,} deep"
+    return Limit("calls-too-deep", message, "make sure that the recursion ends, or use a list instead")
 
 
 def circular(name: str) -> Mistake:

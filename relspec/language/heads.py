@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from functools import cache, partial
 
 from relspec.diagnostics import Mistake
-from relspec.language.expressions import Closure, evaluate, turns
+from relspec.language.expressions import Closure, check_length, evaluate, foreseen_turns, turns
 from relspec.language.frames import Bound, Frame, Mistakes, Recipe, circular
 from relspec.language.members import key_of
 from relspec.language.values import Family, Later, Record, Value, indexed_name, is_number, like
@@ -16,8 +16,15 @@ Key = tuple[Hashable, ...]
 
 def keyed_turns(bindings: list[tree.Binding], frame: Frame) -> Iterator[tuple[Frame, Key]]:
     """A frame for each member of a family, and its index. Rows of a table, laws and the like count from 1."""
+    check_length(foreseen_turns(bindings, frame))
+    return _keyed(bindings, turns(bindings, frame))
+
+
+def _keyed(
+    bindings: list[tree.Binding], found: Iterator[tuple[Frame, tuple[Value, ...]]]
+) -> Iterator[tuple[Frame, Key]]:
     seen: set[Key] = set()
-    for inner, values in turns(bindings, frame):
+    for inner, values in found:
         recipes = [bound.recipe for b in bindings if (bound := inner.find(b.name.meanings[0]))]
         key = tuple(
             key_of(value) if is_number(value) or isinstance(value, str) else 1 + ((recipe and recipe.position) or 0)
@@ -27,6 +34,7 @@ def keyed_turns(bindings: list[tree.Binding], frame: Frame) -> Iterator[tuple[Fr
             message = f"the index {', '.join(map(str, key))} occurs twice"
             raise Mistake("repeated-index", message, "loop over positions, as in `i in 1..size(xs)`", bindings[0].span)
         seen.add(key)
+        check_length(len(seen))
         yield inner, key
 
 
@@ -72,6 +80,11 @@ def let(node: tree.Definition, frame: Frame) -> Value:
     return declared(node.head, frame, make)
 
 
+def _inner_let(node: tree.Definition, frame: Frame) -> Value:
+    with frame.session.reentering():
+        return let(node, frame)
+
+
 def with_lets(block: tree.Block, frame: Frame) -> Frame:
     """A frame in which the block's own `let`s are computed when first used, so that their order does not matter."""
     definitions = [item for item in block.items if isinstance(item, tree.Definition)]
@@ -80,7 +93,7 @@ def with_lets(block: tree.Block, frame: Frame) -> Frame:
         own, name = inner.inner({}, node), node.head.name
         is_plain = node.head.parameters is None and node.head.bindings is None
         recipe = Recipe(node.body, own) if is_plain and isinstance(node.body, tree.Expression) else None
-        inner.bound[name.meanings[0]] = Bound(once(name.text, partial(let, node, own)), recipe)
+        inner.bound[name.meanings[0]] = Bound(once(name.text, partial(_inner_let, node, own)), recipe)
     return inner
 
 

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
-from relspec import units
+from relspec import limits, units
 from relspec.diagnostics import Diagnostic, Span, nearest
 from relspec.language import habits
 from relspec.language.builtins import BUILTINS
 from relspec.language.dependencies import Local
 from relspec.language.program import Declaration, Module, Program, prelude_names
 from relspec.syntax import tree
+from relspec.syntax.mistakes import too_deep
 
 _NEVER_FUNCTIONS = (tree.Number, tree.Constant, tree.ListOf, tree.Arithmetic, tree.Comparison, tree.Logic, tree.Range)
 
@@ -31,6 +32,7 @@ class Resolver:
         self.locals: ChainMap[str, Local] = ChainMap()
         self.current: Declaration | None = None
         self.hidden_role = ""
+        self.depth = 0
         self.declarations = {declaration.node: declaration for declaration in module.own.values()}
 
     def statement(self, node: tree.Statement) -> None:
@@ -52,9 +54,16 @@ class Resolver:
 
     @contextmanager
     def _scope(self) -> Iterator[None]:
+        outer = self.locals, self.depth
         self.locals = self.locals.new_child()
         yield
-        self.locals = self.locals.parents
+        self.locals, self.depth = outer
+
+    def _deeper(self, node: tree.Located) -> None:
+        """Until the scope ends. Functions, loops, `where` and `with` can nest without brackets, and each costs more."""
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            raise too_deep(node.span)
 
     def _bind(self, name: tree.Name, role: str = "value", again: bool = False) -> None:
         earlier = self.locals.maps[0].get(name.text)
@@ -166,6 +175,7 @@ class Resolver:
 
     def _bindings(self, bindings: Iterable[tree.Binding]) -> None:
         for binding in bindings:
+            self._deeper(binding)
             self.visit(binding.values)
             self._bind(binding.name)
 
@@ -194,6 +204,7 @@ class Resolver:
 
     def _lambda(self, node: tree.Lambda) -> None:
         with self._scope():
+            self._deeper(node)
             self._parameters(node.parameters)
             self.visit(node.body)
 
@@ -205,10 +216,16 @@ class Resolver:
 
     def _where(self, node: tree.Where) -> None:
         with self._scope():
+            self._deeper(node)
             for entry in node.fields:
                 self.visit(entry.value)
                 self._bind(entry.name)
             self.visit(node.body)
+
+    def _whatif(self, node: tree.WhatIf) -> None:
+        with self._scope():
+            self._deeper(node)
+            self._children(node)
 
     def _plot(self, node: tree.Plot) -> None:
         with self._scope():

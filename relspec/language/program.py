@@ -148,7 +148,7 @@ class Program:
         trees: dict[str | None, list[tree.Import]] = {}
         for statement in file.statements:
             if isinstance(statement, tree.Import) and statement.is_file and _is_open_psa(statement.target):
-                trees.setdefault(statement.alias and statement.alias.text, []).append(statement)
+                trees.setdefault(statement.alias.text if statement.alias else None, []).append(statement)
         for together in trees.values():
             self._import(module, *together)
         self._open.pop()

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from relspec import terms, units
+from relspec import limits, terms, units
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import as_term, operand, shared_dimension, spread
 from relspec.language.frames import Frame, Session
@@ -19,14 +19,13 @@ from relspec.language.values import (
     Symbolic,
     Value,
     batch,
+    describe,
     is_number,
     quantity,
     simplest,
 )
 from relspec.solvers.accuracy import Floats
 from relspec.units import Dimension
-
-_MOST_CASES = 20_000
 
 
 def condition_term(value: bool | Symbolic) -> terms.Term:
@@ -95,8 +94,8 @@ def _possible_values(value: Symbolic) -> Cases:
 
     keys = terms.keys_of([value.term])
     ranges = [range(owner.variables[at].low, owner.variables[at].high + 1) for owner, at in keys]
-    if math.prod(map(len, ranges)) > _MOST_CASES:
-        message = f"this depends on the state through more than {_MOST_CASES:,} combinations of variables"
+    if math.prod(map(len, ranges)) > limits.STATE_CASES:
+        message = f"this depends on the state through more than {limits.STATE_CASES:,} combinations of variables"
         raise Limit("too-many-cases", message, "narrow their ranges, or keep the number in a variable of its own")
     columns = np.array(list(product(*ranges)), float).T
     distinct, which = np.unique(compile_arrays([value.term], keys)(list(columns), 0.0)[0], return_inverse=True)
@@ -125,10 +124,14 @@ def _in_time(
         return results.reshape(np.shape(numbers))
 
     with session.quietly():
-        trial = operand(function(Quantity(1.0, argument.dimension)), "a function of time")
+        tried = function(Quantity(1.0, argument.dimension))
+    if not isinstance(tried, int | float | Quantity | Symbolic):
+        message = f"only a number can depend on `time`, but this is {describe(tried)}"
+        raise Mistake("not-a-number", message, "for a rate that changes, write its formula or `hazard(law, time)`")
+    trial = operand(tried, "a function of time")
     if isinstance(trial, Symbolic):
-        message = "this call cannot take both time and another part of the state"
-        raise Mistake("time-and-state", message, "write its formula out, or choose between calls with `if`")
+        message = "this cannot take both `time` and a variable of the state"
+        raise Mistake("time-and-state", message, "write its formula out, or choose by the variable with `if`")
     as_term(trial)
     found = terms.term("apply", argument.term, payload=on_array)
     if all(part.op != "apply" for part in terms.in_order([argument.term])):

@@ -186,7 +186,7 @@ def test_wrong_commands(tmp_path):
     for arguments, message in [
         ([], "the format is not given"),
         (["tpo", "--to", "dot"], "the model declares no `tpo`"),
-        (["pump", "--to", "dot"], "`pump` is not one member of a family"),
+        (["pump", "--to", "dot"], "`pump` is a whole family"),
         (["top", "--to", "prism"], "`top` is a fault, which cannot be written as prism"),
         (["--to", "dot", "-o", path], f"`{path}` is an input of this run"),
     ]:
