@@ -47,7 +47,7 @@ def codes_in(path):
 def test_every_code_is_pinned():
     """A code counts as pinned when a golden has it in brackets, or a test has it in quotes."""
     raised = {code for path in Path(relspec.__file__).parent.rglob("*.py") for code in codes_in(path)}
-    pinned = {"unsupported"}
+    pinned = set()
     for pattern, code in (("*.expected", r"^\[([a-z-]+)\]$"), ("test_*.py", r'"([a-z-]+)"')):
         for path in CASES.parents[1].rglob(pattern):
             pinned.update(re.findall(code, path.read_text(encoding="utf-8"), re.MULTILINE))
@@ -117,6 +117,23 @@ def test_running_out_of_memory_is_a_limit(monkeypatch):
     monkeypatch.setattr("relspec.driver.compiler.Run.value", exhausted)
     error = refusal("result x = 1")
     assert (error.diagnostics[0].code, error.exit_status) == ("out-of-memory", 3)
+
+
+def test_a_simulation_that_sees_no_failure_gives_no_mean_time(monkeypatch):
+    monkeypatch.setattr("relspec.solvers.simulation.runs.BUDGET", 2e8)
+    (found,) = refusal("""
+        states lucky {
+          start on; down off
+          on -> idle after fixed(1 h); idle -> on at 1 /h
+          on -> off after fixed(2 h); off -> on at 1 /h
+        }
+        result x = simulate(mtbf(lucky))
+    """).diagnostics
+    assert (found.code, found.message, found.hint) == (
+        "no-failures",
+        "too few failures were seen to tell the time between them",
+        "ask for `failure_frequency`, which gives an upper bound",
+    )
 
 
 def test_a_solver_that_gives_no_number_is_a_limit(monkeypatch):
