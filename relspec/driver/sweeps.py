@@ -101,12 +101,11 @@ def _point(parcel: Parcel, vary: tuple[tuple[str, str], ...], only: Sequence[str
 def sweep(run: Run, vary: Mapping[str, str], only: Sequence[str]) -> Sweep:
     with roomy():
         run.prepare(only)
+        count = math.prod(len(_values(run, name, text)) for name, text in vary.items())
+        if count > limits.SWEEP_POINTS:
+            message = f"a sweep has {limits.SWEEP_POINTS:,} points at most, not {count:,}"
+            raise Limit("sweep-too-large", message, "use fewer values")
         params = [_varied(run, name, text) for name, text in vary.items()]
-    count = math.prod(len(param.values) for param in params)
-    if count > limits.SWEEP_POINTS:
-        raise Limit(
-            "sweep-too-large", f"a sweep has {limits.SWEEP_POINTS:,} points at most, not {count:,}", "use fewer values"
-        )
     grid = list(product(*(range(len(param.values)) for param in params)))
     points = []
     with working("sweeping", count) as update:

@@ -153,7 +153,7 @@ class Session:
 
     @contextmanager
     def reentering(self) -> Iterator[None]:
-        """Around evaluation from inside a generator or a built-in. It uses the native stack, whose overflow is a crash."""
+        """Around evaluation from inside a generator or a built-in. That uses the native stack, which is small."""
         if self._reentries >= limits.CALL_DEPTH:
             raise calls_too_deep()
         self._reentries += 1

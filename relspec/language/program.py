@@ -255,6 +255,6 @@ def shown_path(path: Path) -> str:
 
 @cache
 def prelude_names() -> dict[str, Path]:
-    """The file of each name that is in scope everywhere. Found without parsing, so a model pays only for what it uses."""
+    """The file of each name that is in scope everywhere. Found without parsing, so a model pays for what it uses."""
     texts = {path: path.read_text(encoding="utf-8") for path in sorted(STD.glob("prelude/*.rel"))}
     return {name: path for path, text in texts.items() for name in re.findall(r"^let ([^\W_]\w*)", text, re.MULTILINE)}

@@ -134,7 +134,8 @@ def graphml(edge, graph=""):
     keys = "".join(
         f'<key id="{name}" for="all" attr.name="{name}"/>' for name in ("reliability", "rate", "relspec_unit")
     )
-    return f'<graphml>{keys}\n<graph edgedefault="undirected"><node id="a"/><node id="b"/>\n{edge}\n</graph>\n{graph}</graphml>'
+    nodes = '<node id="a"/><node id="b"/>'
+    return f'<graphml>{keys}\n<graph edgedefault="undirected">{nodes}\n{edge}\n</graph>\n{graph}</graphml>'
 
 
 def edge(key, value):
