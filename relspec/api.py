@@ -15,6 +15,7 @@ from relspec.language.program import Program
 from relspec.model.results import Findings, Requirement, Result
 from relspec.report import json, terminal
 from relspec.report.numbers import show_value
+from relspec.syntax.tokens import normal_name
 
 
 class Results(Mapping[str, Result]):
@@ -25,7 +26,7 @@ class Results(Mapping[str, Result]):
         self._results = {entry.result.name: entry.result for entry in findings.results}
 
     def __getitem__(self, name: str) -> Result:
-        return self._results[name]
+        return self._results[normal_name(name) if isinstance(name, str) else name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._results)

@@ -61,3 +61,8 @@ def test_warnings_are_returned_and_not_printed(capsys):
 def test_an_error_can_cross_to_another_process():
     error = refusal("result x = y")
     assert str(pickle.loads(pickle.dumps(error))) == str(error)
+
+
+def test_a_result_is_found_by_either_spelling_of_its_name():
+    found = relspec.loads("result r\u03bc = 2; result other = 3").run(only=["r\u00b5"])
+    assert (len(found), found["r\u00b5"].value) == (1, 2)

@@ -133,13 +133,15 @@ import std.gas; import std.records; import std.small_samples; import std.toleran
 param p = 0.5 ~ uniform(0.2, 0.8)
 component c { life = exponential(rate = 1 /h); repair = exponential(rate = 2 /h) }
 component w[i in 1..2] { life = weibull(shape = 2, scale = 3 h) }
-states g { var n in 0..2 = 0; event e when n < 2 at 1 /h do n += 1; event r when n > 0 at 3 /h do n -= 1; up when n < 2 }
+states g { var n in 0..2 = 0; event e when n < 2 at 1 /h do n += 1; event r when n > 0 at 3 /h do n -= 1
+  up when n < 2 }
 network k { a -- b : 0.9; b -- d : c }
 stress s { hold 1 V for 1 h; hold 2 V }
 """
-VALUES = """0 | 1 | 2 | 3 | -1 | 0.5 | 0.9 | p | inf | 1e300 | 2 h | 5 h | 0 h | 1 /h | 20 degC | 2 V | 100 mm | true | "a" | []
-| [1, 2, 3] | [1, 2, 4] h | [0.5, 0.5] | [[1, 2], [3, 4]] | [[], [1]] | [1, 2 h] | ["a", "b"] | [c, 1] | c | w | w[1] | any(w) | g | g.n
-| g.n > 0 | g.e | k | k.a | [k.a, k.d] | s | weibull | gas | w[1].life | normal(0, 1) | fixed(1 h) | (x => x) | (x => 1 /h)
+VALUES = """0 | 1 | 2 | 3 | -1 | 0.5 | 0.9 | p | inf | 1e300 | 2 h | 5 h | 0 h | 1 /h | 20 degC | 2 V | 100 mm
+| true | "a" | [] | [1, 2, 3] | [1, 2, 4] h | [0.5, 0.5] | [[1, 2], [3, 4]] | [[], [1]] | [1, 2 h] | ["a", "b"]
+| [c, 1] | c | w | w[1] | any(w) | g | g.n | g.n > 0 | g.e | k | k.a | [k.a, k.d] | s | weibull | gas
+| w[1].life | normal(0, 1) | fixed(1 h) | (x => x) | (x => 1 /h)
 | (x => weibull(shape = 2, scale = 1 h)) | table(time = [1, 2, 3] h) | table() | record(a = 1) | minimal_cuts(any(w))"""
 
 

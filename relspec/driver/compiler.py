@@ -27,6 +27,7 @@ from relspec.model import results
 from relspec.model.results import Findings, Origin
 from relspec.solvers.accuracy import Refusal
 from relspec.syntax import tree
+from relspec.syntax.tokens import normal_name
 
 
 @contextmanager
@@ -142,8 +143,9 @@ class Run:
         elif isinstance(statement, tree.Plot):
             plots.charts(statement, self.frame(statement), self.presenter(statement))
 
-    def prepare(self, only: Sequence[str] = ()) -> None:
-        """Stop at whatever is wrong without solving. With `only`, the rest of the model is left alone."""
+    def prepare(self, only: Sequence[str] = ()) -> list[str]:
+        """Stop at whatever is wrong without solving. With `only`, the rest is left alone; gives it as declared."""
+        only = [normal_name(name) for name in only]
         declared = [name for name, found in self.main.own.items() if found.keyword == "result"]
         for name in only:
             if name not in declared and name not in self.main.broken:
@@ -151,9 +153,10 @@ class Run:
                 self.diagnostics.append(Diagnostic("unknown-result", f"the model has no result `{name}`", hint))
         self.check(only=only)
         self.stop_if_wrong()
+        return only
 
     def solve(self, only: Sequence[str] = ()) -> Findings:
-        self.prepare(only)
+        only = self.prepare(only)
         entries, verdicts = [], []
         self.session.steps = 0
         with roomy():
@@ -261,6 +264,8 @@ class Run:
         if declaration is None or declaration.keyword == "param":
             return None
         exhibits = sections.exhibits(self.value(declaration), presenter.call, presenter)
+        if declaration.keyword == "test" and not exhibits:
+            exhibits = sections.summary(declaration.name, self.value(declaration), presenter)
         is_plain = declaration.keyword in ("let", "unit", "result")
         if is_plain and not exhibits and (not node.doc or declaration.keyword == "result"):
             return None

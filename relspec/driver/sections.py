@@ -6,9 +6,11 @@ from relspec.language.frames import Call
 from relspec.language.members import parameters
 from relspec.language.values import Family, Net, Quantity, Record, States, Value, describe, indexed_name, show
 from relspec.library.pictures import graph_exhibits
+from relspec.library.stresses import stress_exhibits
 from relspec.library.weak_points import weak_points
 from relspec.model.exhibits import Exhibit, Listing, NetworkDrawing, Note, StructureDrawing
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, StretchedLaw, constant_rate
+from relspec.model.stresses import Stress
 from relspec.model.structures import Common, Component, FirstFailure, Named
 from relspec.model.tables import Table
 
@@ -64,6 +66,12 @@ def _components(found: list[Component], presenter: Presenter) -> Listing:
     return Listing(header=("component", *header), rows=rows, omitted=len(found) - len(rows))
 
 
+def summary(name: str, value: Value, presenter: Presenter) -> list[Exhibit]:
+    """For a `test` that has no figures of its own."""
+    members = value.members if isinstance(value, Record) else {name: value}
+    return [Listing(header=("name", "value"), rows=[[key, shown(item, presenter)] for key, item in members.items()])]
+
+
 def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
     items = value if isinstance(value, Family) else [value]
     if items and all(isinstance(item, Component) for item in items):
@@ -79,6 +87,8 @@ def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
         return [StructureDrawing(structure=value), *weak_points(call.session, value)]
     if isinstance(value, States):
         return graph_exhibits(call.session, value.graph)
+    if isinstance(value, Stress):
+        return stress_exhibits(value)
     if isinstance(value, Net):
         return [NetworkDrawing(network=value.network)]
     if isinstance(value, Common):

@@ -31,8 +31,10 @@ def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | 
         path = _as_saved(path)
         if path.exists() and not path.is_file():
             raise Mistake("not-a-file", f"`{shown}` is not a file", "name a file, not a folder or a device")
+        if (size := path.stat().st_size) > most:
+            raise Mistake("file-too-large", f"`{shown}` is larger than {most // 10**6} MB", "split it, or trim it")
         with path.open("rb") as file:
-            data = file.read(min(path.stat().st_size, most) + 1)
+            return file.read(size + 1)
     except (FileNotFoundError, NotADirectoryError):
         beside = [other.name for other in path.parent.glob("*")] if path.parent.is_dir() else []
         hint = nearest(path.name, beside, "check the path; inside a model it starts from the model's own folder")
@@ -40,9 +42,6 @@ def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | 
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
         raise Mistake("unreadable-file", f"cannot read `{shown}`: {reason}", "check its name and permissions") from None
-    if len(data) > most:
-        raise Mistake("file-too-large", f"`{shown}` is larger than {most // 10**6} MB", "split it, or trim it")
-    return data
 
 
 def _as_saved(path: Path) -> Path:

@@ -29,7 +29,7 @@ def age_density(call: Call, c: Single, t: Amount, age: NotNegative) -> Value:
         observed(c) if isinstance(c, Symbolic) else ((c.graph,) if isinstance(c, States) else (), terms.TRUE)
     )
     if len(graphs) != 1 or holds.timed or all(event.timing != "after" for event in graphs[0].events):
-        message = f"expected a graph with an `after` clock, or a condition on one, but got {describe(c)} without"
+        message = f"expected a graph with an `after` clock, or a condition on one, but this is {describe(c)} with none"
         raise Mistake("no-clock", message, "name a state such as `plant.repair`", call.span_of(0))
     graph = graphs[0]
     times, dimension = times_of(call, t, graph.dimension), units.per(graph.dimension)

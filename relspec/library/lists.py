@@ -128,6 +128,7 @@ def join(call: Call, *lists: Items) -> Value:
 
     The items of several lists, one after another.
     """
+    check_length(sum(map(len, lists)))
     return [item for items in lists for item in items]
 
 

@@ -39,7 +39,8 @@ def _every_node(call: Call, sources: list[NodeOf], t: Quantity | None) -> Quanti
         found = [Instants(call.session, node, times is None).chances(times) for node in nodes]
         sides = [
             Estimate(
-                *(np.array([np.ravel(pair[side][part])[0] for pair in found]) for part in (0, 1)),
+                np.array([np.ravel(pair[side].value)[0] for pair in found]),
+                np.array([np.ravel(pair[side].error)[0] for pair in found]),
                 methods(pair[side].method for pair in found),
             )
             for side in (0, 1)

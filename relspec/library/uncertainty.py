@@ -228,7 +228,7 @@ def sensitivity(call: Call, e: Unevaluated, change: Confidence = 0.1) -> Value:
     if not (params := _params(e)):
         raise Mistake("no-params", "this depends on no param", "declare its inputs with `param`", e.expression.span)
     needs_solving(call)
-    rows = []
+    rows: list[list[Value]] = []
     for param in params:
         with call.session.quietly():
             found = _response(call, param, e, change)

@@ -1,10 +1,14 @@
 """State graphs, as variables and events. A graph of arrows is one variable and an event for each arrow."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from relspec.model.base import Description, Dimension, Identity, Span, Term
 from relspec.model.laws import Law
 from relspec.terms import ONE
+
+CHOSEN_LAW = "the law of "
+"""How the name begins of a variable that remembers which law a clock started with. Users never see it."""
 
 
 class Variable(Description):
@@ -51,6 +55,8 @@ class StateGraph(Description):
     """Variables that start as 0 or 1 independently, each with the two chances."""
     assembled: bool = False
     """Made from a structure, so the user never chose its size."""
+    for_simulation: Callable[[], "StateGraph"] | None = None
+    """Makes one with the same variables and the same course, whose events are cheaper to fire."""
     tested: bool = False
     """It holds proof tests, so a value at the instant of a firing is taken just before it."""
     caveat: str = ""
@@ -74,6 +80,8 @@ class StateGraph(Description):
         """A state in the model's own words."""
         words = []
         for position, (variable, value) in enumerate(zip(self.variables, state, strict=True)):
+            if variable.name.startswith(CHOSEN_LAW):
+                continue
             shown = variable.labels[value] if variable.labels else str(value)
             words.append(shown if self.arrows and position == 0 else f"{variable.name} = {shown}")
         return ", ".join(words)

@@ -38,5 +38,5 @@ def means(life: Lifetime) -> Estimate | None:
         term = life.tails(t).survival * t * np.cosh(at * step) / 2 * step
         sums[at % 2] += term
         ends += [term] * (abs(at) == 88)
-    value, error = np.add(*sums), np.abs(np.subtract(*sums)) + 100 * sum(ends)
+    value, error = np.add(sums[0], sums[1]), np.abs(sums[0] - sums[1]) + 100 * sum(ends)
     return Estimate(value, error, f"{life.method}, quadrature") if np.all(error <= 1e-6 * value) else None

@@ -63,9 +63,7 @@ def cores():
     sweep = sys.executable, "-m", "relspec", "sweep", model, "--vary", "rate=grid(1e-3 /h, 2e-3 /h, 40)", "--json", "-"
     one, two = (timed(*sweep, "--jobs", jobs) for jobs in (1, 2))
     assert one.output == two.output
-    print(
-        f"a sweep of 40 points: one core {one.seconds:.1f} s, two {two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times faster"
-    )
+    compare("a sweep of 40 points on two cores", two, one, "on one")
 
 
 if __name__ == "__main__":

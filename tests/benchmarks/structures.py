@@ -55,7 +55,9 @@ def gas():
         written("pipes.csv", "from,to,length [km]\n" + "".join(f"{a},{b},{rng.uniform(0.1, 1):.2f}\n" for a, b in ends))
         return written(
             "gas.rel",
-            """component pipe(length) { life = exponential(rate = 0.02 /km/yr * length); repair = exponential(mean = 8 h) }
+            """component pipe(length) {
+              life = exponential(rate = 0.02 /km/yr * length); repair = exponential(mean = 8 h)
+            }
             network city { for row in read("pipes.csv") { n[row.from] -- n[row.to] : pipe(row.length) } }
             result consumers = supply(city, sources = city.n[0])""",
         )

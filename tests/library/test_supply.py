@@ -47,7 +47,8 @@ def test_past_its_budget_supply_is_simulated(monkeypatch):
 
 
 def test_past_its_budget_a_connection_is_bounded(monkeypatch):
-    text = """network g { for i in 1..4 { for j in 1..3 { v[i, j] -- v[i, j + 1] : 0.9; v[j, i] -- v[j + 1, i] : 0.9 } } }
+    text = """network g { for i in 1..4 { for j in 1..3 {
+                v[i, j] -- v[i, j + 1] : 0.9; v[j, i] -- v[j + 1, i] : 0.9 } } }
               result x = unreliability(connected(g.v[1, 1], g.v[4, 4]) and 0.99)"""
     exact = values(text)["x"]
     monkeypatch.setattr("relspec.solvers.networks.Connection.chances", refusing)

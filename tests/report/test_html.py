@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import relspec
 from relspec.diagnostics import Source
 from relspec.model.exhibits import StructureDrawing
 from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, ResultEntry
@@ -111,3 +112,10 @@ def test_the_page_does_not_depend_on_where_the_model_lies(tmp_path):
 
     assert page(tmp_path) == page("")
     assert texts(parse(page(tmp_path)), "h3") == ["plant.rel", "parts/pump.rel"]
+
+
+def test_a_stress_shows_its_load_and_a_plain_test_its_values():
+    model = "stress daily { hold 3 V for 8 h; hold 1 V for 16 h; repeat }\ntest notes = record(margin = 2 * 617 V)"
+    page = relspec.loads(model).run().to_html()
+    assert "The load of daily, over two of its cycles" in page
+    assert "1234 V" in page

@@ -52,8 +52,8 @@ def _some(count: Term) -> Term:
 
 
 class _Assembly:
-    def __init__(self, session: Session, roots: Sequence[Structure]) -> None:
-        self.session, self.roots = session, roots
+    def __init__(self, session: Session, roots: Sequence[Structure], deferred: bool = False) -> None:
+        self.session, self.roots, self.deferred = session, roots, deferred
         self.variables: list[Variable] = []
         self.events: list[Event] = []
         self.offsets: dict[Hashable, int] = {}
@@ -70,7 +70,7 @@ class _Assembly:
         self.dimension = life_dimension(self.roots) or ()
         graphs = list({g.identity: g for part in parts if isinstance(part, Condition) for g in part.graphs}.values())
         starts = self._embed(graphs)
-        self.shop = Workshop(roles_of(self.roots), self.variables)
+        self.shop = Workshop(roles_of(self.roots), self.variables, self.deferred)
         for group in groups_in(self.roots):
             if isinstance(group, Standby) and not self._is_counted(group):
                 self.running[group] = self.shop.new("running", len(group.members))
@@ -84,6 +84,7 @@ class _Assembly:
             self._repairs(fleet)
         self._shocks()
         self._tests()
+        self._tend_lines()
         starts = [((*state, *[0] * (len(self.variables) - len(state))), share) for state, share in starts]
         if self.running:
             starts, coins = self._opened(tossed(starts, coins)), []
@@ -97,6 +98,7 @@ class _Assembly:
             up=None,
             dimension=self.dimension,
             assembled=True,
+            for_simulation=None if self.deferred else lambda: _Assembly(self.session, self.roots, True).build()[0],
             tested=any(fleet.role.unit.proof_test for fleet in self.shop.fleets),
             caveat=next((graph.caveat for graph in graphs if graph.caveat), ""),
             span=_NOWHERE,
@@ -193,7 +195,8 @@ class _Assembly:
         several = len(fleets) > 1 or len(fleets[0].role.units) > 1 or any(group.switch < 1 for group in groups)
         for at, (share, outcome) in enumerate(self._switched(groups, ONE, now)):
             for crews in dict.fromkeys(f.crews for f in (self.shop.fleets if groups else fleets) if f.crews):
-                crews.dispatch(outcome, several)
+                if not crews.deferred:
+                    crews.dispatch(outcome, several)
             updates, span = tuple(outcome.items()), fleets[0].role.unit.span
             self.events.append(
                 Event(
@@ -299,6 +302,13 @@ class _Assembly:
                 elif fleet.crews and fleet.crews.group.queue == "priority":
                     pace = term("min", held, fleet.crews.free_for(fleet))
                 self._add(f"{word} of {fleet.role.unit.name}", _some(held), stage.law, now, [fleet], pace)
+
+    def _tend_lines(self) -> None:
+        """These events come first, so that they win every tie."""
+        at_once = PlainLaw(family="fixed", parameters={"value": 0.0}, dimension=self.dimension)
+        for guard, now in (crews.tended() for crews in self.shop.crews if crews.deferred):
+            timing: dict[str, Any] = {"timing": "after", "weight": ZERO, "laws": (at_once,)}
+            self.events.insert(0, Event(name="queue", guard=guard, updates=tuple(now.items()), span=_NOWHERE, **timing))
 
     def _struck_by(self, common: Common) -> list[Fleet]:
         return [fleet for fleet in self.shop.fleets if fleet.role.unit.identity in common.identities]

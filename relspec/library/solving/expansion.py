@@ -11,7 +11,7 @@ import numpy as np
 from relspec import terms
 from relspec.diagnostics import Limit, Mistake
 from relspec.model.laws import Law, PlainLaw, constant_rate
-from relspec.model.states import Event, StateGraph, Variable
+from relspec.model.states import CHOSEN_LAW, Event, StateGraph, Variable
 from relspec.terms import ONE, ZERO, Term, constant, term
 
 Starts = list[tuple[tuple[int, ...], float]]
@@ -104,7 +104,7 @@ class _Expansion:
         if len(first.laws) > 1:
             valid = [terms.UNDEFINED if law is None else constant(at) for at, law in enumerate(first.laws)]
             fresh = term("pick", first.weight, *valid)
-            chosen = self.memory(f"the law of {first.name}", len(valid) - 1, first.guard, fresh, positions)
+            chosen = self.memory(CHOSEN_LAW + first.name, len(valid) - 1, first.guard, fresh, positions)
         if (most := max((found[0] for found in stages if found), default=1)) > 1:
             phase = self.memory(f"the phase of {first.name}", most - 1, first.guard, ZERO, positions)
         for at, (law, found) in enumerate(zip(first.laws, stages, strict=True)):
@@ -143,7 +143,7 @@ class _Expansion:
 
 
 def expanded(graph: StateGraph, in_phases: bool = True) -> tuple[StateGraph, Origins]:
-    """Exponential and Erlang clocks become rates, and a law that depends on the state is noted when its clock starts."""
+    """Exponential and Erlang clocks become rates, and a law that depends on the state is noted as its clock starts."""
     if graph.coins:
         graph = graph.model_copy(update={"starts": tuple(tossed(list(graph.starts), graph.coins)), "coins": ()})
     graph, first_origins = reentering(graph)

@@ -106,7 +106,8 @@ def _repaired(session: Session, unit: Component, long_run: bool) -> Availability
     if unit.proof_test or not long_run or life.atoms().size:  # Exact ages may keep it to a calendar.
         return None
     up, means = life.mean(), [stage.mean() for stage in stages]
-    down = Estimate(sum(m.value for m in means), sum(m.error for m in means), methods(m.method for m in means))
+    value, error = np.array([mean[:2] for mean in means], float).sum(axis=0)
+    down = Estimate(value, error, methods(m.method for m in means))
     return (
         availability.Alternating(up, down, methods([up.method, down.method]))
         if 0 < up.value * down.value < np.inf

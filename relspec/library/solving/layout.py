@@ -108,7 +108,8 @@ def check_identities(root: Structure) -> None:
     """`a or (a with (rate = ...))` names one unit twice, with two laws."""
     known: dict[Hashable, Any] = {}
     for part in in_order([root]):
-        for thing in [part, *commons_of(part)] if isinstance(part, Component) else getattr(part, "graphs", ()):
+        things: Any = [part, *commons_of(part)] if isinstance(part, Component) else getattr(part, "graphs", ())
+        for thing in things:
             other = known.setdefault(thing.identity, thing)
             if other is not thing and signature(other) != signature(thing):
                 message = f"`{thing.name}` appears here twice with different params, but it is one and the same"

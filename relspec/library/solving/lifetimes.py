@@ -253,7 +253,8 @@ def landmarks_of(session: Session, value: object) -> list[float]:
     try:
         life = lifetime_of(session, value)
         # Far out in both tails too, or quadrature would stride over the foot of a narrow peak.
-        feet = life.time_at_hazard(np.array([1e-14, 1e-7, 16.0, 32.0])).value if isinstance(value, PlainLaw) else []
+        levels = np.array([1e-14, 1e-7, 16.0, 32.0])
+        feet = life.time_at_hazard(levels).value if isinstance(value, PlainLaw) else np.empty(0)
         marks = np.unique(np.concatenate([life.landmarks(), life.breaks()[:200], feet]))
     except (Mistake, Refusal):
         return []

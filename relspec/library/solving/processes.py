@@ -152,5 +152,5 @@ def clocked(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term
 def _simulated(session: Session, graph: StateGraph, lifetime: Lifetimes) -> Process:
     from relspec.library.solving.simulated import SimulatedProcess
 
-    new, origins = reentering(graph)
+    new, origins = reentering(graph.for_simulation() if graph.for_simulation else graph)
     return Rewritten(SimulatedProcess(new, lifetime, session.options.simulation_settings), origins)

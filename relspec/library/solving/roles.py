@@ -39,7 +39,7 @@ def groups_in(roots: Sequence[Structure]) -> list[Standby | Repairable]:
 
 def roles_of(roots: Sequence[Structure]) -> list[Role]:
     """In the order of mention."""
-    roles = {unit.identity: Role([unit]) for unit in units_of(roots)}
+    roles: dict[Hashable, Role] = {unit.identity: Role([unit]) for unit in units_of(roots)}
     for group in groups_in(roots):
         inside = in_order(group.parts)
         nested = {key_of(part) for part in inside if type(part) is type(group)}
@@ -68,7 +68,7 @@ def _bound_twice(unit: Component, group: Structure) -> Mistake:
 def _check_freezable(group: Structure, inside: list[Structure]) -> None:
     for part in inside:
         if isinstance(part, Condition):
-            what = "an idle standby member" if isinstance(group, Standby) else "`stop_when_down`"
+            what = "an idle standby member" if isinstance(group, Standby) else "a part under `stop_when_down`"
             message = f"{what} must age more slowly, but `{part.name}` does not say which of its events are ageing"
             hint = "give a component the graph as its `life`, or write the whole as one `states` block"
             raise Mistake("graph-in-group", message, hint)

@@ -49,7 +49,7 @@ class SimulatedProcess(Process):
             before=graph.tested,
             coins=[(at, one) for at, _, one in graph.coins],
         )
-        self._has_atoms = any(law.atoms().size for activity in activities for law in activity.laws if law)
+        self._has_atoms = any(law.atoms().any() for activity in activities for law in activity.laws if law)
         # Faults name an activity, not an event.
         self._graph = graph.model_copy(update={"events": tuple(e for e in graph.events if not e.alternative)})
         self._simulation: Any = _Explaining(simulation, self._graph)

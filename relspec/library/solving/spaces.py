@@ -8,7 +8,7 @@ from relspec import terms, units
 from relspec.diagnostics import Mistake
 from relspec.language.frames import Session
 from relspec.library.solving.expansion import no_law
-from relspec.model.states import StateGraph
+from relspec.model.states import CHOSEN_LAW, StateGraph
 from relspec.solvers import states
 from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.terms import Term
@@ -51,7 +51,7 @@ def _out_of_range(graph: StateGraph, fault: states.OutOfRange) -> Mistake:
     event, variable = graph.events[fault.rule], graph.variables[fault.variable]
     where = f"from the state `{graph.label(fault.state)}`"
     if math.isnan(fault.value):
-        for clock in (other for other in graph.events if variable.name == f"the law of {other.name}"):
+        for clock in (other for other in graph.events if variable.name == CHOSEN_LAW + other.name):
             return no_law(clock, f"after `{event.name}` {where}")
         message = f"`{event.name}` gives `{variable.name}` no value {where}"
         return Mistake("undefined-in-state", message, _UNDEFINED_HINT, event.span)

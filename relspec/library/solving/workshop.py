@@ -11,6 +11,8 @@ from relspec.model.states import Variable
 from relspec.model.structures import Repairable
 from relspec.terms import ONE, ZERO, Term, constant, term
 
+_SHORT_LINE = 4
+
 
 def total(values: Iterable[Term]) -> Term:
     return terms.joined("add", values)
@@ -100,6 +102,8 @@ class Crews:
     """In the order of mention."""
     line: list[int] = field(default_factory=list)
     """First come, first served: the number from 1 of the fleet at each place. A lone fleet needs only its count."""
+    deferred: bool = False
+    """The line is tended by an event of its own that takes no time, which spares every other event that work."""
 
     def _queued(self, now: Change) -> Term:
         return total(now[fleet.queued] for fleet in self.fleets if fleet.queued is not None)
@@ -116,10 +120,25 @@ class Crews:
         assert fleet.queued is not None
         first, number = self._queued(now), constant(self.fleets.index(fleet) + 1)
         end = total([first, count])
-        for place, at in enumerate(self.line):
+        for place, at in enumerate(() if self.deferred and count is ONE else self.line):
             taken = term("and", term("<=", first, constant(place)), term("<", constant(place), end))
             now[at] = terms.choose(taken, number, now[at])
         now.add(fleet.queued, count)
+
+    def tended(self) -> tuple[Term, Change]:
+        """When a deferred line needs it, and how: the one unit that has just come gets its place, and a crew starts."""
+        now = Change()
+        queued = self._queued(now)
+        numbers = (term("multiply", constant(at), now[f.queued or 0]) for at, f in enumerate(self.fleets, 1))
+        newcomer = minus(total(numbers), total(now[at] for at in self.line))
+        can_start = term("<", self._busy(now, self.fleets), constant(self.group.crews))
+        guard = term("or", term("<", ZERO, newcomer), term("and", can_start, term("<", ZERO, queued)))
+        for place, at in enumerate(self.line):
+            now[at] = terms.choose(
+                term("and", terms.equals(at, 0), term("<", constant(place), queued)), newcomer, now[at]
+            )
+        self.dispatch(now, several=False)
+        return guard, now
 
     def dispatch(self, now: Change, several: bool) -> None:
         """Free crews take the first in line. One firing frees or needs just one, unless it fails `several` units."""
@@ -141,7 +160,7 @@ class Crews:
 class Workshop:
     """Gives every role its variables, after those already in `variables`."""
 
-    def __init__(self, roles: list[Role], variables: list[Variable]) -> None:
+    def __init__(self, roles: list[Role], variables: list[Variable], deferred: bool) -> None:
         self.variables = variables
         self.fleets = [Fleet(role) for role in roles]
         self.by_unit = {unit.identity: fleet for fleet in self.fleets for unit in fleet.role.units}
@@ -155,6 +174,7 @@ class Workshop:
             if crews.group.queue == "fifo" and len(crews.fleets) > 1:
                 places = sum(len(fleet.role.units) for fleet in crews.fleets)
                 crews.line = [self.new(f"queue[{place + 1}]", len(crews.fleets)) for place in range(places)]
+                crews.deferred = deferred and places > _SHORT_LINE
         for fleet in self.fleets:
             self._furnish(fleet)
 

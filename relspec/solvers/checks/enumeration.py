@@ -33,8 +33,7 @@ def _reached(connection: Any, inputs: list[Truths], size: int) -> Truths:
             for tail, head in [link[:2], link[1::-1]][: 2 - link.one_way]:
                 fed[head] |= fed[tail] & carries & alive[head]
         links.reverse()
-    found: Truths = fed[list(connection.targets)].all(axis=0)
-    return found
+    return np.asarray(fed[list(connection.targets)].all(axis=0))
 
 
 def _holds(logic: Logic, leaves: Truths) -> Truths:
@@ -83,7 +82,7 @@ class Enumeration:
         count = self.logic.leaves
         if count > MOST_LEAVES:
             raise _no_route()
-        states = np.indices((2,) * count, bool).reshape(count, 2**count)
+        states = np.indices((2,) * count, np.int8).reshape(count, 2**count).view(bool)
         return _holds(self.logic, states).reshape((2,) * count)
 
     def _sum(self, table: Any, leaves: Chances, skipped: int = -1) -> Floats:

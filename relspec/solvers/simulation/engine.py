@@ -137,6 +137,7 @@ class Engine:
             chosen = model.effects[number].apply(part.states, columns, part.now, self._random)
             outcome[columns] = model.first_outcomes[number] + chosen
             self.events += len(columns)
+            self.work += max(model.effects[number].size - 20, 0) * (700 + 0.5 * len(columns))  # beyond the usual
         values = self._plan(part)
         counted = {
             row: events[outcome] & (old[row] != 0) & (values[after] != 0)

@@ -79,6 +79,8 @@ class Effect:
         terms = [t for outcome in activity.outcomes for t in (outcome.share, *dict(outcome.updates).values())]
         self._formulas = Formulas(terms, variables)
         self._timed = any(term.timed for term in terms)
+        self.size = self._formulas.size + 4 * len(terms)
+        """The operations on arrays that one firing takes, roughly."""
 
     def apply(self, states: States, columns: Indices, now: Floats, random: np.random.Generator) -> Any:
         """Change the given histories, and give the position of the outcome in each."""
@@ -177,7 +179,9 @@ class Model:
         for row, laws in zip(self.law_table, lists, strict=True):
             row[: len(laws)] = [numbers.get(id(law), -1) for law in laws]
         self.has_atoms = any(law.atoms().size for law in self.laws)
-        self.starts_still = not any(law.tails(np.zeros(1)).failure[0] > 0 for law in self.laws)
+        sudden = [a.guard for a in self.activities if any(x and x.tails(np.zeros(1)).failure[0] > 0 for x in a.laws)]
+        enabled = Formulas(sudden, self.variables)(self.starts).values()
+        self.starts_still = not (sudden and (self.coins or any(np.any(guard) for guard in enabled)))
         """Whether nothing can fire at time 0."""
         for law in self.laws:  # Some laws change to a table after their first draws, which must not show in a run.
             law.sample(np.random.default_rng(0), 512)

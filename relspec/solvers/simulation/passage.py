@@ -248,5 +248,5 @@ def _too_few(piece: runs.Piece) -> LimitReached:
     return LimitReached(
         f"only {len(failed)} of {piece.size} simulated histories failed within the budget, "
         f"so the mean time is only known to exceed {max(found.value - found.error, 0.0):.3g}",
-        "ask for the reliability at a time, or give every event a rate so that the model is solved exactly",
+        "ask for the reliability at a time; or make the times exponential and the states fewer, for an exact answer",
     )

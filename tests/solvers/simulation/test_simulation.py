@@ -236,7 +236,9 @@ def test_what_is_never_seen_gets_an_upper_bound(monkeypatch):
         start == "only 0 of 512 simulated histories failed within the budget, so the mean time is only known to exceed"
     )
     assert float(bound) > 100
-    assert hint == "ask for the reliability at a time, or give every event a rate so that the model is solved exactly"
+    assert hint == (
+        "ask for the reliability at a time; or make the times exponential and the states fewer, for an exact answer"
+    )
 
 
 def test_answers_depend_neither_on_earlier_questions_nor_on_the_workers():
