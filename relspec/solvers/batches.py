@@ -33,10 +33,14 @@ def means(life: Lifetime) -> Estimate | None:
     if median is None:
         return None
     step, sums, ends = 1 / 20, [0.0, 0.0], []
-    for at in range(-88, 89):
-        t = median.value * np.exp(np.sinh(at * step) / 2)
-        term = life.tails(t).survival * t * np.cosh(at * step) / 2 * step
-        sums[at % 2] += term
-        ends += [term] * (abs(at) == 88)
+    for side, limit in ((range(89), 0.0), (range(-1, -89, -1), 1.0)):
+        survival = np.full(1, 0.5)
+        for at in side:
+            t = median.value * np.exp(np.sinh(at * step) / 2)
+            if np.any(survival != limit):  # Once every case has reached it, the rest of this side is known.
+                survival = life.tails(t).survival
+            term = survival * t * np.cosh(at * step) / 2 * step
+            sums[at % 2] += term
+        ends.append(term)
     value, error = np.add(sums[0], sums[1]), np.abs(sums[0] - sums[1]) + 100 * sum(ends)
     return Estimate(value, error, f"{life.method}, quadrature") if np.all(error <= 1e-6 * value) else None

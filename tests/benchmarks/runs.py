@@ -22,9 +22,9 @@ def small_runs():
 
 
 def library():
-    bare = relspec(written("bare.rel", "result x = 1"), repeats=7)
     for path in sorted((ROOT / "relspec" / "library" / "std").glob("*.rel")):
-        cost = relspec(written("import.rel", f"import std.{path.stem}\nresult x = 1"), repeats=5)
+        models = written("bare.rel", "result x = 1"), written("import.rel", f"import std.{path.stem}\nresult x = 1")
+        bare, cost = map(min, zip(*(map(relspec, models) for _ in range(5)), strict=True))
         print(f"import std.{path.stem}: {cost.seconds - bare.seconds:+.3f} s on {bare.seconds:.2f} s")
     for path in sorted((ROOT / "models").rglob("*.rel")):
         print(f"{path.relative_to(ROOT)} with its report: {relspec(path, '--html', written('report.html', ''))}")

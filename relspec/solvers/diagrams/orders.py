@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from relspec.solvers.diagrams.circuit import Circuit
 from relspec.solvers.logic import Diagram
 
+_MOST_FOR_OVERLAPS = 1000
+"""Leaves up to which overlaps are weighed, at a cost that grows as their square."""
+
 
 def candidate_orders(circuit: Circuit, blocks: dict[int, Diagram]) -> list[tuple[int, ...]]:
     """Distinct depth-first orders of the leaf nodes, which differ in which input of a gate they visit first."""
@@ -20,8 +23,34 @@ def candidate_orders(circuit: Circuit, blocks: dict[int, Diagram]) -> list[tuple
         for literal in gate.inputs:
             weight[literal >> 1] += weight[node] / len(gate.inputs)
 
-    rankings = [-each for each in weight], None, [-each for each in bulk], bulk
-    return list(dict.fromkeys(_depth_first(circuit, blocks, ranks) for ranks in rankings))
+    rankings = [-each for each in weight], None, [-each for each in bulk]
+    orders = [_depth_first(circuit, blocks, ranks) for ranks in rankings]
+    is_modest = circuit.leaves <= _MOST_FOR_OVERLAPS and not blocks
+    orders.insert(1, _by_overlap(circuit) if is_modest else _depth_first(circuit, blocks, bulk))
+    return list(dict.fromkeys(orders))
+
+
+def _by_overlap(circuit: Circuit) -> tuple[int, ...]:
+    """Next comes the input with the largest share of its leaves already placed, and of those the smallest."""
+    under = [1 << node if 0 < node <= circuit.leaves else 0 for node in range(circuit.size)]
+    for node, gate in circuit.numbered():
+        for literal in gate.inputs:
+            under[node] |= under[literal >> 1]
+    order, placed, waiting = [], 0, [[circuit.top >> 1]]
+
+    def rank(node: int) -> tuple[float, int]:
+        size = under[node].bit_count()
+        return -(under[node] & placed).bit_count() / size, size
+
+    while waiting:
+        inputs = [node for node in waiting.pop() if under[node] & ~placed]
+        if inputs:
+            inputs.remove(node := min(inputs, key=rank))
+            waiting += [inputs, [literal >> 1 for literal in circuit.inputs(node)]]
+            if node <= circuit.leaves:
+                order.append(node)
+                placed |= under[node]
+    return tuple(order)
 
 
 def _depth_first(circuit: Circuit, blocks: dict[int, Diagram], ranks: Sequence[float] | None) -> tuple[int, ...]:

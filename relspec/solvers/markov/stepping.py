@@ -50,6 +50,16 @@ class _Window(NamedTuple):
         return self.before * running[self.first] + self.weights[: len(rows)] @ rows
 
 
+def _jumps(shares: Floats, into: csr_array, rate: float, stay: Floats) -> Iterator[Floats]:
+    """Not a method: kept in its object, that would form a cycle and hold the matrix until the next collection."""
+    while True:
+        yield shares
+        moved = into @ shares
+        moved /= rate
+        moved += shares * stay
+        shares = moved
+
+
 class Stepping:
     """Formula: p(t) = Σₖ Poisson(k; Λt)·p(0)·Pᵏ, where Λ ≥ max |qᵢᵢ| and P = I + Q/Λ. In discrete time, p(0)·Pᵗ.
 
@@ -67,13 +77,7 @@ class Stepping:
 
     def jumps(self) -> Iterator[Floats]:
         """The shares after 0, 1, 2, … jumps."""
-        shares = self._start
-        while True:
-            yield shares
-            moved = self._into @ shares
-            moved /= self.rate
-            moved += shares * self._stay
-            shares = moved
+        return _jumps(self._start, self._into, self.rate, self._stay)
 
     def solve(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
         windows = [self._window(time, integral) for time in times]
