@@ -212,6 +212,8 @@ def display_unit(dimension: Dimension, written: Mapping[Dimension, Unit]) -> Uni
         return _product([(parse_unit("h"), power) for _, power in dimension])
     if dimension in written:
         return written[dimension]
+    if dimension == (molar := parse_unit("J/mol")).dimension:
+        return molar
     known = [*written.values(), *map(parse_unit, ("A", "V", "N", "Pa", "J", "W", "ohm"))]
     if len(dimension) > 2:
         for time_power in map(Fraction, (0, -1, 1)):

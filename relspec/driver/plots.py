@@ -116,7 +116,7 @@ def _label(curve: tree.Expression, at: int, count: int) -> str:
 
 
 def _measure(series: list[Series]) -> str:
-    names = {line.label.partition("(")[0] for line in series if line.y is not None}
+    names = {line.label.partition("(")[0].removesuffix(" with ") for line in series if line.y is not None}
     return names.pop() if len(names) == 1 else ""
 
 

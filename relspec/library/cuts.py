@@ -87,25 +87,30 @@ def count_by_order(call: Call, sets: Unlisted) -> Value:
     return sets.value.family.counts_by_order()[1:]
 
 
-def _at_once(solver: Instants, family: Any, n: int, times: Floats | None) -> list[tuple[Any, Quantity]]:
-    (_, fails), errors = solver.inputs(times)
+def _at_once(
+    solver: Instants, rows: list[int], family: Any, n: int, times: Floats | None
+) -> list[tuple[Any, Quantity]]:
+    chances, errors = solver.inputs(times)
+    fails, errors = chances.fails[rows], errors[rows]
     return [
         (cut, Quantity(p, error=p * float(relative_error(fails[list(cut)], errors[list(cut)])[0])))
         for cut, p in family.most_probable(n, fails[:, 0])
     ]
 
 
-def _on_average(solver: Instants, family: Any, n: int) -> list[tuple[Any, Quantity]]:
+def _on_average(solver: Instants, rows: list[int], family: Any, n: int) -> list[tuple[Any, Quantity]]:
     """Tested units are down together more often than their averages say. So cuts are tried in the order of their
     peaks, until no other's peak reaches the averages found.
     """
     assert solver.period
     within = np.union1d(solver.edges(solver.period)[1:], np.linspace(0, solver.period, 65)[1:])
-    peaks = solver.settled_inputs(within)[0].fails.max(axis=1)
+    peaks = solver.settled_inputs(within)[0].fails[rows].max(axis=1)
 
     def curves(cuts: list[Any], t: Floats) -> tuple[Floats, Floats]:
         (_, fails), errors = solver.settled_inputs(t)
-        return np.array([fails[list(cut)].prod(axis=0) for cut in cuts]), relative_error(fails, errors)
+        return np.array([fails[[rows[leaf] for leaf in cut]].prod(axis=0) for cut in cuts]), relative_error(
+            fails, errors
+        )
 
     count = 4 * n
     while count <= _MOST_AVERAGED:
@@ -123,12 +128,15 @@ def ranked_cuts(solver: Instants, n: int, times: Floats | None, order: int | Non
     session = solver.session
     layout = Layout(session, solver.root, "sets")
     parts = [part for (part,) in layout.parts]
-    if [list(map(key_of, group)) for group in solver.layout.parts] != [[key_of(part)] for part in parts]:
+    places = {tuple(map(key_of, group)): at for at, group in enumerate(solver.layout.parts)}
+    if places.keys() != {(key_of(part),) for part in parts}:
         message = "the parts of this depend on each other, so the chance of a cut is not the product of theirs"
         raise Mistake("dependent-part", message, "list the cuts with `minimal_cuts`, and ask about the whole")
     family, names = layout.function.cuts(), names_of(parts)
     family = family if order is None else family.up_to(order)
-    ranked = _on_average(solver, family, n) if times is None and solver.period else _at_once(solver, family, n, times)
+    rows = [places[key_of(part),] for part in parts]
+    is_periodic = times is None and solver.period
+    ranked = _on_average(solver, rows, family, n) if is_periodic else _at_once(solver, rows, family, n, times)
     down = solver.chances(times)[1]
     total = Quantity(float(down.value[0]), error=float(np.ravel(down.error)[0]))
     chances = [simplest(chance) for _, chance in ranked]

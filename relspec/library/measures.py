@@ -26,12 +26,8 @@ from relspec.solvers.accuracy import Estimate, Floats
 def _remember(call: Call, x: Structure, t: Quantity | None) -> None:
     """The report shows a system's weak points at the first time that the model asks about."""
     session = call.session
-    if (
-        isinstance(x, Named)
-        and session.checking
-        and call.frame.scenario in session.scenarios
-        and x not in session.asked
-    ):
+    is_single = t is None or not (t.is_batch or t.is_unsolved)
+    if isinstance(x, Named) and is_single and call.frame.scenario in session.scenarios and x not in session.asked:
         session.asked[x] = t if x.dimension is not None and (t is None or t.value > 0) else None
 
 

@@ -55,3 +55,13 @@ def test_cuts_are_ranked_by_their_averages_not_by_their_peaks():
     )
     pair = quad(lambda t: np.expm1(-1e-4 * t) ** 2, 0, 1000)[0] / 1000
     assert values(text) == {"cuts": [["v"], ["u[1]", "u[2]"]], "chances": close([0.004, pair])}
+
+
+def test_cuts_are_ranked_where_common_causes_interleave():
+    text = """
+    component a[i in 1..2] { unreliability = 0.1 }; common ca { members = a; beta = 0.5 }
+    component b[i in 1..2] { unreliability = 0.02 }; common cb { members = b; beta = 0.1 }
+    let ranked = top_cuts((a[1] and b[1]) or (a[2] and b[2]), 3)
+    result cuts = ranked.cut; result chances = ranked.probability
+    """
+    assert values(text) == {"cuts": [["ca"], ["a[1]", "a[2]"], ["cb"]], "chances": close([0.05, 0.0025, 0.002])}

@@ -19,6 +19,7 @@ FLAGS = (
 # A report allows no scripts, so it is measured from a page around it, in frames of the widths to try.
 PROBE = """<!DOCTYPE html><html><body>
 <iframe src="plain.html" width="360"></iframe><iframe src="plain.html" width="1100"></iframe>
+<iframe src="plain.html" width="840"></iframe>
 <iframe src="awkward.html" width="360"></iframe><iframe src="awkward.html" width="1100"></iframe>
 <pre></pre><script>
 const outside = (inner, outer) => inner.left < outer.left - 1 || inner.right > outer.right + 1
@@ -31,6 +32,7 @@ onload = () => document.querySelector("pre").textContent = JSON.stringify(Array.
     injected: all("[data-injected], script, img").length,
     figures: all("figure").filter(figure => box(figure).height > 20).length,
     clipped: all(".drawing text").filter(t => outside(box(t), box(t.closest("svg")))).map(t => t.textContent),
+    spilt: all(".cards td bdi").filter(e => box(e).right > box(e.closest("td")).right + 1).map(e => e.textContent),
     smallest: Math.min(...all("svg text").map(t => box(t).height).filter(Boolean)),
   };
 }));
@@ -46,7 +48,7 @@ def test_the_page_fits_a_phone_and_a_desktop(tmp_path):
     command = [CHROMIUM, *FLAGS.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}"]
     run = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, check=True, timeout=120)
     measured = json.loads(text(parse(run.stdout.decode()).find(".//pre")))
-    assert len(measured) == 4
+    assert len(measured) == 5
     for frame in measured:
         assert frame.pop("smallest") >= 7
-        assert frame == {"overflow": 0, "injected": 0, "figures": 13, "clipped": []}
+        assert frame == {"overflow": 0, "injected": 0, "figures": 13, "clipped": [], "spilt": []}

@@ -16,7 +16,10 @@ class _Combined(Lifetime):
     def __init__(self, parts: Sequence[Lifetime]) -> None:
         self.parts = list(parts)
         self.lowest = min(part.lowest for part in parts)
-        self.method = _methods(parts)
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        return _methods(self.parts)
 
     def landmarks(self) -> Floats:
         return _union(part.landmarks() for part in self.parts)
