@@ -5,7 +5,8 @@ from typing import Any
 
 from relspec.diagnostics import Mistake, ModelError, Source, listed, nearest
 from relspec.language import dependencies, names
-from relspec.language.expressions import check_change, evaluate
+from relspec.language.changes import check_change
+from relspec.language.expressions import evaluate
 from relspec.language.frames import Scenario, Session
 from relspec.language.program import Declaration, Module
 from relspec.language.values import Value

@@ -13,7 +13,7 @@ from relspec.driver.compiler import Run, roomy
 from relspec.driver.parcels import Parcel, packed, unpacked
 from relspec.driver.sections import shown
 from relspec.driver.settings import evaluated, param_named
-from relspec.language.expressions import check_change
+from relspec.language.changes import check_change
 from relspec.language.frames import Scenario
 from relspec.language.values import Value, is_number, quantity
 from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series

@@ -7,8 +7,9 @@ from typing import Any
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake
 from relspec.language import blocks, literals, members, sizes
-from relspec.language.arithmetic import arithmetic, check_paired, compare, negated, shared_dimension, spread, whole
+from relspec.language.arithmetic import arithmetic, check_paired, compare, negated, spread, whole
 from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
+from relspec.language.changes import check_change, inputs_of
 from relspec.language.dependencies import Local
 from relspec.language.frames import Bound, Call, Frame, Recipe, Scenario, calls_too_deep
 from relspec.language.names import member_of
@@ -24,8 +25,6 @@ from relspec.language.values import (
     Symbolic,
     Value,
     describe,
-    is_number,
-    quantity,
     show,
 )
 from relspec.model.tables import Table
@@ -227,17 +226,6 @@ def _range(node: tree.Range, frame: Frame) -> Value:
     return _numbers(evaluate(node.first, frame), evaluate(node.last, frame), frame)
 
 
-def _numbers(first: Value, last: Value, frame: Frame) -> Value:
-    if isinstance(first, Symbolic):
-        return lifted(frame.session, lambda value: _numbers(value, last, frame), first)
-    if isinstance(last, Symbolic):
-        return lifted(frame.session, lambda value: _numbers(first, value, frame), last)
-    low, high = whole_ends(first, last)
-    check_length(high - low + 1)
-    frame.session.step(max(0, high - low) // 20)
-    return list(range(low, high + 1))
-
-
 def whole_ends(first: Value, last: Value) -> tuple[int, int]:
     low, high = whole(first), whole(last)
     if low is None or high is None:
@@ -246,11 +234,15 @@ def whole_ends(first: Value, last: Value) -> tuple[int, int]:
     return low, high
 
 
-def check_length(length: int) -> None:
-    if length > limits.LIST_LENGTH:
-        raise Limit(
-            "list-too-long", f"a list may have {limits.LIST_LENGTH:,} items at most", "use a smaller range or count"
-        )
+def _numbers(first: Value, last: Value, frame: Frame) -> Value:
+    if isinstance(first, Symbolic):
+        return lifted(frame.session, lambda value: _numbers(value, last, frame), first)
+    if isinstance(last, Symbolic):
+        return lifted(frame.session, lambda value: _numbers(first, value, frame), last)
+    low, high = whole_ends(first, last)
+    sizes.check_length(high - low + 1)
+    frame.session.step(max(0, high - low) // 20)
+    return list(range(low, high + 1))
 
 
 def foreseen_turns(bindings: Sequence[tree.Binding], frame: Frame) -> int:
@@ -364,7 +356,7 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
         return together
     foreseen = foreseen_turns(node.bindings, frame)
     frame.session.foresee(foreseen)
-    check_length(0 if node.condition else foreseen)
+    sizes.check_length(0 if node.condition else foreseen)
     items, nested = [], 0
     counted: dict[int, int] = {}
     for inner, _ in turns(node.bindings, frame):
@@ -375,7 +367,7 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
             raise Mistake("varying-length", message, hint, (node.condition or node).span)
         if keep:
             items.append(evaluate(node.item, inner))
-            check_length(len(items))
+            sizes.check_length(len(items))
             if isinstance(items[-1], list):
                 nested += sizes.items_within(items[-1], counted)
                 sizes.check_nested(nested)
@@ -404,20 +396,6 @@ def _where(node: tree.Where, frame: Frame) -> Value:
     for field in node.fields:
         frame = frame.inner({field.name.meanings[0]: _bound(field.value, frame)})
     return evaluate(node.body, frame)
-
-
-def inputs_of(node: tree.Expression, frame: Frame) -> int:
-    """A bit for each param that the value of an expression can depend on, through local names too."""
-    bits, seen, pending = 0, set(), [Recipe(node, frame)]
-    while pending:
-        recipe = pending.pop()
-        found = frame.session.mentions(recipe.expression)
-        bits |= found.inputs
-        for bound in map(recipe.frame.find, found.locals):
-            if bound and bound.recipe and id(bound) not in seen:
-                seen.add(id(bound))
-                pending.append(bound.recipe)
-    return bits
 
 
 def evaluate_changed(
@@ -453,22 +431,6 @@ def _again(recipe: Recipe, local: Local) -> Bound:
         message = f"the change shortens the list that `{local.name}` runs through"
         raise Mistake("shortened-loop", message, "put `with` after the whole list, not inside it")
     return Bound(items[recipe.position], recipe)
-
-
-def check_change(param: Declaration, value: Value, frame: Frame) -> None:
-    """A param that is written as a number keeps its dimension."""
-    body = param.node.body
-    if isinstance(body, tree.Number) and is_number(value):
-        written = quantity(literals.number(body, frame))
-        try:
-            shared_dimension([written, quantity(value)], f"change `{param.name}` between")
-        except Mistake as mistake:
-            if body.unit and not quantity(value).dimension:
-                mistake.hint = f"give the unit, as in `{show(value)} {body.unit.text}` or `[1, 2] {body.unit.text}`"
-            raise
-        if body.unit and body.unit.text == "%" and type(value) in (int, float) and written.value <= 1 < value:
-            message = f"`{param.name}` is written in per cent, and is now {show(value * 100)} %"
-            frame.session.warn("per-cent", message, f"for a percentage write `{show(value)} %`", body.span)
 
 
 def _what_if(node: tree.WhatIf, frame: Frame) -> Value:

@@ -4,9 +4,10 @@ from collections.abc import Callable, Hashable, Iterator
 from functools import cache, partial
 
 from relspec.diagnostics import Mistake
-from relspec.language.expressions import Closure, check_length, evaluate, foreseen_turns, turns
+from relspec.language.expressions import Closure, evaluate, foreseen_turns, turns
 from relspec.language.frames import Bound, Frame, Mistakes, Recipe, circular
 from relspec.language.members import key_of
+from relspec.language.sizes import check_length
 from relspec.language.values import Family, Later, Record, Value, indexed_name, is_number, like
 from relspec.model.structures import Component, Named
 from relspec.syntax import tree

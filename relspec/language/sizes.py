@@ -5,6 +5,13 @@ from relspec.diagnostics import Limit
 from relspec.language.values import Value
 
 
+def check_length(length: int) -> None:
+    if length > limits.LIST_LENGTH:
+        raise Limit(
+            "list-too-long", f"a list may have {limits.LIST_LENGTH:,} items at most", "use a smaller range or count"
+        )
+
+
 def items_within(value: Value, counted: dict[int, int]) -> int:
     """The items of a list of lists, all told. `counted` remembers the inner lists, since one may occur many times.
 

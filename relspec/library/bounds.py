@@ -12,8 +12,9 @@ import numpy as np
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import complement_of
 from relspec.language.builtins import builtin
+from relspec.language.changes import inputs_of
 from relspec.language.dependencies import FITS
-from relspec.language.expressions import evaluate_changed, inputs_of
+from relspec.language.expressions import evaluate_changed
 from relspec.language.frames import Call
 from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity

@@ -10,10 +10,10 @@ from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import arithmetic, as_term, check_paired, margin, operand, shared_dimension
 from relspec.language.builtins import builtin
 from relspec.language.components import flattened
-from relspec.language.expressions import check_length
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Anything, Items, Placed, PositiveCount, Truth
 from relspec.language.members import rows
+from relspec.language.sizes import check_length
 from relspec.language.symbolic import condition_term, is_condition
 from relspec.language.values import Quantity, Record, Symbolic, Value, describe, simplest
 from relspec.model.tables import Table

@@ -10,8 +10,9 @@ from relspec import limits, units
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import arithmetic, shared_dimension, whole
 from relspec.language.builtins import BUILTINS, builtin
+from relspec.language.changes import check_change, inputs_of
 from relspec.language.components import flattened
-from relspec.language.expressions import check_change, evaluate, evaluate_changed, inputs_of
+from relspec.language.expressions import evaluate, evaluate_changed
 from relspec.language.frames import Call, Recipe
 from relspec.language.kinds import Confidence, Count, PositiveCount, Unevaluated
 from relspec.language.program import Declaration

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from tests.benchmarks.timing import SHARED, compare, need_shared, python, relspec, written
+from tests.benchmarks.timing import SHARED, best, compare, need_shared, python, relspec, written
 
 STORM = """
 import json, stormpy
@@ -21,8 +21,8 @@ print(json.dumps([float(each.get_finite_value_vector()[model.initial_states[0]])
 """
 
 
-def beside_storm(label, ours, path, constants, questions):
-    storm = python(STORM.format(path=str(path), constants=constants, questions=questions))
+def beside_storm(label, command, path, constants, questions):
+    ours, storm = best(command, python(STORM.format(path=str(path), constants=constants, questions=questions)))
     compare(label, ours, storm, "Storm")
     print(f"  ours {list(ours.values.values())}\n  Storm {json.loads(storm.output.splitlines()[-1])}")
 
@@ -30,7 +30,7 @@ def beside_storm(label, ours, path, constants, questions):
 def crew():
     model = SHARED / "acceptance" / "large" / "crew.rel"
     for units in range(17, 21):
-        ours = relspec(model, "--set", f"N={units}", repeats=2)
+        (ours,) = best(relspec(model, "--set", f"N={units}"), repeats=2)
         print(f"crew, {units} units, {(units + 2) * 2 ** (units - 1) - 1:,} transitions: {ours}", flush=True)
     lines = [f"f{i} : bool init false;" for i in range(20)]
     for i in range(20):
@@ -40,7 +40,7 @@ def crew():
     path = written(
         "crew.prism", "\n".join(["ctmc", "module fleet", *lines, "endmodule", f'label "down" = {down} > 3;'])
     )
-    beside_storm("crew", ours, path, "", 'S=? ["down"]; P=? [F[100,100] "down"]; T=? [F "down"]')
+    beside_storm("crew", relspec(model), path, "", 'S=? ["down"]; P=? [F[100,100] "down"]; T=? [F "down"]')
 
 
 def cluster():

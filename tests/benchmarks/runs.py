@@ -2,32 +2,33 @@
 
 import sys
 
-from tests.benchmarks.timing import ROOT, SHARED, compare, need_shared, python, relspec, timed, written
+from tests.benchmarks.timing import ROOT, SHARED, best, compare, need_shared, python, relspec, timed, written
 
 
 def small_runs():
     need_shared()
     models, page = SHARED / "acceptance", written("report.html", "")
-    plain = relspec(models / "blocks.rel", repeats=7)
-    compare("blocks.rel", plain, python("import numpy, scipy.sparse.linalg, pydantic, lark", repeats=7), "imports")
-    compare("with its report", relspec(models / "blocks.rel", "--html", page, repeats=5), plain, "without")
+    plain, imports = relspec(models / "blocks.rel"), python("import numpy, scipy.sparse.linalg, pydantic, lark")
+    compare("blocks.rel", *best(plain, imports, repeats=9), "imports")
+    compare("with its report", *best((*plain, "--html", page), plain, repeats=9), "without")
     text = (models / "blocks.rel").read_text().replace(
         "20000 h", "wear"
     ) + "param wear = 20000 h ~ uniform(1e4 h, 3e4 h)\n"
     for measure in ("r", "mttf"):
         sampled = written("sampled.rel", f"{text}result u = uncertainty({measure}, samples = 10000)")
-        compare(f"10,000 samples of `{measure}`", relspec(sampled, repeats=5), plain, "without")
-    clocks, rates = (relspec(models / name, repeats=5) for name in ("replacement.rel", "markov.rel"))
+        compare(f"10,000 samples of `{measure}`", *best(relspec(sampled), plain, repeats=9), "without")
+    clocks, rates = best(relspec(models / "replacement.rel"), relspec(models / "markov.rel"), repeats=9)
     compare("replacement.rel", clocks, rates, "markov.rel")
 
 
 def library():
     for path in sorted((ROOT / "relspec" / "library" / "std").glob("*.rel")):
         models = written("bare.rel", "result x = 1"), written("import.rel", f"import std.{path.stem}\nresult x = 1")
-        bare, cost = map(min, zip(*(map(relspec, models) for _ in range(5)), strict=True))
+        bare, cost = best(*map(relspec, models), repeats=15)
         print(f"import std.{path.stem}: {cost.seconds - bare.seconds:+.3f} s on {bare.seconds:.2f} s")
+    page = written("report.html", "")
     for path in sorted((ROOT / "models").rglob("*.rel")):
-        print(f"{path.relative_to(ROOT)} with its report: {relspec(path, '--html', written('report.html', ''))}")
+        print(f"{path.relative_to(ROOT)} with its report: {timed(*relspec(path, '--html', page))}")
 
 
 def growth():
@@ -44,7 +45,7 @@ def growth():
         return "".join(f"let a{i + 1} = a{i} + 1\n" for i in range(count)) + f"param a0 = 1\nresult x = a{count}"
 
     for label, text, small in (("lines", lines, 2_000), ("chained definitions", chain, 500)):
-        few, many = (relspec(written("large.rel", text(count))) for count in (small, 10 * small))
+        few, many = (timed(*relspec(written("large.rel", text(count)))) for count in (small, 10 * small))
         compare(f"{10 * small:,} {label}", many, few, f"{small:,}")
 
 

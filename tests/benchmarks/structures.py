@@ -6,7 +6,7 @@
 import random
 import sys
 
-from tests.benchmarks.timing import SHARED, Cost, compare, need_shared, python, relspec, timed, written
+from tests.benchmarks.timing import SHARED, Cost, best, compare, need_shared, python, relspec, written
 
 GRID = """n = {n}
 links = sorted((((i, j), (i + a, j + b)) for i in range(n) for j in range(n) for a, b in ((0, 1), (1, 0))
@@ -24,12 +24,20 @@ def trees():
     totals = [[], []]
     for name in ("jbd9601", "edfpa14p", "edf9203", "cea9601"):
         path = SHARED / "reference" / "fault-trees" / "aralia" / f"{name}.xml"
-        ours = relspec(written("tree.rel", f'import "{path}" as t\nresult p = probability(t.r1)'), repeats=2)
-        theirs = timed("scram", "--bdd", "--probability", "true", "-l", "1", path, repeats=2)
+        model = written("tree.rel", f'import "{path}" as t\nresult p = probability(t.r1)')
+        ours, theirs = best(relspec(model), ("scram", "--bdd", "--probability", "true", "-l", "1", path), repeats=7)
         compare(name, ours, theirs, "SCRAM")
         for total, cost in zip(totals, (ours, theirs), strict=True):
             total.append(cost)
     compare("the four", *(Cost(sum(c.seconds for c in t), max(c.megabytes for c in t), "") for t in totals), "SCRAM")
+
+
+def hard_trees():
+    for name in ("cea9601", "das9701"):
+        path = SHARED / "reference" / "fault-trees" / "aralia" / f"{name}.xml"
+        for question in ("probability(t.r1)", "size(minimal_cuts(t.r1))"):
+            (cost,) = best(relspec(written("tree.rel", f'import "{path}" as t\nresult x = {question}')))
+            print(f"{name}, {question} = {cost.values['x']}: {cost}", flush=True)
 
 
 def grids():
@@ -39,10 +47,8 @@ def grids():
         (11, "everyone", "Graphillion", GRAPHILLION),
         (12, "everyone", "Graphillion", GRAPHILLION),
     ):
-        ours, theirs = (
-            relspec(model, "--set", f"n={n}", "--only", name, repeats=3),
-            python(GRID.format(n=n) + script, 2),
-        )
+        command = relspec(model, "--set", f"n={n}", "--only", name)
+        ours, theirs = best(command, python(GRID.format(n=n) + script), repeats=7)
         assert abs(ours.values[name] - float(theirs.output.strip("[]\n"))) < 1e-11
         compare(f"{n} by {n} grid, {name}", ours, theirs, peer)
 
@@ -62,11 +68,11 @@ def gas():
             result consumers = supply(city, sources = city.n[0])""",
         )
 
-    few, many = (relspec(network(pipes), repeats=2) for pipes in (500, 5000))
+    few, many = (best(relspec(network(pipes)), repeats=3)[0] for pipes in (500, 5000))
     compare("every consumer of 5,000 pipes with 15 rings", many, few, "500 pipes")
 
 
 if __name__ == "__main__":
     need_shared()
-    for name in sys.argv[1:] or ("trees", "grids", "gas"):
+    for name in sys.argv[1:] or ("trees", "hard_trees", "grids", "gas"):
         globals()[name]()

@@ -30,26 +30,29 @@ class Cost(NamedTuple):
         return {name: result["value"] for name, result in json.loads(self.output)["results"].items()}
 
 
-def timed(*command, repeats=1):
-    """The best wall-clock time of a command, and its peak memory."""
-    costs = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"failed: {command}")
-        costs.append(Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, output))
-    return min(costs)
+def timed(*command):
+    """The wall-clock time of a command, and its peak memory."""
+    start = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"failed: {command}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
 
 
-def python(script, repeats=1):
-    return timed(sys.executable, "-c", script, repeats=repeats)
+def best(*commands, repeats=1):
+    """The quickest run of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[timed(*command) for command in commands] for _ in range(repeats)]
+    return [min(costs) for costs in zip(*rounds, strict=True)]
 
 
-def relspec(model, *options, repeats=1):
-    return timed(sys.executable, "-m", "relspec", "run", model, "--json", "-", *options, repeats=repeats)
+def python(script):
+    return sys.executable, "-c", script
+
+
+def relspec(model, *options):
+    return sys.executable, "-m", "relspec", "run", model, "--json", "-", *options
 
 
 def written(name, text):

@@ -10,8 +10,8 @@ import numpy as np
 
 from relspec import terms
 from relspec.diagnostics import Limit, Mistake
-from relspec.language.expressions import check_length
 from relspec.language.frames import Session
+from relspec.language.sizes import check_length
 from relspec.language.values import NotBatchable
 from relspec.library.solving.assembly import assembled
 from relspec.library.solving.layout import Layout, key_of, units_of
@@ -31,7 +31,7 @@ from relspec.solvers.availability import Availability
 from relspec.solvers.lifetime import Tails
 from relspec.solvers.logic import Chances, Sensitivities
 from relspec.solvers.process import Firings
-from relspec.solvers.quadrature import integrate_each
+from relspec.solvers.quadrature import integrate, integrate_each
 from relspec.solvers.systems import combined, methods, stacked
 
 
@@ -224,8 +224,14 @@ class Instants:
             """Within rounding of a proof test, a curve has the value from before it."""
             return curve(np.maximum(t, edges[np.searchsorted(edges, t) - 1] * (1 + 2e-13)))
 
-        pieces = integrate_each(past_edges, edges[:-1], edges[1:], 1e-11)
-        value, error = (np.append(0.0, np.cumsum(part))[np.searchsorted(edges, ends)] for part in pieces[:2])
+        # Before the first end only the sum counts. A formula such as 1 - exp(-λt) has few digits near 0.
+        first = int(np.searchsorted(edges, ends[ends > 0].min())) if ends.any() else 0
+        head = integrate(past_edges, edges[: first + 1], 1e-11)
+        pieces = integrate_each(past_edges, edges[first:-1], edges[first + 1 :], 1e-11)
+        value, error = (
+            np.cumsum(np.concatenate([np.zeros(first), [start], rest]))[np.searchsorted(edges, ends)]
+            for start, rest in zip(head[:2], pieces[:2], strict=True)
+        )
         return Estimate(value, error, methods([self.method, "quadrature"]))
 
     def average(self, curve: Callable[[Floats], Estimate]) -> Estimate:
