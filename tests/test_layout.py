@@ -65,5 +65,6 @@ def test_the_public_names():
 def test_a_block_diagram_loads_no_heavy_library():
     script = """import sys, relspec
 relspec.loads("result x = mttf(weibull(shape = 2, scale = 1) or exponential(rate = 1))").run().to_json()
-print([name for name in ("scipy", "networkx", "jinja2", "rich", "joblib", "pygraphviz") if name in sys.modules])"""
+heavy = "scipy", "networkx", "jinja2", "rich", "joblib", "pygraphviz", "oxidd"
+print([name for name in heavy if name in sys.modules])"""
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -1,10 +1,9 @@
 """Builds the binary decision diagram of a circuit, racing several variable orders under a growing node budget."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from __future__ import annotations
 
-from oxidd.bcdd import BCDDFunction, BCDDManager
-from oxidd.util import BooleanOperator, DDMemoryError
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.diagrams import native
@@ -12,6 +11,9 @@ from relspec.solvers.diagrams.circuit import Circuit, Vote
 from relspec.solvers.diagrams.orders import candidate_orders
 from relspec.solvers.logic import Diagram
 from relspec.solvers.progress import working
+
+if TYPE_CHECKING:
+    from oxidd.bcdd import BCDDFunction
 
 T = TypeVar("T")
 
@@ -38,7 +40,7 @@ def rises_with(circuit: Circuit, leaves: Sequence[int]) -> bool:
     return _race(circuit, native.NODE_LIMIT, lambda attempt: attempt.rises_with(leaves))
 
 
-def _race(circuit: Circuit, limit: int, task: Callable[["_Attempt"], T]) -> T:
+def _race(circuit: Circuit, limit: int, task: Callable[[_Attempt], T]) -> T:
     """The first result. The orders that got furthest go first in the next round, and only two get large budgets."""
     blocks = {node: gate.block.diagram() for node, gate in circuit.numbered() if gate.block is not None}
     orders = candidate_orders(circuit, blocks)
@@ -49,7 +51,7 @@ def _race(circuit: Circuit, limit: int, task: Callable[["_Attempt"], T]) -> T:
             attempt = _Attempt(circuit, blocks, order, budget, collect=budget == native.NODE_LIMIT)
             try:
                 return native.with_stack(circuit.leaves, task, attempt)
-            except (DDMemoryError, native.Full):
+            except (MemoryError, native.Full):
                 done[order] = attempt.done
         orders = sorted(done, key=done.__getitem__, reverse=True)[: 2 if budget >= native.SMALL else None]
     raise LimitReached(
@@ -64,6 +66,8 @@ class _Attempt:
     def __init__(
         self, circuit: Circuit, blocks: dict[int, Diagram], order: tuple[int, ...], budget: int, collect: bool
     ) -> None:
+        from oxidd.bcdd import BCDDManager
+
         self.circuit, self.blocks, self.order, self.budget = circuit, blocks, order, budget
         self.manager = BCDDManager(budget, native.cache_size(budget), 1)
         self.manager.add_vars(len(order))
@@ -86,6 +90,8 @@ class _Attempt:
         return native.exported(top, [node - 1 for node in self.order])
 
     def rises_with(self, nodes: Sequence[int]) -> bool:
+        from oxidd.util import BooleanOperator
+
         leaves = self._leaves()
         top = self._top(leaves, None)
         for leaf in (leaves[node] for node in nodes):

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from oxidd.util import DDMemoryError
-from oxidd.zbdd import ZBDDFunction, ZBDDManager
 
 from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.diagrams import native
@@ -81,12 +79,14 @@ def _monotone_solutions(diagram: Diagram) -> Diagram:
     for budget in native.budgets(2 * (len(diagram.variable) + len(diagram.order)), native.NODE_LIMIT):
         try:
             return native.with_stack(len(diagram.order), _solutions, diagram, budget)
-        except (DDMemoryError, native.Full):
+        except (MemoryError, native.Full):
             continue
     raise too_many_sets()
 
 
 def _solutions(diagram: Diagram, budget: int) -> Diagram:
+    from oxidd.zbdd import ZBDDFunction, ZBDDManager
+
     # oxidd takes a node a variable for itself, and aborts if there is no room for them.
     manager = ZBDDManager(budget + len(diagram.order), native.cache_size(budget), 1)
     inputs = dict(zip(diagram.order, map(manager.singleton, manager.add_vars(len(diagram.order))), strict=True))

@@ -1,18 +1,22 @@
 """The border with oxidd: its limits, its need for stack, and the way from its nodes to arrays."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable, Sequence
 from contextvars import copy_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from oxidd.bcdd import BCDDFunction
-from oxidd.zbdd import ZBDDFunction
 
 from relspec.solvers.diagrams.evaluate import Layers
 from relspec.solvers.logic import Diagram
+
+if TYPE_CHECKING:
+    from oxidd.bcdd import BCDDFunction
+    from oxidd.zbdd import ZBDDFunction
 
 T = TypeVar("T")
 
