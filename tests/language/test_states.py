@@ -145,3 +145,9 @@ def test_chains_that_step_together_are_right_or_refused(expression, expected):
         assert value(expression, STEPS) == close(expected)
     except relspec.ModelError as error:
         assert "step" in str(error)
+
+
+def test_a_limit_among_closed_classes_says_that_it_depends_on_the_start():
+    text = "states g { start b; b -> a chance 0.2; b -> c chance 0.3 }\nresult p = probability(g.a)"
+    found = relspec.loads(text).run()["p"]
+    assert (found.value, found.method.endswith("a limit that depends on the start")) == (close(0.4), True)

@@ -101,7 +101,8 @@ class Limits:
             error[members] = weight * shares.error + error[members].sum() * shares.value
             value[members] = weight * shares.value
             methods.append(shares.method)
-        return Estimate(value, error, max(methods, key=len, default="class structure"))
+        method = max(methods, key=len, default="class structure")
+        return Estimate(value, error, f"{method}, a limit that depends on the start" if len(edges) > 2 else method)
 
 
 class Passage:
