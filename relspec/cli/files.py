@@ -34,6 +34,13 @@ def check_destinations(names: Iterable[str], inputs: Iterable[Path], make_folder
             raise _unwritable(path, problem) from None
 
 
+def check_not_models(names: Iterable[str]) -> None:
+    """In `--csv *.rel` the shell makes the first model the name of the output."""
+    for name in names:
+        if name.lower().endswith(".rel"):
+            raise Mistake("overwrites-input", f"`{name}` is named as a model is", "give the output a name of its own")
+
+
 def _unwritable(path: Path | str, problem: OSError) -> Mistake:
     return Mistake(
         "unwritable", f"cannot write `{path}`: {problem.strerror}", "check the name, permissions and free space"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from relspec.cli.bars import progress_bars
-from relspec.cli.files import check_destinations, write_all
+from relspec.cli.files import check_destinations, check_not_models, write_all
 from relspec.cli.options import Settings, models_in, parse_settings, show_warnings, solving_options, worst
 from relspec.cli.workers import sharing, worker_options
 from relspec.diagnostics import Diagnostic, Mistake, ModelError
@@ -36,6 +36,7 @@ class _Job:
     csv_file: str | None
     junit_file: str | None
     inputs: dict[Path, None] = field(default_factory=dict)
+    patterns: set[Path] = field(default_factory=set)
     texts: dict[str, str] = field(default_factory=dict)
     outcomes: dict[str, "Findings | str"] = field(default_factory=dict)
     documents: dict[str, Any] = field(default_factory=dict)
@@ -50,6 +51,7 @@ class _Job:
         destinations = [name for name in (self.json_file, self.csv_file, self.junit_file) if name is not None]
         destinations += [] if many else reports
         check_destinations(destinations, self.inputs)
+        check_not_models(destinations)
         status = worst(
             [
                 self._model(model, report, many)
@@ -101,10 +103,12 @@ class _Job:
                     self.texts[report] = job.report(findings)
         except ModelError as error:
             self.outcomes[name] = str(error)
-            click.echo(str(error) + "\n" * many, err=True)
+            unplaced = many and not all(found.span for found in error.diagnostics)
+            click.echo(f"== {name}\n" * unplaced + str(error) + "\n" * many, err=True)
             return error.exit_status
         finally:
-            self.inputs |= dict.fromkeys(program.wanted if program else ())
+            self.inputs |= dict.fromkeys(program.inputs() if program else ())
+            self.patterns.update(program.patterns if program else ())
         self.outcomes[name] = findings
         show_warnings(findings.warnings)
         if "-" not in (self.json_file, self.html_file, self.csv_file, self.junit_file):
@@ -129,7 +133,12 @@ def _disagrees(findings: "Findings") -> bool:
 
 def _stamps(job: _Job) -> dict[Path, tuple[int, int]]:
     stamps = {}
-    for path in [*job.inputs, *(p for place in job.places if os.path.isdir(place) for p in place.rglob("*.rel"))]:
+    matches = [path for pattern in job.patterns for path in pattern.parent.glob(pattern.name)]
+    for path in [
+        *job.inputs,
+        *matches,
+        *(p for place in job.places if os.path.isdir(place) for p in place.rglob("*.rel")),
+    ]:
         with suppress(OSError, ValueError):
             stamps[path] = path.stat().st_mtime_ns, path.stat().st_size
     return stamps

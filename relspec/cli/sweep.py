@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 from relspec.cli.bars import progress_bars
-from relspec.cli.files import check_destinations, write_all
+from relspec.cli.files import check_destinations, check_not_models, write_all
 from relspec.cli.options import Settings, parse_settings, show_warnings, solving_options, worst
 from relspec.cli.workers import sharing, worker_options
+from relspec.diagnostics import Mistake
 
 
 @click.command()
@@ -29,10 +30,14 @@ def sweep(model: Path, vary: Settings, settings: Settings, only: Settings, max_s
 
     destinations = [more[key] for key in ("csv_file", "json_file", "html_file") if more[key] is not None]
     check_destinations(destinations, [model])
+    check_not_models(destinations)
+    names = [name for text in vary for name in parse_settings([text])]
+    for name in (name for at, name in enumerate(names) if name in [*names[:at], *parse_settings(settings)]):
+        raise Mistake("bad-setting", f"`{name}` is given values twice", "put all of them in one `--vary`")
     run = Run(compile_program(model, model.parent), Options(max_states), parse_settings(settings))
     with progress_bars(), sharing(more["jobs"], more["scheduler"]):
         found = sweeps.sweep(run, parse_settings(vary), only)
-    check_destinations(destinations, run.program.files)
+    check_destinations(destinations, run.program.inputs())
     listing, findings, texts = sweeps.as_listing(found), run.findings(), {}
     findings.inputs = [given for given in findings.inputs if given.name not in {param.name for param in found.params}]
     if more["csv_file"]:

@@ -13,6 +13,7 @@ from relspec.formats.networks import Reading, as_network
 from relspec.formats.openpsa import translate
 from relspec.language.frames import Options
 from relspec.language.program import Program, path_from, shown_path
+from relspec.syntax.formatter import formatted
 
 
 class Written(NamedTuple):
@@ -43,7 +44,9 @@ def convert(paths: Sequence[Path], reading: Reading) -> Written:
         source = Source(files[0][0], found.text, origins=found.origins)
     run = Run(compile_program(source, Path()), Options(limits.STATES), {})
     run.check()
-    return Written(source.text, [*warnings, *run.stop_if_wrong()], list(reader.wanted))
+    warnings += run.stop_if_wrong()
+    with roomy():
+        return Written(formatted(Source(source.name, source.text)).text, warnings, list(reader.wanted))
 
 
 def _graph(shown: str, data: bytes) -> Graph | None:

@@ -76,7 +76,7 @@ def _separator(lines: list[str]) -> str:
         rows = list(_parsed(lines, separator, strict=False))
         split = [row for row in rows if any(cell.strip() for cell in row[1:])]
         late = [len(row) > 1 for row in rows[len(rows) // 2 :]]
-        if 2 * sum(late) >= len(late) and any(not re.match(r"[-+−]?\d", row[0]) for row in split):
+        if 2 * sum(late) >= len(late) and any(not re.match(r"[-+−]?\d", row[0]) or row[-1].isalpha() for row in split):
             return separator
     return next((sign for sign in SEPARATORS if lines and all(line.endswith(sign) for line in lines[-2:])), "")
 

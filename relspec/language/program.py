@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, Source, Span, listed, nearest
@@ -82,6 +83,8 @@ class Program:
         """The content of each of the user's files that has been read."""
         self.wanted: dict[Path, None] = {}
         """Those files, and any that could not be read."""
+        self.patterns: list[Path] = []
+        """The names with `*` that files were looked for by."""
         self._by_path: dict[Path, Module] = {}
         self._open: list[Module] = []
 
@@ -91,11 +94,23 @@ class Program:
             self.files[path] = read_bytes(path, shown_path(path), most, self.given)
         return self.files[path]
 
+    def inputs(self) -> list[Path]:
+        """The files wanted so far, and any that a text of the model names: a partial run does not read them all."""
+        found = list(self.wanted)
+        for module in (module for module in self.modules if not (module.source.library or module.source.origins)):
+            pending: list[Any] = list(module.statements) if '"' in module.source.text else []
+            while pending:
+                pending += (node := pending.pop()).children()
+                if isinstance(node, tree.Constant) and isinstance(node.value, str):
+                    found += filter(os.path.isfile, [path_from(module.folder, node.value)])
+        return found
+
     def matching(self, folder: Path, written: str) -> list[Path]:
         """The files that a name with `*` in its last part stands for."""
         path = path_from(folder, written)
         if "*" not in path.name:
             return [path]
+        self.patterns.append(path)
         beside = path.parent.glob("*") if self.given is None else self.given
         return sorted(p for p in beside if p.parent == path.parent and fnmatchcase(p.name, path.name)) or [path]
 

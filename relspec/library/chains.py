@@ -43,14 +43,14 @@ def state_probabilities(call: Call, graph: Graph, t: Amount | None = None) -> Va
     model = graph.graph
     times = None if t is None else times_of(call, t, model.dimension, model.discrete)
     needs_solving(call)
-    space, process = space_of(call.session, model), graph_process(call.session, model)
-    is_direct = isinstance(process, MarkovProcess) and process.space is space
-    most = limits.LIST_LENGTH if is_direct else _MOST_APART
+    process = graph_process(call.session, model)
+    space = process.space if isinstance(process, MarkovProcess) else space_of(call.session, model)
+    most = limits.LIST_LENGTH if isinstance(process, MarkovProcess) else _MOST_APART
     if space.size > most:
         message = f"this graph has {space.size:,} states, and {most:,} at most can be listed"
         raise Limit("too-many-states-to-list", message, "ask for the `probability` of a condition instead")
     order = np.lexsort([space.column(at) for at in reversed(range(len(model.variables)))] or [np.zeros(1)])
-    if isinstance(process, MarkovProcess) and is_direct:
+    if isinstance(process, MarkovProcess):
         found = process.shares(times)
     else:
         tests = [

@@ -52,6 +52,15 @@ def test_arguments(shell):
     shell.run("run m.rel other.rel --html report.html", {"other.rel": PLAIN})
     shell.run("sweep m.rel --vary n=5..1")
     shell.run("sweep m.rel --vary n=1..1000 --vary m=1..101")
+    shell.run("sweep m.rel --vary n=1..2 --vary n=3..4")
+    shell.run("sweep m.rel --vary n=1..2 --set n=3")
+    shell.run("run --csv m.rel other.rel")
+    shell.run("run m.rel other.rel --set k=1")
+    data = {"d.csv": "time [h]\n1\n", "reads.rel": PLAIN + 'result y = max(read("d.csv").time)'}
+    shell.run("run reads.rel --only x --csv d.csv", data)
+    shell.run("sweep reads.rel --vary n=1..2 --only x --csv d.csv")
+    assert Path("d.csv").read_text() == data["d.csv"]
+    shell.run("run reads.rel", {"d.csv": "100,F\n200,S\n300,F\n"})
     shell.run("fmt tight.rel", {"tight.rel": "let x = 8 km/min (2)\n"})
     shell.check()
 

@@ -195,6 +195,18 @@ def test_watch_runs_again_when_the_data_changes(model, monkeypatch):
     assert (outcome.status, found[0], found[-1]) == (130, close(1e-3 / 0.501, 1e-5), 0.01)
 
 
+def test_watch_sees_a_new_file_that_matches_an_import(tmp_path, monkeypatch):
+    from relspec.cli import run
+
+    gate = '<define-gate name="top"><basic-event name="a"/></define-gate>'
+    event = '<model-data><define-basic-event name="a"><float value="0.25"/></define-basic-event></model-data>'
+    (tmp_path / "1.xml").write_text(f"<opsa-mef><define-fault-tree name='t'>{gate}</define-fault-tree></opsa-mef>")
+    (tmp_path / "m.rel").write_text('import "*.xml" as t\nresult p = probability(t.top)')
+    edits = iter([lambda: (tmp_path / "2.xml").write_text(f"<opsa-mef>{event}</opsa-mef>"), lambda: None])
+    monkeypatch.setattr(run.time, "sleep", lambda _: next(edits, lambda: (_ for _ in ()).throw(KeyboardInterrupt))())
+    assert "0.25" in command("run", tmp_path / "m.rel", "--watch").out
+
+
 SHARED_WORK = """result sampled = uncertainty(unavailability(g), samples = 300)
 states race { start a; a -> b after uniform(0 h, 2 h); a -> c after uniform(0 h, 4 h) }
 result simulated = probability(race.c, 5 h)

@@ -238,6 +238,16 @@ def test_several_files(tmp_path, include):
     assert results(tmp_path / "all.rel") == {"p_top": close(0.1)}
 
 
+def test_converted_text_has_the_one_layout(tmp_path):
+    names = [f"a_long_name_for_event_{at}" for at in range(12)]
+    top = define("gate", "top", tag("or", *(f'<basic-event name="{name}"/>' for name in names)))
+    source = written(
+        tmp_path / "tree.xml", tree(top, *(define("basic-event", n, '<float value="0.1"/>') for n in names))
+    )
+    assert command("convert", source, "-o", tmp_path / "tree.rel").status == 0
+    assert command("fmt", "--check", tmp_path / "tree.rel").status == 0
+
+
 def test_converted_text(tmp_path):
     label = tag("label", "Pump\n fails")
     event_a = define("basic-event", "a", label, tag("GLM", 0, parameter("pump-rate"), 0.1, TIME))

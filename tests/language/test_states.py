@@ -151,3 +151,13 @@ def test_a_limit_among_closed_classes_says_that_it_depends_on_the_start():
     text = "states g { start b; b -> a chance 0.2; b -> c chance 0.3 }\nresult p = probability(g.a)"
     found = relspec.loads(text).run()["p"]
     assert (found.value, found.method.endswith("a limit that depends on the start")) == (close(0.4), True)
+
+
+def test_every_state_of_a_long_chain_is_listed():
+    text = """states q {
+      var x in 0..6000 = 0
+      event a when x < 6000 at 1 do x += 1
+      event b when x > 0 at 1.01 do x -= 1
+    }"""
+    found = value("state_probabilities(q).probability", text)
+    assert found == close([0.01 / 1.01 ** (x + 1) for x in range(6001)])

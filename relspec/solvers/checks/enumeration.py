@@ -15,6 +15,7 @@ Truths = NDArray[np.bool_]
 MOST_LEAVES = 18
 _TRIALS = 200_000
 _MOST_WORK = 2e9
+_AT_ONCE = 1 << 18
 
 
 def _no_route() -> LimitReached:
@@ -90,12 +91,12 @@ class Enumeration:
         cases = leaves.works.shape[1]
         if table.size * cases > _MOST_WORK:
             raise _no_route()
-        found = np.empty(cases)
-        for case in range(cases):
-            total = table.astype(float)
+        found, step = np.empty(cases), max(1, _AT_ONCE // table.size)
+        for part in (slice(start, start + step) for start in range(0, cases, step)):
+            total = table.astype(float)[..., None]
             for leaf in (leaf for leaf in range(self.logic.leaves) if leaf != skipped):
-                total = total[0] * leaves.fails[leaf, case] + total[1] * leaves.works[leaf, case]
-            found[case] = total
+                total = total[0] * leaves.fails[leaf, part] + total[1] * leaves.works[leaf, part]
+            found[part] = total
         return found
 
     def chances(self, leaves: Chances) -> Chances:

@@ -11,7 +11,7 @@ from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.states.compiler import FLOAT, TYPES, Program, rank
 from relspec.solvers.states.operations import ANYTHING, Bounds
 from relspec.solvers.states.rules import BadWeight, OutOfRange, State, Variable
-from relspec.terms import ONE, Term, in_order
+from relspec.terms import ONE, Term, in_order, keys_of
 
 States = NDArray[np.signedinteger]
 """A row for each variable, and a column for each history."""
@@ -54,8 +54,9 @@ class Formulas:
     """Some terms, ready to run on states."""
 
     def __init__(self, terms: Sequence[Term], variables: Sequence[Variable]) -> None:
-        self._program = Program(terms, {i: (i, (v.low, v.high)) for i, v in enumerate(variables)})
-        self._types = [TYPES[rank((v.low, v.high))] for v in variables]
+        ranges = {i: (variables[i].low, variables[i].high) for i in keys_of(terms)}
+        self._program = Program(terms, {i: (i, bounds) for i, bounds in ranges.items()})
+        self._types = {i: TYPES[rank(bounds)] for i, bounds in ranges.items()}
         self.size = len(self._program.steps)
 
     def bounds(self, term: Term) -> Bounds:
