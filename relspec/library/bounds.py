@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from statistics import NormalDist
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -48,6 +48,7 @@ def bounds(
     if call.frame.scenario.changes.keys() & trace.fits.keys():
         raise Limit("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
     fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
+    _warn_of_shared_data(call, fits)
     region = Region(fits)
 
     @cache
@@ -73,6 +74,14 @@ def bounds(
 
     with working("finding confidence bounds"):
         return _each(centre, pair, lambda whole: whole)
+
+
+def _warn_of_shared_data(call: Call, fits: list[Any]) -> None:
+    from relspec.library.fitting.analysis import share_data
+
+    if share_data(call, fits):
+        message = "two fits here rest on equal data, and count as independent tests"
+        call.warn("equal-data", message, "if they are the same evidence, make one `test` and use it in both places")
 
 
 def _each(value: Value, pair: Callable[..., Value], pick: Callable[[Value], Value]) -> Value:

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import pytest
 from scipy.optimize import brentq, minimize_scalar
 
+import relspec
 from tests.support import close, value, values
 
 Z = NormalDist().inv_cdf(0.95)
@@ -101,3 +102,17 @@ def test_bounds_that_cross_zero_span_decades_or_count():
     assert found["crossing"] == close([x - 0.1 for x in ends], 1e-8)
     assert found["wide"] == close([x**40 for x in ends], 1e-7)
     assert found["whole"] == close([math.ceil(100 * x) for x in ends])
+
+
+def test_two_tests_with_equal_numbers_are_independent():
+    text = "test a = fit([1, 2, 5, 7], exponential); test b = fit([1, 2, 5, 7], exponential)\n"
+    found = relspec.loads(text + "result x = bounds(a.rate / b.rate, 90 %)").run()
+    allowance = NormalDist().inv_cdf(0.95) ** 2
+    high = brentq(lambda ratio: 8 * math.log((1 + ratio) ** 2 / (4 * ratio)) - allowance, 1, 100)
+    assert found["x"].value == close([1 / high, high], 1e-7)
+    assert len(found.warnings) == 1
+
+
+def test_named_data_that_is_fitted_twice_is_one_test():
+    text = "let runs = [1, 2, 5, 7]; let rate(data) = fit(data, exponential).rate"
+    assert value("bounds(rate(runs) / fit(runs, exponential).rate, 90 %)", text) == close([1, 1])

@@ -165,3 +165,23 @@ def test_a_state_space_past_the_limit_is_refused_but_a_structure_is_simulated():
 
 def test_a_law_that_can_be_negative_is_no_duration():
     assert codes("states g { start a; a -> b after normal(5, 1) }") == ["negative-duration"]
+
+
+@pytest.mark.parametrize(("rate", "repair", "t"), [(0.3, 1.5, 6.725), (1, 0.8, 4.882), (0.3, 1.13, 6.298)])
+def test_the_error_covers_a_kink_that_both_grids_step_over(rate, repair, t):
+    text = f"component a {{ life = exponential(rate = {rate}); repair = fixed({repair}) }}"
+    found = relspec.loads(f"{text}\nresult x = availability(a, {t})").run()["x"]
+    exact = sum(stats.poisson.pmf(n, rate * (t - n * repair)) for n in range(int(t / repair) + 1))
+    assert abs(found.value - exact) <= found.error < 1e-8
+
+
+def test_a_normal_life_far_from_zero_serves_as_a_duration():
+    unit = "component a[i in 1..2] {{ life = normal(mean = 1000, sd = {}) }}\n"
+    assert value("reliability(standby(a), 2100)", unit.format(100)) == close(stats.norm.sf(0.5**0.5))
+    assert codes(unit.format(300) + "result x = mttf(standby(a))") == ["negative-duration"]
+
+
+def test_chains_in_steps_take_each_step_together():
+    text = "states p(q) { start u; u -> d chance q; d -> u chance 0.5; down d }\nsystem s = p(0.1) or p(0.2)"
+    lasting = np.kron([[0.9, 0.1], [0.5, 0.5]], [[0.8, 0.2], [0.5, 0.5]])[:3, :3]
+    assert value("[mttf(s), mdt(s)]", text) == close([np.linalg.inv(np.eye(3) - lasting)[0].sum(), 4 / 3])

@@ -1,14 +1,15 @@
 """Takes a table, a law and the relations of its stresses, and gives the solved fit, or says why there is none."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
 from relspec import units
 from relspec.diagnostics import Mistake, listed
 from relspec.language.frames import Call
+from relspec.language.program import Declaration
 from relspec.language.values import Function, show
 from relspec.library.fitting.data import LifeData, bad_cell, life_data, refuse_rows
 from relspec.library.fitting.families import FITTABLE, Fittable
@@ -21,6 +22,7 @@ from relspec.solvers.fitting.existence import NoMaximum
 from relspec.solvers.fitting.exposure import Path
 from relspec.solvers.fitting.likelihood import Fit, maximise
 from relspec.solvers.fitting.sample import Sample
+from relspec.syntax import tree
 
 _FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets nothing fail"
 
@@ -65,9 +67,27 @@ class _Content:
         return is_like and all(map(np.array_equal, self.arrays, other.arrays))  # type: ignore[attr-defined]
 
 
+def _evidence(call: Call) -> Hashable:
+    """Equal numbers may come from two tests. Data is known by its declaration, or else by the place of its fit."""
+    recipe: Any = call.recipes.get(0) or call.recipes.get("data")
+    while recipe and isinstance(recipe.expression, tree.Name | tree.Member) and recipe.expression.meanings:
+        meaning = recipe.expression.meanings[0]
+        if isinstance(meaning, Declaration):
+            return meaning
+        bound = recipe.frame.find(meaning)
+        recipe = bound.recipe if bound and bound.recipe and bound.recipe.position is None else None
+    return (recipe.frame.path, recipe.expression) if recipe else (call.frame.path, call.node)
+
+
+def share_data(call: Call, fits: Sequence[Any]) -> bool:
+    """Whether two of these fits were made to the same times and counts."""
+    data = call.session.cached("fits", "data", WeakKeyDictionary)
+    return len({data[fit] for fit in fits}) < len(fits)
+
+
 def analysed(call: Call, table: Table, name: str, options: Options) -> Analysis:
-    """The same data and options always give the same `fit`, which is how `bounds` finds it again."""
-    key = table, name, options.key
+    """The same evidence and options always give the same `fit`, which is how `bounds` finds it again."""
+    key = table, name, options.key, _evidence(call)
     found: Analysis = call.session.cached("analyses", key, lambda: _analyse(call, table, name, options), 8)
     for remark in found.data.remarks:
         call.warn(*remark)
@@ -89,13 +109,15 @@ def _analyse(call: Call, table: Table, name: str, options: Options) -> Analysis:
     covariates = np.array(columns).reshape(len(columns), len(rows))
     blocks = tuple(block.start for block in (sample.right, sample.left, sample.open))
     histories = [x for path in paths for x in (path.nodes, path.integrate(np.arctan(path.nodes)))]
-    content = _Content((law, held, blocks, sample.log_widths), [sample.times, sample.counts, covariates, *histories])
+    label = _evidence(call), law, held, blocks, sample.log_widths
+    content = _Content(label, [sample.times, sample.counts, covariates, *histories])
     # A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all.
     fits = call.session.cached("fits", "in use", WeakValueDictionary)
     try:
         fit = fits.get(content) or fits.setdefault(content, maximise(law.family, sample, covariates, held, paths))
     except NoMaximum as reason:
         raise Mistake("no-maximum", *_explained(reason, law, data, relations, loads, sample)) from None
+    call.session.cached("fits", "data", WeakKeyDictionary)[fit] = _Content(None, list(data.lives))
     spans = [np.concatenate([own, *more]) for own, more in zip(loads, seen, strict=True)]
     return Analysis(law, data, relations, fit, rows, loads, [(float(x.min()), float(x.max())) for x in spans])
 

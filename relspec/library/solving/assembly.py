@@ -31,6 +31,7 @@ from relspec.terms import FALSE, ONE, TRUE, ZERO, Term, constant, term
 
 _MOST_DIAGRAM_NODES = 100_000
 _MOST_TESTS_IN_CYCLE = 120
+_MOST_JOINT_STEPS = 2000
 _NOWHERE = Span(Source("relspec", "", library=True), 0, 0)
 
 
@@ -49,6 +50,22 @@ def assembled(session: Session, roots: Sequence[Structure]) -> tuple[StateGraph,
 
 def _some(count: Term) -> Term:
     return term("<", ZERO, count)
+
+
+def _in_one_step(first: list[Event], second: list[Event]) -> list[Event]:
+    """Two chains take each step together: either may move while the other stays, or both may move."""
+
+    def alone(events: list[Event], others: list[Event]) -> Iterator[Event]:
+        stays = term("max", ZERO, minus(ONE, total(terms.choose(e.guard, e.weight, ZERO) for e in others)))
+        return (e.model_copy(update={"weight": term("multiply", e.weight, stays)}) for e in events)
+
+    def both(a: Event, b: Event) -> Event:
+        guard, weight = term("and", a.guard, b.guard), term("multiply", a.weight, b.weight)
+        return a.model_copy(update={"guard": guard, "weight": weight, "updates": a.updates + b.updates})
+
+    if not first:
+        return second
+    return [*alone(first, second), *alone(second, first), *(both(a, b) for a in first for b in second)]
 
 
 class _Assembly:
@@ -107,20 +124,23 @@ class _Assembly:
 
     def _embed(self, graphs: list[StateGraph]) -> Starts:
         starts: Starts = [((), 1.0)]
+        is_mixed = not all(graph.discrete for graph in graphs) or any(unit.life for unit in units_of(self.roots))
+        combinations = math.prod(len(graph.events) + 1 for graph in graphs) if len(graphs) > 1 else 0
         for graph in graphs:
-            if graph.discrete and (len(graphs) > 1 or any(unit.life for unit in units_of(self.roots))):
-                message = f"`{graph.name}` moves in steps, and cannot be solved jointly with other changing parts"
+            if graph.discrete and (is_mixed or combinations > _MOST_JOINT_STEPS):
+                others = "parts that do not" if is_mixed else "so many others"
+                message = f"`{graph.name}` moves in steps, and cannot be solved jointly with {others}"
                 raise Mistake("joint-steps", message, "put the variables of all the parts in one `states` block")
             graph = reentering(graph)[0]
             offset = self.offsets[graph.identity] = len(self.variables)
             self.variables += graph.variables
             roots = [t for e in graph.events for t in (e.guard, e.weight, *(value for _, value in e.updates))]
             new = terms.rekeyed(roots, offset.__add__)
+            events = []
             for e in graph.events:
                 updates = tuple((at + offset, new[value]) for at, value in e.updates)
-                self.events.append(
-                    e.model_copy(update={"guard": new[e.guard], "weight": new[e.weight], "updates": updates})
-                )
+                events.append(e.model_copy(update={"guard": new[e.guard], "weight": new[e.weight], "updates": updates}))
+            self.events = _in_one_step(self.events, events) if graph.discrete else self.events + events
             starts = [((*state, *own), share * p) for state, share in starts for own, p in graph.starts]
         return starts
 

@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from relspec.diagnostics import Mistake
 from relspec.language.components import can_be_negative
 from relspec.library.solving.layout import check_has_history, commons_of, is_logic, key_of, units_of
-from relspec.model.laws import constant_rate
+from relspec.model.laws import Law, PlainLaw, constant_rate
 from relspec.model.signatures import signature
 from relspec.model.structures import Component, Condition, Gate, Repairable, Standby, Structure, in_order
 
@@ -74,9 +76,16 @@ def _check_freezable(group: Structure, inside: list[Structure]) -> None:
             raise Mistake("graph-in-group", message, hint)
 
 
+def _is_far_from_zero(life: Law) -> bool:
+    """A normal life with less than 1e-15 of its probability below 0."""
+    if not (isinstance(life, PlainLaw) and life.family == "normal"):
+        return False
+    return bool(np.all(life.parameters["mean"] >= 8 * life.parameters["sd"]))
+
+
 def check_durations(units: Sequence[Component]) -> None:
     for unit in units:
-        if unit.life is not None and can_be_negative(unit.life):
+        if unit.life is not None and can_be_negative(unit.life) and not _is_far_from_zero(unit.life):
             message = f"the life of `{unit.name}` serves as a duration here, but its law can be negative"
             raise Mistake("negative-duration", message, "use `lognormal`, `gamma` or `weibull` instead", unit.span)
 

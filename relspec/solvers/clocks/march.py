@@ -21,6 +21,7 @@ DIRECT = 50
 MOST_DIRECT = 300
 MOST_ENTRIES = 2500
 _SWEEPS = 60
+_MOST_CUT = 40
 
 
 class _Past(NamedTuple):
@@ -38,6 +39,18 @@ class _Own(NamedTuple):
     kernel: Kernel
     panels: Floats
     atoms: Floats
+
+
+def _sums(breaks: Floats) -> Floats:
+    """Of one or more breaks, for as many terms as leave few sums."""
+    sums = np.zeros(1)
+    for _ in range(_MOST_CUT):
+        more = np.unique(np.add.outer(sums, np.append(0.0, breaks)))
+        more = more[np.diff(more, prepend=-1.0) > 4 * SAME * more]
+        if len(more) > _MOST_CUT:
+            break
+        sums = more
+    return sums
 
 
 class March:
@@ -69,6 +82,7 @@ class March:
             raise too_large(graph.size)
         self._finest = self._step = scale * grid.finest
         self._work = 0.0
+        self._first_kinks = _sums(graph.breaks)
 
     @property
     def now(self) -> float:
@@ -88,7 +102,9 @@ class March:
         now, order = self.now, self.grid.order
         finest = max(self._finest, 1e-10 * now)
         step = max(self._step, finest)
-        end, sharp = now + step, False
+        # A kink in a high derivative can pass the test of a step, in two grids alike. So the first ones are always cut.
+        ahead = self._first_kinks[(self._first_kinks > now + finest) & (self._first_kinks < now + step)]
+        end, sharp = (float(ahead[0]), True) if ahead.size else (now + step, False)
         while True:
             found = self.solve(end)
             excess = np.inf if found is None else self._excess(found, end)
