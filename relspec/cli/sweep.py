@@ -31,10 +31,13 @@ def sweep(model: Path, vary: Settings, settings: Settings, only: Settings, max_s
     destinations = [more[key] for key in ("csv_file", "json_file", "html_file") if more[key] is not None]
     check_destinations(destinations, [model])
     check_not_models(destinations)
-    names = [name for text in vary for name in parse_settings([text])]
-    for name in (name for at, name in enumerate(names) if name in [*names[:at], *parse_settings(settings)]):
-        raise Mistake("bad-setting", f"`{name}` is given values twice", "put all of them in one `--vary`")
-    run = Run(compile_program(model, model.parent), Options(max_states), parse_settings(settings))
+    fixed = parse_settings(settings)
+    given = set(fixed)
+    for (name,) in (parse_settings([text]) for text in vary):
+        if name in given:
+            raise Mistake("bad-setting", f"`{name}` is given values twice", "put all of them in one `--vary`")
+        given.add(name)
+    run = Run(compile_program(model, model.parent), Options(max_states), fixed)
     with progress_bars(), sharing(more["jobs"], more["scheduler"]):
         found = sweeps.sweep(run, parse_settings(vary), only)
     check_destinations(destinations, run.program.inputs())

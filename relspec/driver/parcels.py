@@ -12,7 +12,6 @@ from relspec.language.program import Declaration
 from relspec.library.uncertainty import Sampler
 from relspec.solvers import workers
 from relspec.solvers.accuracy import Floats
-from relspec.syntax import tree
 
 
 class Parcel(NamedTuple):
@@ -39,17 +38,11 @@ def unpacked(parcel: Parcel) -> Run:
     return Run(compile_program(origin, parcel.folder, dict(parcel.files)), parcel.options, dict(parcel.settings))
 
 
-def _nodes(root: tree.Located) -> Iterator[tree.Located]:
-    yield root
-    for child in root.children():
-        yield from _nodes(child)
-
-
 def _sample(parcel: Parcel, name: str, position: int, levels: Floats) -> tuple[Floats, list[str]] | None:
     run = unpacked(parcel)
     declaration = run.main.own[name]
     with roomy(), run.session.tracing() as trace, run.session.quietly():
-        node: Any = list(_nodes(declaration.node))[position]
+        node: Any = list(declaration.node.walk())[position]
         frame, expression = (
             run.frame(declaration),
             (node.arguments or [f.value for f in node.named if f.name.text == "e"])[0],
@@ -76,7 +69,7 @@ def _farm(run: Run, call: Call, pieces: Sequence[Floats]) -> Iterable[Floats] | 
         or owner is not run.main.own.get(owner.name)
     ):
         return None
-    position = list(_nodes(owner.node)).index(call.node)
+    position = list(owner.node.walk()).index(call.node)
     work = partial(_sample, packed(run), owner.name, position)
 
     def results() -> Iterator[Floats]:

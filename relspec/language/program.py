@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, Source, Span, listed, nearest
@@ -98,9 +97,8 @@ class Program:
         """The files wanted so far, and any that a text of the model names: a partial run does not read them all."""
         found = list(self.wanted)
         for module in (module for module in self.modules if not (module.source.library or module.source.origins)):
-            pending: list[Any] = list(module.statements) if '"' in module.source.text else []
-            while pending:
-                pending += (node := pending.pop()).children()
+            statements = module.statements if '"' in module.source.text else []
+            for node in (node for statement in statements for node in statement.walk()):
                 if isinstance(node, tree.Constant) and isinstance(node.value, str):
                     found += filter(os.path.isfile, [path_from(module.folder, node.value)])
         return found

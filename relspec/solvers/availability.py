@@ -8,6 +8,7 @@ import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats, IllPosed, LimitReached
 from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.systems import methods
 
 MOST_TESTS = 200_000
 
@@ -82,11 +83,11 @@ class Memoryless(Availability):
 class Alternating(Availability):
     """One repaired unit, for the long run alone: there only its mean times up and down count, whatever their laws."""
 
-    def __init__(self, up: Estimate, down: Estimate, method: str) -> None:
+    def __init__(self, up: Estimate, down: Estimate) -> None:
         self._cycle = up.value + down.value
         self._shares = np.array([[up.value], [down.value]]) / self._cycle
         self._error = float(up.error / up.value + down.error / down.value)
-        self.method = "mean times up and down" + f"; {method}" * (method != "closed form")
+        self.method = methods(["mean times up and down", up.method, down.method])
 
     def settled(self, t: Floats) -> Tails:
         error = self._error * self._shares.prod()

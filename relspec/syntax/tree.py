@@ -26,6 +26,13 @@ class Node:
             value = getattr(self, name)
             yield from (item for item in (value if type(value) is list else [value]) if isinstance(item, Located))
 
+    def walk(self) -> Iterator["Node"]:
+        """Itself and all below it, in the order written. Without recursion, since a tree may be deep."""
+        pending = [self]
+        while pending:
+            yield (node := pending.pop())
+            pending += reversed(list(node.children()))
+
 
 class Located(Node):
     span: Span

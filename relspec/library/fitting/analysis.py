@@ -87,14 +87,15 @@ def share_data(call: Call, fits: Sequence[Any]) -> bool:
 
 def analysed(call: Call, table: Table, name: str, options: Options) -> Analysis:
     """The same evidence and options always give the same `fit`, which is how `bounds` finds it again."""
-    key = table, name, options.key, _evidence(call)
-    found: Analysis = call.session.cached("analyses", key, lambda: _analyse(call, table, name, options), 8)
+    evidence = _evidence(call)
+    key = table, name, options.key, evidence
+    found: Analysis = call.session.cached("analyses", key, lambda: _analyse(call, table, name, options, evidence), 8)
     for remark in found.data.remarks:
         call.warn(*remark)
     return found
 
 
-def _analyse(call: Call, table: Table, name: str, options: Options) -> Analysis:
+def _analyse(call: Call, table: Table, name: str, options: Options, evidence: Hashable) -> Analysis:
     law = FITTABLE[name].under_stress() if options.stresses else FITTABLE[name]
     relations = [_relation(call, table, stress, kind) for stress, kind in options.stresses.items()]
     data = life_data(table, [column_named(table, stress) for stress in options.stresses])
@@ -109,7 +110,7 @@ def _analyse(call: Call, table: Table, name: str, options: Options) -> Analysis:
     covariates = np.array(columns).reshape(len(columns), len(rows))
     blocks = tuple(block.start for block in (sample.right, sample.left, sample.open))
     histories = [x for path in paths for x in (path.nodes, path.integrate(np.arctan(path.nodes)))]
-    label = _evidence(call), law, held, blocks, sample.log_widths
+    label = evidence, law, held, blocks, sample.log_widths
     content = _Content(label, [sample.times, sample.counts, covariates, *histories])
     # A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all.
     fits = call.session.cached("fits", "in use", WeakValueDictionary)

@@ -108,11 +108,7 @@ def _repaired(session: Session, unit: Component, long_run: bool) -> Availability
     up, means = life.mean(), [stage.mean() for stage in stages]
     value, error = np.array([mean[:2] for mean in means], float).sum(axis=0)
     down = Estimate(value, error, methods(m.method for m in means))
-    return (
-        availability.Alternating(up, down, methods([up.method, down.method]))
-        if 0 < up.value * down.value < np.inf
-        else None
-    )
+    return availability.Alternating(up, down) if 0 < up.value * down.value < np.inf else None
 
 
 def _source(session: Session, group: list[Structure], long_run: bool) -> Availability:
