@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from relspec import limits
@@ -23,6 +24,7 @@ class Results(Mapping[str, Result]):
 
     def __init__(self, run: Run, findings: Findings) -> None:
         self._run, self._findings = run, findings
+        self._reporting = Lock()
         self._results = {entry.result.name: entry.result for entry in findings.results}
 
     def __getitem__(self, name: str) -> Result:
@@ -83,7 +85,8 @@ class Results(Mapping[str, Result]):
 
     def to_html(self) -> str:
         """The report that `relspec run --html` writes. Its plots are computed now, so it can raise `ModelError`."""
-        return self._run.report(self._findings)
+        with self._reporting:
+            return self._run.report(self._findings)
 
 
 class Model:

@@ -13,21 +13,39 @@ with shared parts that may be thousands deep: walk it with `in_order`, never by 
 | `not` `negate` and each of `FUNCTIONS` | one | |
 | `if` | condition, then, else | the branch not taken may be undefined |
 | `pick` | position from 0, then the choices | NaN when the position names no choice |
-| `apply` | one | `payload`, a function from an array of floats to another |
+| `apply` | one | `payload`, an `Opaque` function |
 
 Truth values and numbers mix: a condition counts as 0 or 1.
 """
 
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
 from functools import partial
+from threading import RLock
 from typing import Any
 from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import NDArray
 
 FUNCTIONS = ("abs", "floor", "ceil", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "arcsin", "arccos", "arctan")
 """Named as in numpy."""
 
 _ALWAYS_WHOLE = frozenset(("variable", "floor", "ceil", "<", "<=", "==", "!=", "and", "or", "not"))
 _KEEP_WHOLE = frozenset(("add", "subtract", "multiply", "min", "max", "mod", "negate", "abs", "if", "pick"))
+
+
+@dataclass(frozen=True)
+class Opaque:
+    """A function from an array of floats to another, which has no formula. Equal keys mean equal functions."""
+
+    key: Hashable
+    function: Callable[[NDArray[np.float64]], NDArray[np.float64]] = field(compare=False)
+    edges: Callable[[float], NDArray[np.float64]] = field(compare=False, default=lambda highest: np.empty(0))
+    """The sorted arguments, up to the one given, between which it is smooth and hides no pulse."""
+
+    def __call__(self, arguments: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.function(arguments)
 
 
 class Term:
@@ -51,13 +69,16 @@ class Term:
 
 
 _interned: WeakValueDictionary[Hashable, Term] = WeakValueDictionary()
+"""Shared by all threads. A term never changes, so what one run leaves here cannot bear on another."""
+_interning = RLock()
 
 
 def term(op: str, *operands: Term, payload: Hashable = None) -> Term:
     key = (op, operands, payload)
     found = _interned.get(key)
     if found is None:
-        found = _interned[key] = Term(op, operands, payload)
+        with _interning:
+            found = _interned.setdefault(key, Term(op, operands, payload))
     return found
 
 

@@ -43,7 +43,7 @@ CONSTANTS = {
     "states at one cut": "solvers.networks.states:MOST_STATES",
     "nodes of a network": "library.solving.assembly:_MOST_DIAGRAM_NODES",
     "minimal cuts": "limits:LISTED_SETS",
-    "proof tests": "solvers.availability:MOST_TESTS",
+    "proof tests": "solvers.proof_tests:MOST_TESTS",
     "samples": "limits:SAMPLES",
     "calls of a tolerance": "library.tolerances:_MOST_CALLS",
     "points": "limits:SWEEP_POINTS",

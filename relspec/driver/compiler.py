@@ -5,9 +5,10 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ from relspec.language.builtins import refused
 from relspec.language.frames import Call, Frame, Options, Recipe, Session
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Family, Quantity, Skipped, States, Value, is_number, quantity
-from relspec.library.solving.lifetimes import landmarks_of
 from relspec.library.uncertainty import law_of
 from relspec.model import results
 from relspec.model.results import Findings, Origin
@@ -30,16 +30,36 @@ from relspec.syntax import tree
 from relspec.syntax.tokens import normal_name
 
 
+class _RecursionLimit:
+    """Python has one limit for all threads, so it is put back only when the last of them is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._before = Lock(), 0, 0
+
+    @contextmanager
+    def raised(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._before = sys.getrecursionlimit()
+                sys.setrecursionlimit(max(self._before, 1_000_000))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    sys.setrecursionlimit(self._before)
+
+
+_RECURSION_LIMIT = _RecursionLimit()
+
+
 @contextmanager
 def roomy() -> Iterator[None]:
     """Evaluation recurses as deep as the model's definitions, within the stated limits. NaN is checked for by hand."""
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(before, 1_000_000))
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        sys.setrecursionlimit(before)
+    with _RECURSION_LIMIT.raised(), np.errstate(all="ignore"):
+        yield
 
 
 def compile_program(origin: Path | Source, folder: Path, given: Mapping[Path, bytes] | None = None) -> Program:
@@ -59,7 +79,6 @@ class Run:
     def __init__(self, program: Program, options: Options, settings: Mapping[str, Any]) -> None:
         self.program, self.main = program, program.modules[0]
         self.session = Session(program, options, declarations.build)
-        self.session.landmarks = partial(landmarks_of, self.session)
         self.diagnostics = list(program.diagnostics)
         self.settings = settings
         own = [*self.main.own.values(), *self.main.units.values()]
@@ -178,7 +197,7 @@ class Run:
             warnings=list(self.stop_if_wrong()),
             inputs=[self._input(found) for found in self.main.own.values() if found.keyword == "param"],
             imports=[m.source for m in self.program.modules[1:] if not (m.source.library or m.source.origins)],
-            hashes={self.relative(path): sha256(data).hexdigest() for path, data in self.program.files.items()},
+            hashes={self.relative(path): sha256(data).hexdigest() for path, data in self.program.files.copy().items()},
         )
 
     def relative(self, path: Path | str) -> str:

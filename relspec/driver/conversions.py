@@ -41,7 +41,7 @@ def convert(paths: Sequence[Path], reading: Reading) -> Written:
     else:
         with roomy():
             found = translate(files, lambda base, name: read(path_from(Path(base).parent, name)))
-        source = Source(files[0][0], found.text, origins=found.origins)
+        source, warnings = Source(files[0][0], found.text, origins=found.origins), found.warnings
     run = Run(compile_program(source, Path()), Options(limits.STATES), {})
     run.check()
     warnings += run.stop_if_wrong()

@@ -18,6 +18,7 @@ from relspec.language.values import (
     Value,
     describe,
     in_full,
+    is_empty,
     is_number,
     quantity,
     show,
@@ -94,7 +95,9 @@ class Presenter:
         value = in_full(value.compute() if isinstance(value, Later) else value)
         if is_number(value):
             return self._number(value, strict)
-        if value is None or isinstance(value, bool | str):
+        if is_empty(value):
+            return Shown(None, None)
+        if isinstance(value, bool | str):
             return Shown(value, None)
         if isinstance(value, list | Table):
             items = [

@@ -1,7 +1,8 @@
 """A run packed up whole, so that a worker without our disk can take a share of it."""
 
+import threading
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,11 +32,18 @@ def packed(run: Run) -> Parcel:
     )
 
 
-@lru_cache(maxsize=1)
+_own = threading.local()
+"""A run changes as it is solved, so each thread of a worker has its own."""
+
+
 def unpacked(parcel: Parcel) -> Run:
-    """A worker keeps the last run, and with it every diagram and state space that it has built."""
-    origin = parcel.origin if isinstance(parcel.origin, Path) else Source("<text>", parcel.origin)
-    return Run(compile_program(origin, parcel.folder, dict(parcel.files)), parcel.options, dict(parcel.settings))
+    """A worker's thread keeps its last run, and with it every diagram and state space that it has built."""
+    if getattr(_own, "parcel", None) != parcel:
+        origin = parcel.origin if isinstance(parcel.origin, Path) else Source("<text>", parcel.origin)
+        program = compile_program(origin, parcel.folder, dict(parcel.files))
+        _own.run, _own.parcel = Run(program, parcel.options, dict(parcel.settings)), parcel
+    run: Run = _own.run
+    return run
 
 
 def _sample(parcel: Parcel, name: str, position: int, levels: Floats) -> tuple[Floats, list[str]] | None:

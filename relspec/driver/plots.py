@@ -10,7 +10,7 @@ from relspec.language.arithmetic import shared_dimension, whole
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Bound, Frame
 from relspec.language.symbolic import for_each
-from relspec.language.values import Quantity, Value, describe, is_number, quantity, simplest
+from relspec.language.values import Quantity, Value, describe, is_empty, is_number, quantity, simplest
 from relspec.model.exhibits import Axis, Chart, Series
 from relspec.syntax import tree
 from relspec.units import Unit
@@ -132,7 +132,7 @@ def _columns(ys: list[Value], curve: tree.Expression) -> list[list[Value]]:
 
 
 def _unit(values: list[Value], presenter: Presenter) -> Unit:
-    amounts = [quantity(value) for value in values if value is not None] or [Quantity(0)]
+    amounts = [quantity(value) for value in values if not is_empty(value)] or [Quantity(0)]
     dimension = shared_dimension(amounts, "plot")
     last = next((amount for amount in reversed(amounts) if amount.dimension == dimension), amounts[-1])
     return last.unit if last.unit and dimension else presenter.unit_for(last)
@@ -140,5 +140,5 @@ def _unit(values: list[Value], presenter: Presenter) -> Unit:
 
 def _numbers(values: list[Value], unit: Unit, rough: bool) -> list[float]:
     """A point that is not sure to a hundredth of its size is left out, unless the curve says how rough it is."""
-    amounts = [Quantity(math.nan) if value is None else quantity(value) for value in values]
+    amounts = [Quantity(math.nan) if is_empty(value) else quantity(value) for value in values]
     return [float(unit.from_base(a.value)) if rough or a.error <= 0.01 * abs(a.value) else math.nan for a in amounts]

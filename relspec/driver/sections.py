@@ -88,7 +88,7 @@ def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
     if isinstance(value, States):
         return graph_exhibits(call.session, value.graph)
     if isinstance(value, Stress):
-        return stress_exhibits(value)
+        return stress_exhibits(call.session, value)
     if isinstance(value, Net):
         return [NetworkDrawing(network=value.network)]
     if isinstance(value, Common):

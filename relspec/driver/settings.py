@@ -40,21 +40,16 @@ def as_text(value: Any) -> str:
 
 def evaluated(session: Session, main: Module, text: str, origin: str) -> Value:
     """An expression from outside the model, in the model's scope."""
-    program, source = session.program, Source(origin, text)
-    kept, program.diagnostics = program.diagnostics, []
-    written, modules = len(program.written), len(program.modules)
-    try:
-        expression = parse_expression(source, program.diagnostics.append, main.units)
-        names.Resolver(program, main).visit(expression)
-        if len(program.modules) > modules:
-            names.resolve(program, modules)
-            dependencies.link(program, modules)
-        if any(diagnostic.severity != "warning" for diagnostic in program.diagnostics):
-            raise ModelError(program.diagnostics)
-        session.warnings |= {found: found for found in program.diagnostics}
-    finally:
-        program.diagnostics = kept
-        del program.written[written:]
+    program, source = session.program.scratch(), Source(origin, text)
+    modules = len(program.modules)
+    expression = parse_expression(source, program.diagnostics.append, main.units)
+    names.Resolver(program, main).visit(expression)
+    if len(program.modules) > modules:
+        names.resolve(program, modules)
+        dependencies.link(program, modules)
+    if any(diagnostic.severity != "warning" for diagnostic in program.diagnostics):
+        raise ModelError(program.diagnostics)
+    session.warnings |= {found: found for found in program.diagnostics}
     return evaluate(expression, session.frame(main, session.scenarios[-1], source))
 
 

@@ -7,7 +7,7 @@ from relspec.driver.compiler import Run, roomy
 from relspec.language.frames import ROUGH, Options, SimulationSettings, Trace
 from relspec.language.members import rows
 from relspec.language.program import Declaration
-from relspec.language.values import Later, Record, Sets, Skipped, Value, is_number, quantity
+from relspec.language.values import Later, Record, Sets, Skipped, Value, is_empty, is_number, quantity
 from relspec.model.results import Findings, Verification
 from relspec.model.tables import Table
 from relspec.solvers.accuracy import Refusal
@@ -18,11 +18,15 @@ _MARGIN = 2.5
 """Errors are estimates or 95 % half-widths. This many of them are exceeded by chance once in a million."""
 
 
+def _label(cell: Value) -> str:
+    return "" if is_empty(cell) else repr(cell)
+
+
 def _tables_agree(a: Table, b: Table) -> bool:
     """Rows that tie in a ranking may change places, or one may miss the last place."""
     if list(a.columns) != list(b.columns) or a.size != b.size:
         return False
-    first, second = ({repr(next(iter(row.members.values()))): row for row in rows(table)} for table in (a, b))
+    first, second = ({_label(next(iter(row.members.values()))): row for row in rows(table)} for table in (a, b))
     if len(first) < a.size or list(first) == list(second):
         return agree(rows(a), rows(b))
     alone = [

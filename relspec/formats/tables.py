@@ -19,6 +19,9 @@ _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _SPACES = "\t\xa0\u2007\u2009\u202f\u3000"
 
 
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0_]+[!?])")
+
+
 class Options(NamedTuple):
     sheet: str | int | None = None
     encoding: str | None = None
@@ -34,6 +37,13 @@ class RawColumn(NamedTuple):
     """With a line break before and after each."""
 
 
+class Marked(NamedTuple):
+    """The numbers of the rows that begin with `#`, but are as wide as the others."""
+
+    skipped: list[int]
+    kept: list[int]
+
+
 class RawTable(NamedTuple):
     file: str
     columns: list[RawColumn]
@@ -43,6 +53,7 @@ class RawTable(NamedTuple):
     separator: str
     assumed_code_page: bool
     is_sheet: bool
+    marked: Marked
 
     def place(self, column: RawColumn, row: int) -> str:
         return f"row {self.lines[row]} of `{self.file}`, column `{column.title}`"
@@ -70,13 +81,23 @@ def read_table(data: bytes, shown: str, options: Options, wanted: Collection[str
         batches = body.gathered(chain(top[at + 1 :], grid.rows), at + 2)
     texts = [_trimmed("".join(parts)) for parts in zip(["\n"] * len(titles), *batches, strict=True)]
     used = np.logical_or.reduce([_filled(cells) for cells in texts])
+    skipped, kept = _marked_rows(texts[0], int(used.sum()))
+    used[skipped] = False
+    marked = Marked([row + at + 2 for row in skipped], [row + at + 2 for row in kept])
     columns = [
         RawColumn(title or f"column {number}", _blanked(_kept(cells, used), options.missing))
         for number, (title, cells) in enumerate(zip(titles, texts, strict=True), 1)
         if title or cells.strip()
     ]
     return RawTable(
-        shown, columns, at + 1, np.flatnonzero(used) + at + 2, grid.separator, grid.assumed_code_page, grid.is_sheet
+        shown,
+        columns,
+        at + 1,
+        np.flatnonzero(used) + at + 2,
+        grid.separator,
+        grid.assumed_code_page,
+        grid.is_sheet,
+        marked,
     )
 
 
@@ -92,6 +113,19 @@ def _header(rows: list[list[str]], shown: str, given: int | None, wanted: Collec
         hint = "add a row of titles above them; if the titles are numbers, give their row, as in `header = 1`"
         raise Mistake("no-header", f"`{shown}` starts with numbers, not with the titles of its columns", hint)
     return found
+
+
+def _marked_rows(first_column: str, filled: int) -> tuple[list[int], list[int]]:
+    """Of the rows that begin with `#`, those that are put out of use, and those that may as well hold a name."""
+    if "\n#" not in first_column:
+        return [], []
+    cells = first_column.split("\n")[1:-1]
+    marked = [row for row, cell in enumerate(cells) if cell.startswith("#") and not _SHEET_ERROR.fullmatch(cell)]
+    if len(marked) == filled:  # Every row is numbered so.
+        return [], []
+    among_numbers = all(numerals.is_numeral(cell) for cell in cells if cell and not cell.startswith("#"))
+    skipped = {row for row in marked if among_numbers or cells[row][1:2] in (" ", "", "#")}
+    return sorted(skipped), [row for row in marked if row not in skipped]
 
 
 class _Body(NamedTuple):

@@ -18,6 +18,7 @@ from relspec.language.values import (
     Symbolic,
     Value,
     describe,
+    is_empty,
     is_number,
     like,
     quantity,
@@ -72,7 +73,7 @@ def operand(value: Value, action: str) -> Quantity | Symbolic:
     if isinstance(value, int | float):
         return Quantity(int(value) if isinstance(value, bool) else value)
     hint = "join blocks with `and` and `or`, and take a number from one with a measure such as `reliability(x, t)`"
-    if value is None or isinstance(value, str):
+    if is_empty(value) or isinstance(value, str):
         hint = "check that every cell of the column holds a number, and that no number is in quotes"
     raise Mistake("not-a-number", f"{action} needs numbers, but got {describe(value)}", hint)
 
@@ -118,7 +119,7 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     dimension = _dimension(symbol, a, b)
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
-        return Symbolic(_operation(symbol, as_term(a), as_term(b)), dimension)
+        return Symbolic(terms.term(_TERMS[symbol], as_term(a), as_term(b)), dimension)
     if symbol == "-" and b.complement and type(left) in (int, float) and left == 1:
         return Quantity(b.complement.value, NONE, b.complement.error, complement=Quantity(b.value, NONE, b.error))
     if symbol == "-" and type(left) in (int, float) and left == 1 and type(right) is float and 0.9 < right < 1:
@@ -143,14 +144,6 @@ def _stretched(law: Law, symbol: str, amount: Quantity) -> Law:
     if symbol in "+-":
         return stretched(law, 1.0, number if symbol == "+" else -number, dimension)
     return stretched(law, number if symbol == "*" else 1 / number, 0.0, dimension)
-
-
-def _operation(symbol: str, a: terms.Term, b: terms.Term) -> terms.Term:
-    is_square = (symbol == "^" and b is terms.constant(2)) or (symbol == "*" and a is b)
-    if is_square and a.timed and all(part.op != "apply" for part in terms.in_order([a])):
-        # The bend of `abs` shows solvers the centre of a pulse such as exp(-((t - t0) / width)^2), however narrow.
-        return terms.term("power", terms.term("abs", a), terms.constant(2))
-    return terms.term(_TERMS[symbol], a, b)
 
 
 def _dimension(symbol: str, a: Quantity | Symbolic, b: Quantity | Symbolic) -> Dimension:
@@ -268,8 +261,9 @@ def compare(symbol: str, left: Value, right: Value) -> Value:
         return _COMPARISONS[symbol](left, right)
     if isinstance(left, list) or isinstance(right, list):
         return spread(lambda a, b: compare(symbol, a, b), (left, right))
-    if symbol in ("==", "!=") and (left is None or right is None):
-        return (left is right) == (symbol == "==")
+    if symbol in ("==", "!=") and (is_empty(left) or is_empty(right)):
+        both_blank = all(is_empty(side) or (isinstance(side, str) and not side.strip()) for side in (left, right))
+        return both_blank == (symbol == "==")
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     shared_dimension((a, b), "compare")
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):

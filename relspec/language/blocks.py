@@ -12,7 +12,7 @@ from relspec.language.symbolic import condition, condition_term, is_condition
 from relspec.language.values import Net, Quantity, Record, States, Symbolic, Value, describe, is_number, quantity
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
-from relspec.model.structures import Component, Condition, Gate, Negation, Structure
+from relspec.model.structures import Component, Condition, Gate, Negation, Structure, in_order, is_fault
 from relspec.units import Dimension
 
 
@@ -152,4 +152,8 @@ def opposite(value: Value, span: Span, frame: Frame) -> Value:
     if is_condition(value):
         return condition(terms.negation(condition_term(value)))
     inner = as_block(value, frame, span, failure=frame.in_fault)
+    if not frame.in_fault and any(map(is_fault, in_order([inner], lambda part: isinstance(part, Gate)))):
+        message = "outside a `fault`, a fault stands for its not having occurred, so `not` makes that its occurring"
+        hint = f"for its absence, declare `fault f = not {span.text}`, or ask for `availability({span.text})`"
+        frame.session.warn("success-logic", message, hint, span)
     return Negation(inner=inner, dimension=inner.dimension, in_fault=frame.in_fault)

@@ -5,9 +5,9 @@ is its entry in the reference, and its first line the hint for a wrong call.
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from types import UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin
 
@@ -19,7 +19,18 @@ from relspec.language.arithmetic import spread
 from relspec.language.frames import Call, Mistakes
 from relspec.language.kinds import Argument, Kind, absorbed
 from relspec.language.symbolic import batched, lifted
-from relspec.language.values import Cases, Function, NotBatchable, Quantity, Symbolic, Value, in_full, is_number, like
+from relspec.language.values import (
+    Cases,
+    Function,
+    NotBatchable,
+    Quantity,
+    Symbolic,
+    Value,
+    content_of,
+    in_full,
+    is_number,
+    like,
+)
 from relspec.solvers.accuracy import LimitReached, Refusal
 
 Implementation = TypeVar("Implementation", bound=Callable[..., Any])
@@ -123,11 +134,18 @@ class Builtin(Function):
             return spread(lambda *row: self._apply(call, slots, row), values, lists)
         for at, value in enumerate(values):
             if isinstance(value, Cases) or (isinstance(value, Symbolic) and kinds[at].numeric):
-                return lifted(call.session, varying(at), value, values)
+                return lifted(call.session, varying(at), value, partial(self._with_one_open, call, slots, values, at))
         if call.session.batching and not self.batches:
             if call.session.batch_in_objects or any(amount.is_batch for amount in _amounts(values)):
                 raise NotBatchable
         return self._carrying_errors(call, slots, values)
+
+    def _with_one_open(
+        self, call: Call, slots: list[tuple[int | str, str]], values: Sequence[Value], at: int
+    ) -> Hashable:
+        """The key of this built-in as a function of one argument."""
+        others = content_of([*values[:at], *values[at + 1 :]])
+        return self, call.node, call.frame.scenario, tuple(slots), at, others
 
     def _carrying_errors(self, call: Call, slots: list[tuple[int | str, str]], values: Sequence[Value]) -> Value:
         result = self._run(call, slots, values)

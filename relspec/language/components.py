@@ -1,6 +1,6 @@
 """Takes a `component` or a `common`, and gives its description."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from relspec.language.arithmetic import complement_of
 from relspec.language.blocks import as_block, fixed_unit
 from relspec.language.builtins import given_twice
 from relspec.language.expressions import evaluate
-from relspec.language.frames import Call, Frame, Mistakes
+from relspec.language.frames import Call, Frame, Mistakes, Scenario
 from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
 from relspec.language.program import Declaration
 from relspec.language.symbolic import formula_in_time, with_time
@@ -94,6 +94,18 @@ def can_be_negative(law: Law) -> bool:
 
 
 def component(declaration: Declaration, frame: Frame, name: str) -> Component:
+    """The unit that a `component` declares, with the common causes that strike it."""
+    unit = _without_commons(declaration, frame, name)
+    candidates = [other for other in declaration.may_use if other.keyword == "common"]
+    for candidate in candidates:
+        if candidate.bit & frame.scenario.listing:
+            return unit.model_copy(update={"awaited_common": candidate.name})
+    causes = (frame.session.force(candidate, frame.scenario) for candidate in candidates)
+    striking = tuple(cause for cause in causes if unit.identity in cause.identities)
+    return unit.model_copy(update={"commons": striking}) if striking else unit
+
+
+def _without_commons(declaration: Declaration, frame: Frame, name: str) -> Component:
     node = declaration.node
     assert isinstance(node.body, tree.Block)
     fields = _fields(node.body, _FIELDS, "component")
@@ -103,17 +115,13 @@ def component(declaration: Declaration, frame: Frame, name: str) -> Component:
         with mistakes.at(expression.span):
             values[field] = _field_value(field, evaluate(expression, frame), frame, expression)
     mistakes.finish()
-    commons = _commons(declaration, frame)
     if isinstance(values.get("unavailability"), Symbolic):
         down, dimension = values["unavailability"][:2]
-        return Component(
-            identity=frame.path, name=name, span=node.head.span, down=down, dimension=dimension, commons=commons
-        )
+        return Component(identity=frame.path, name=name, span=node.head.span, down=down, dimension=dimension)
     if "life" not in values:
         ((field, given),) = values.items()
         works, fails = (given, complement_of(given)) if field == "reliability" else (complement_of(given), given)
-        unit = fixed_unit(frame.path, name, node.head.span, works, fails)
-        return unit.model_copy(update={"commons": commons}) if commons else unit
+        return fixed_unit(frame.path, name, node.head.span, works, fails)
     dimension = values["life"].dimension
     for field in values.keys() & {"repair", "wait"}:
         if values[field].dimension != dimension:
@@ -121,9 +129,7 @@ def component(declaration: Declaration, frame: Frame, name: str) -> Component:
             raise Mistake("mixed-time", message, "measure both in one dimension", fields[field].span)
     if "proof_test" in values:
         values["proof_test"] = in_dimension(values["proof_test"], dimension, "`proof_test`", fields["proof_test"].span)
-    return Component(
-        identity=frame.path, name=name, span=node.head.span, dimension=dimension, commons=commons, **values
-    )
+    return Component(identity=frame.path, name=name, span=node.head.span, dimension=dimension, **values)
 
 
 def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition) -> None:
@@ -175,17 +181,9 @@ def _chance_in_time(function: Function, call: Call, time: units.Dimension) -> Sy
     return Symbolic(found.term, time)
 
 
-def _commons(declaration: Declaration, frame: Frame) -> Callable[[tuple[Hashable, ...]], tuple[Common, ...]] | None:
-    candidates = [other for other in declaration.may_use if other.keyword == "common"]
-
-    def striking(identity: tuple[Hashable, ...]) -> tuple[Common, ...]:
-        groups = (frame.session.force(other, frame.scenario) for other in candidates)
-        return tuple(group for group in groups if identity in group.identities)
-
-    return striking if candidates else None
-
-
 def common(declaration: Declaration, frame: Frame, name: str) -> Common:
+    """A common cause and its members refer to each other, so it takes them from a scenario in which they wait."""
+    frame = frame._replace(scenario=Scenario(frame.scenario, {declaration: None}))
     node = declaration.node
     assert isinstance(node.body, tree.Block)
     fields = _fields(node.body, ("members", "beta"), "common cause")
@@ -201,14 +199,15 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
         if member.identity[: len(frame.path)] == frame.path:
             message = f"this makes a new `{member.name}`, which is part of no system"
             raise Mistake("new-member", message, "name the unit with `let`, and use that name here and there", span)
-        if not member.commons:
+        if not member.awaited_common:
             message = f"`{member.name}` is not a declared component"
             raise Mistake("not-a-member", message, "declare it with `component`", span)
     identities = frozenset(member.identity for member in members)
     if len(identities) < len(members):
         raise Mistake("repeated-member", "a member is listed twice", "list each unit once", span)
-    for other in members[1:]:
-        if len({signature([unit.life, unit.fails, unit.down]) for unit in (members[0], other)}) > 1:
+    laws = [signature([unit.life, unit.fails, unit.down]) for unit in members]
+    for other, law in zip(members, laws, strict=True):
+        if law != laws[0]:
             message = f"the members of a common cause share one law, but `{members[0].name}` and `{other.name}` differ"
             raise Mistake("unlike-members", message, "give them the same law, or model the cause as a component", span)
     return Common(
@@ -216,6 +215,7 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
         name=name,
         members=tuple(members),
         identities=identities,
+        law=laws[0] if laws else None,
         beta=beta.value,
         span=node.head.span,
     )

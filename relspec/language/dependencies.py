@@ -73,7 +73,7 @@ def link(program: Program, first: int = 0) -> None:
     everything = [d for module in program.modules[first:] for d in [*module.own.values(), *module.units.values()]]
     everything = list(dict.fromkeys(everything))
     commons = [declaration for declaration in everything if declaration.keyword == "common"]
-    for position, declaration in enumerate(d for d in everything if d.keyword == "param"):
+    for position, declaration in enumerate(d for d in everything if d.keyword in ("param", "common")):
         declaration.bit = SOLVERS << (position + 1)
     for declaration in everything:
         found = mentions(declaration.node)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from relspec import limits
@@ -24,6 +25,7 @@ from relspec.language.values import (
     Skipped,
     Symbolic,
     Value,
+    content_of,
     describe,
     show,
 )
@@ -49,10 +51,23 @@ class Closure(Function):
     parameters: list[tree.Parameter]
     body: Callable[[Frame], Value]
     frame: Frame
+    node: tree.Lambda | None = None
+    """Where it is written as `x => ...`. Such a function is made anew for each member of a family."""
 
     @property
     def parameter_names(self) -> list[str]:
         return [parameter.name.text for parameter in self.parameters]
+
+    def key(self, enclosing: tuple[Function, ...]) -> Hashable:
+        """Its text, the params in force, and each local name that it takes from outside."""
+        if self.node is None:
+            return self
+        captured = []
+        for local in self.frame.session.mentions(self.node).locals:
+            if bound := self.frame.find(local):
+                origin = bound.recipe and bound.recipe.expression
+                captured.append((local, origin, content_of(bound.value, (*enclosing, self))))
+        return self.node, self.frame.scenario, self.frame.in_fault, frozenset(captured)
 
     def __call__(self, call: Call, arguments: list[Value], named: dict[str, Value]) -> Value:
         names, session = self.parameter_names, call.session
@@ -472,7 +487,9 @@ _RULES: dict[type, Callable[[Any, Frame], Value]] = {
     tree.Call: _call,
     tree.Index: _index,
     tree.Member: _member,
-    tree.Lambda: lambda node, frame: Closure("this function", node.parameters, lambda f: evaluate(node.body, f), frame),
+    tree.Lambda: lambda node, frame: Closure(
+        "this function", node.parameters, partial(evaluate, node.body), frame, node
+    ),
     tree.WhatIf: _what_if,
     tree.Where: _where,
 }

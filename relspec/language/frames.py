@@ -11,6 +11,7 @@ from relspec.diagnostics import Diagnostic, Limit, Mistake, Span
 from relspec.language.dependencies import FITS, SOLVERS, Local, Mentions, mentions
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Skipped, Value
+from relspec.solvers.accuracy import Floats
 from relspec.syntax import tree
 
 
@@ -25,27 +26,42 @@ class Trace:
     fits: dict[Any, None] = field(default_factory=dict)
     """The fits that it rests on: each a `relspec.solvers.intervals.Likelihood`."""
 
+    point_estimates: dict[str, None] = field(default_factory=dict)
+    """What else it rests on that is estimated from data, but has no likelihood for `bounds` to carry."""
+
     def absorb(self, other: "Trace") -> None:
         self.methods.update(other.methods)
         self.inherited = max(self.inherited, other.inherited)
         self.fits.update(other.fits)
+        self.point_estimates.update(other.point_estimates)
         self.unsolved |= other.unsolved
 
 
 class Scenario:
     """Some params changed from the `parent`'s. It holds only the values that they affect, and the parent the rest.
 
-    A key of `changes` is a param's declaration, or `Options` where everything is to be solved anew, or else identifies
-    a fit whose parameters are moved.
+    A key of `changes` is a param's declaration, that of a common cause that is listing its members, or `Options` where
+    everything is to be solved anew, or else identifies a fit whose parameters are moved.
     """
 
     def __init__(self, parent: "Scenario | None", changes: dict[Any, Value]) -> None:
         self.parent = parent
         self.changes: dict[Any, Value] = parent.changes | changes if parent else changes
         self.changed = 0
+        self.listing: int = parent.listing if parent else 0
+        """The bits of the common causes that are listing their members."""
         for key in changes:
             self.changed |= key.bit if isinstance(key, Declaration) else SOLVERS if key is Options else FITS
+            if isinstance(key, Declaration) and key.keyword == "common":
+                self.listing |= key.bit
         self.memo: dict[Declaration, tuple[Value, Trace]] = {}
+
+    def holding(self, declaration: Declaration) -> "Scenario":
+        """This scenario or the nearest above it whose changes bear on the declaration."""
+        scenario = self
+        while scenario.parent and not scenario.changed & declaration.inputs:
+            scenario = scenario.parent
+        return scenario
 
 
 ROUGH = 0.03
@@ -69,6 +85,16 @@ class Options(NamedTuple):
         return self.simulation or (SimulationSettings(ROUGH) if self.second_route else SimulationSettings())
 
 
+class Curve(NamedTuple):
+    """A measure that was asked at some times."""
+
+    times: Floats
+    edges: Callable[[float], Floats]
+    """The times, up to the one given, between which it is smooth and hides no pulse."""
+    may_turn: bool
+    """False for one that only rises or only falls."""
+
+
 class Session:
     """One run of a program."""
 
@@ -86,8 +112,7 @@ class Session:
         self.batching = False
         self.batch_in_objects = False
         """A batch has gone into a law or a component, where only some measures can follow it."""
-        self.landmarks: Callable[[Value], list[float]] = lambda value: []
-        """The times at which a value with a lifetime does something. The library supplies it."""
+        self._curves: list[Curve] | None = None
         self.farm: Callable[[Call, Any], Any] = lambda call, pieces: None
         """Hands pieces of a sample to workers, if there are any. The driver supplies it."""
         self.asked: dict[Any, Any] = {}
@@ -97,14 +122,16 @@ class Session:
         """For each function that is running, how often it has been called from within its outermost call."""
         self._reentries = 0
         self.steps = 0
-        self.unfinished: set[Declaration] = set()
+        self.unfinished: dict[Declaration, int] = {}
+        """The declarations that are being computed, each with the `listing` of its scenario."""
         self._build = build
 
     def force(self, declaration: Declaration, scenario: Scenario) -> Value:
+        if declaration.bit & scenario.listing:
+            raise circular(declaration.name)
         if declaration.bit and declaration in scenario.changes:
             return scenario.changes[declaration]
-        while scenario.parent and not scenario.changed & declaration.inputs:
-            scenario = scenario.parent
+        scenario = scenario.holding(declaration)
         entry = scenario.memo.get(declaration)
         if entry is None or (entry[1].unsolved and not self.checking):
             entry = scenario.memo[declaration] = self._compute(declaration, scenario)
@@ -116,13 +143,14 @@ class Session:
     def _compute(self, declaration: Declaration, scenario: Scenario) -> tuple[Value, Trace]:
         if declaration.circular:
             raise Skipped
-        if declaration in self.unfinished:
+        interrupted = self.unfinished.get(declaration)
+        if interrupted == scenario.listing:
             raise circular(declaration.name)
         if len(self.unfinished) > limits.DEFINITION_DEPTH:
             message = f"more than {limits.DEFINITION_DEPTH:,} definitions each wait for the next"
             raise Limit("chain-too-long", message, "use a list, with `sum`, `all` or `series`")
         outer, self.trace = self.trace, Trace()
-        self.unfinished.add(declaration)
+        self.unfinished[declaration] = scenario.listing
         try:
             return self._build(declaration, self.frame(declaration.module, scenario, declaration)), self.trace
         except Mistake as mistake:
@@ -131,7 +159,9 @@ class Session:
         except Skipped as skipped:
             return skipped, self.trace
         finally:
-            self.unfinished.discard(declaration)
+            del self.unfinished[declaration]
+            if interrupted is not None:
+                self.unfinished[declaration] = interrupted
             self.trace = outer
 
     def frame(self, module: Module, scenario: Scenario, origin: Hashable) -> "Frame":
@@ -192,6 +222,20 @@ class Session:
         finally:
             outer.absorb(self.trace)
             self.trace = outer
+
+    @contextmanager
+    def watching_curves(self) -> Iterator[list[Curve]]:
+        """Gathers the measures over time that are asked meanwhile, for whoever integrates or searches over them."""
+        outer, self._curves = self._curves, []
+        try:
+            yield self._curves
+        finally:
+            self._curves = outer
+
+    def note_curve(self, times: Floats, edges: Callable[[float], Floats], may_turn: bool = True) -> None:
+        """Every measure over time says so, since one that is called from a formula cannot be seen into."""
+        if self._curves is not None:
+            self._curves.append(Curve(times, edges, may_turn))
 
     def cached(self, topic: str, key: Any, make: Callable[[], Any], most: int = 64) -> Any:
         """Keep the `most` recently used values of a topic."""

@@ -15,6 +15,7 @@ from relspec.language.symbolic import lifted, selected
 from relspec.language.values import (
     DIFFERENCE,
     Cases,
+    EmptyCell,
     Family,
     Later,
     Net,
@@ -25,6 +26,7 @@ from relspec.language.values import (
     Symbolic,
     Value,
     describe,
+    is_empty,
     is_number,
     quantity,
     show,
@@ -57,8 +59,18 @@ def cells(column: Column) -> list[Value]:
     return [cell(column, row) for row in range(len(column.cells))]
 
 
+def _placed(table: Table, name: str, row: int) -> Value:
+    """A cell as the model sees it."""
+    value = cell(table.columns[name], row)
+    return EmptyCell(table, name, row) if value is None else value
+
+
+def _placed_cells(table: Table, name: str) -> list[Value]:
+    return [_placed(table, name, row) for row in range(table.size)]
+
+
 def rows(table: Table) -> list[Record]:
-    columns = map(cells, table.columns.values())
+    columns = (_placed_cells(table, name) for name in table.columns)
     return [Row(dict(zip(table.columns, row, strict=True))) for row in zip(*columns, strict=True)]
 
 
@@ -83,7 +95,7 @@ def _members(value: Value) -> dict[str, Value]:
     if isinstance(value, Record | States | Net):
         return value.members
     if isinstance(value, Table):
-        return {name: Later(partial(cells, column)) for name, column in value.columns.items()}
+        return {name: Later(partial(_placed_cells, value, name)) for name in value.columns}
     if isinstance(value, PlainLaw):
         return parameters(value)
     if isinstance(value, Component):
@@ -113,7 +125,7 @@ def key_of(value: Value) -> Hashable:
     if isinstance(value, str):
         return value
     if not is_number(value):
-        hint = "index by whole numbers or by text" if value is not None else "fill in the empty cell of the table"
+        hint = "fill in the empty cell of the table" if is_empty(value) else "index by whole numbers or by text"
         raise Mistake("bad-index", f"{describe(value)} cannot be an index", hint)
     if quantity(value).is_batch:
         raise NotBatchable
@@ -161,7 +173,7 @@ def _fixed_element(value: Value, key: tuple[Hashable, ...], frame: Frame) -> Val
             hint = f"the indices run from 1 to {size}" if size else "it is empty"
             raise Mistake("index-out-of-range", f"there is no item {first}", hint)
         if isinstance(value, Table):
-            found = Row({name: cell(column, first - 1) for name, column in value.columns.items()})
+            found = Row({name: _placed(value, name, first - 1) for name in value.columns})
         else:
             found = value[first - 1]
     else:
@@ -186,6 +198,7 @@ def _of_family(family: Family, key: tuple[Hashable, ...]) -> Value:
 
 def column_of(items: list[Value]) -> Column:
     """Numbers of one dimension become an array, as in a table that was read."""
+    items = [None if is_empty(item) else item for item in items]
     numbers = [quantity(item) for item in items if is_number(item)]
     first = next((amount for amount in numbers if not amount.is_zero), Quantity(0))
     is_plain = all(

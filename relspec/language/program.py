@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cache
@@ -28,7 +29,7 @@ class Declaration:
     may_use: list["Declaration"] = field(default_factory=list)
     """What it depends on without that making a circle: a name that it calls only if that turns out to be a function."""
     bit: int = 0
-    """For a param, its own bit in every `inputs`."""
+    """For a param or a common cause, its own bit in every `inputs`."""
     inputs: int = 0
     """A bit for each param that its value can depend on."""
     circular: bool = False
@@ -87,6 +88,13 @@ class Program:
         self._by_path: dict[Path, Module] = {}
         self._open: list[Module] = []
 
+    def scratch(self) -> "Program":
+        """A twin that more can be parsed into, while other runs go on reading this one."""
+        twin = copy(self)
+        twin.modules, twin._by_path = list(self.modules), dict(self._by_path)
+        twin.diagnostics, twin.written, twin._open = [], [], []
+        return twin
+
     def read(self, path: Path, most: int) -> bytes:
         self.wanted[path] = None
         if path not in self.files:
@@ -142,6 +150,7 @@ class Program:
         key = Path("|".join(sorted(map(os.path.realpath, paths))))
         if key not in self._by_path:
             found = translate([*map(read, paths)], lambda base, name: read(path_from(Path(base).parent, name)))
+            self.diagnostics += found.warnings
             source = Source(shown_path(paths[0]), found.text, origins=found.origins)
             module = self._by_path[key] = self.add(Module(source, paths[0].parent, aliases=found.names))
             for original, name in reversed(found.names.items()):

@@ -1,7 +1,8 @@
 """Values that depend on the state or on time: choosing by them, and passing them to any function."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from relspec import limits, terms, units
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import as_term, operand, shared_dimension, spread
-from relspec.language.frames import Frame, Session
+from relspec.language.frames import Curve, Frame, Session
 from relspec.language.literals import written_units
 from relspec.language.values import (
     Cases,
@@ -20,11 +21,13 @@ from relspec.language.values import (
     Value,
     batch,
     describe,
+    is_empty,
     is_number,
     quantity,
     simplest,
 )
 from relspec.solvers.accuracy import Floats
+from relspec.solvers.edges import graded, merged
 from relspec.units import Dimension
 
 
@@ -42,6 +45,7 @@ def condition(found: terms.Term) -> bool | Symbolic:
 
 def selected(selector: terms.Term, values: Sequence[Value]) -> Value:
     """`values[selector]`, where None stands for a value that is undefined."""
+    values = [None if is_empty(value) else value for value in values]
     known = [value for value in values if value is not None]
     if known and all(isinstance(value, list) and len(value) == len(known[0]) for value in known):
         return spread(lambda *column: selected(selector, column), values)
@@ -66,11 +70,14 @@ def _cases(selector: terms.Term, values: Sequence[Value]) -> Cases:
 
 
 def lifted(
-    session: Session, function: Callable[[Value], Value], argument: Symbolic | Cases, beside: Sequence[Value] = ()
+    session: Session,
+    function: Callable[[Value], Value],
+    argument: Symbolic | Cases,
+    key: Callable[[], Hashable] = object,
 ) -> Value:
-    """What `function` gives for an argument that it could not take as it is. `beside` are its other arguments."""
+    """What `function` gives for an argument that it could not take as it is. `key` tells the function from others."""
     if isinstance(argument, Symbolic) and argument.term.timed:
-        return _in_time(session, function, argument, beside)
+        return _in_time(session, function, argument, key())
     selector, values = argument if isinstance(argument, Cases) else _possible_values(argument)
     results: list[Value] = []
     mistakes = []
@@ -110,9 +117,7 @@ def _possible_values(value: Symbolic) -> Cases:
     return Cases(terms.term("pick", position, *map(terms.constant, np.ravel(which).tolist())), values)
 
 
-def _in_time(
-    session: Session, function: Callable[[Value], Value], argument: Symbolic, beside: Sequence[Value]
-) -> Symbolic:
+def _in_time(session: Session, function: Callable[[Value], Value], argument: Symbolic, key: Hashable) -> Symbolic:
     def on_array(numbers: Floats) -> Floats:
         flat = np.ravel(numbers)
         known = np.isfinite(flat)
@@ -122,6 +127,15 @@ def _in_time(
             results[known] = [quantity(y).value for y in for_each(session, function, inputs)]
             session.steps = steps
         return results.reshape(np.shape(numbers))
+
+    @cache
+    def curves() -> list[Curve]:
+        with session.quietly(), session.watching_curves() as found:
+            function(Quantity(1.0, argument.dimension))
+        return found
+
+    def edges(highest: float) -> Floats:
+        return graded(merged(curve.edges(highest) for curve in curves()), highest)
 
     with session.quietly():
         tried = function(Quantity(1.0, argument.dimension))
@@ -133,13 +147,7 @@ def _in_time(
         message = "this cannot take both `time` and a variable of the state"
         raise Mistake("time-and-state", message, "write its formula out, or choose by the variable with `if`")
     as_term(trial)
-    found = terms.term("apply", argument.term, payload=on_array)
-    if all(part.op != "apply" for part in terms.in_order([argument.term])):
-        # A solver cannot see into the function, so comparisons that change nothing show it where a law jumps or peaks.
-        marks = [
-            terms.term("<", argument.term, terms.constant(x)) for other in beside for x in session.landmarks(other)
-        ]
-        found = terms.joined("add", [found, *(terms.term("multiply", terms.ZERO, mark) for mark in marks)])
+    found = terms.term("apply", argument.term, payload=terms.Opaque((key, argument.dimension), on_array, edges))
     return Symbolic(found, trial.dimension)
 
 

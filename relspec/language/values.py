@@ -1,6 +1,6 @@
 """What an expression can be.
 
-A value is a truth value, a string, a number (`int`, `float` or `Quantity`), None for an empty cell, a `list`, one of
+A value is a truth value, a string, a number (`int`, `float` or `Quantity`), None where there is none, a `list`, one of
 the classes here, or a description from `relspec.model`. No value is changed once it is made.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from relspec import terms, units
 from relspec.model.laws import Law
+from relspec.model.signatures import signature
 from relspec.model.states import StateGraph, Variable
 from relspec.model.stresses import Stress
 from relspec.model.structures import Common, Component, Named, Network, Structure
@@ -146,6 +147,20 @@ def indexed_name(name: str, key: tuple[Hashable, ...]) -> str:
     return f"{name}[{', '.join(map(str, key))}]" if key else name
 
 
+@dataclass(frozen=True)
+class EmptyCell:
+    """A blank in a table. It knows its place, for the message of whatever cannot use it."""
+
+    table: Table
+    column: str
+    row: int
+
+
+def is_empty(value: Value) -> bool:
+    """Whether it is an empty cell, or an argument that was left out."""
+    return value is None or isinstance(value, EmptyCell)
+
+
 class Later(NamedTuple):
     """A member that is computed when it is asked for."""
 
@@ -215,6 +230,10 @@ class Function:
     def parameter_names(self) -> list[str]:
         raise NotImplementedError
 
+    def key(self, enclosing: tuple["Function", ...]) -> Hashable:
+        """As `content_of`. Unless a subclass knows better, a function is equal only to itself."""
+        return self
+
     def __call__(self, call: Any, arguments: list[Value], named: dict[str, Value]) -> Value:
         """`call` is a `relspec.language.frames.Call`."""
         raise NotImplementedError
@@ -248,6 +267,8 @@ def describe(value: Value) -> str:
     if isinstance(value, Symbolic):
         cause = "time" if value.term.timed else "the state"
         return f"a condition on {cause}" if value.is_truth else f"a number that depends on {cause}"
+    if isinstance(value, EmptyCell):
+        return f"an empty cell ({value.table.place(value.row)}, column `{value.column}`)"
     if isinstance(value, Named) and value.is_fault:
         return "a fault"
     return next((words for kind, words in _KINDS if isinstance(value, kind)), f"a {type(value).__name__.lower()}")
@@ -260,3 +281,29 @@ def show(value: Value, digits: int = 10) -> str:
     amount = quantity(value)
     unit = amount.unit or units.display_unit(amount.dimension, {})
     return f"{unit.from_base(np.ravel(amount.value)[0]):.{digits}g} {unit.text}".rstrip()
+
+
+def content_of(value: Value, enclosing: tuple[Function, ...] = ()) -> Hashable:
+    """Equal for two values only if they behave alike. `enclosing` are the functions that it is a part of."""
+    if isinstance(value, Function):
+        return (Function, enclosing.index(value)) if value in enclosing else value.key(enclosing)
+    if isinstance(value, Quantity):
+        complement = content_of(value.complement)
+        return Quantity, signature(value.value), signature(value.error), value.dimension, value.unit, complement
+    if isinstance(value, Law | Stress):
+        return signature(value)
+    if isinstance(value, list) and not isinstance(value, Sets):
+        indices = tuple(value.members) if isinstance(value, Family) else ()
+        return list, indices, *(content_of(item, enclosing) for item in value)
+    if isinstance(value, Record):
+        return Record, *((name, content_of(item, enclosing)) for name, item in value.members.items())
+    if isinstance(value, Sets | Cases):
+        return _Itself(value)
+    return type(value), value
+
+
+@dataclass(eq=False)
+class _Itself:
+    """Stands in a key for a value that is not compared, and so equals nothing else."""
+
+    value: Value

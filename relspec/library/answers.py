@@ -12,7 +12,7 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind, in_dimension
 from relspec.language.values import Quantity, Skipped, Value, show
 from relspec.model.laws import Law
-from relspec.model.structures import Gate, Named, Negation, Structure
+from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
 from relspec.solvers.accuracy import Estimate, Floats
 from relspec.units import NONE, Dimension, Unit
 
@@ -22,11 +22,10 @@ def _measured(argument: Argument) -> Structure:
     if isinstance(block, Gate | Negation) and block.in_fault:
         message = "inside a fault, it is unclear whether the argument of a measure tells of success or of failure"
         raise Mistake("polarity", message, "declare it as a `system` or a `fault` of its own", argument.span)
-    if isinstance(block, Gate) and not block.in_fault and len(block.inputs) > 1:
-        if all(isinstance(part, Named) and part.is_fault for part in block.inputs):
-            message = "outside a `fault`, this combines the faults' not having occurred"
-            hint = f"to combine their occurring, declare `fault f = {argument.span.text}`"
-            argument.call.session.warn("success-logic", message, hint, argument.span)
+    if isinstance(block, Gate) and any(map(is_fault, in_order([block], lambda part: isinstance(part, Gate)))):
+        message = "outside a `fault`, this combines the faults' not having occurred"
+        hint = f"to combine their occurring, declare `fault f = {argument.span.text}`"
+        argument.call.session.warn("success-logic", message, hint, argument.span)
     return block
 
 

@@ -16,7 +16,18 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Argument, Count, Formula, Items, Kind, Placed, Text, one_of
 from relspec.language.literals import written_units
 from relspec.language.members import cells
-from relspec.language.values import Function, Quantity, Record, Symbolic, Value, is_number, quantity
+from relspec.language.values import (
+    EmptyCell,
+    Function,
+    Quantity,
+    Record,
+    States,
+    Symbolic,
+    Value,
+    is_empty,
+    is_number,
+    quantity,
+)
 from relspec.library.answers import needs_solving
 from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
 from relspec.model.laws import Law
@@ -50,9 +61,43 @@ def _life(argument: Argument) -> None:
         raise argument.wrong("a time", "the rate 1e-3 /h is the mean time `1 / (1e-3 /h)`")
 
 
+def _rate(argument: Argument) -> None:
+    dimension = kinds.not_negative(argument).dimension
+    if dimension and all(power > 0 for _, power in dimension):
+        raise argument.wrong("a rate", "a mean time of 8 h is the rate `1 / 8 h`")
+
+
+def _in_dimension(example: str, wanted: str, hint: str) -> Callable[[Argument], None]:
+    """A plain number will do too, where only ratios matter."""
+
+    def check(argument: Argument) -> None:
+        dimension = kinds.not_negative(argument).dimension
+        if dimension and dimension != units.parse_unit(example, units.built_in).dimension:
+            raise argument.wrong(wanted, hint)
+
+    return check
+
+
+def _extent(argument: Argument) -> None:
+    if any(name == "h" for name, _ in kinds.positive(argument).dimension):
+        raise argument.wrong("a length", "give the length of the line, in the measure that its rates are per")
+
+
+def _flow_coefficient(argument: Argument) -> None:
+    """Only ratios matter, so any measure of capacity will do, but a diameter or a cross-section is none."""
+    dimension = kinds.positive(argument).dimension
+    if len(dimension) == 1 and (dimension[0][0] != "m" or dimension[0][1] <= 2):
+        raise argument.wrong("a flow coefficient", "make one from the diameter with `gas.flow_coefficient`")
+
+
 _CHECKS: dict[str, Callable[[Argument], Any]] = {
     "positive": kinds.positive,
     "a life": _life,
+    "a rate": _rate,
+    "a length": _in_dimension("m", "a length", "check its unit"),
+    "a pressure": _in_dimension("Pa", "a pressure", "check its unit"),
+    "an extent": _extent,
+    "a flow coefficient": _flow_coefficient,
     "not negative": kinds.not_negative,
     "positive and plain": _of_kind(kinds.PositiveReal),
     "a probability": _of_kind(kinds.Probability),
@@ -72,7 +117,7 @@ BUILTINS["_absent"] = Constant(None, "`_absent`\n\nThe default of an argument th
 @_private
 def _given(call: Call, x: Anything) -> Value:
     """`_given(x)`"""
-    return x is not None
+    return not is_empty(x)
 
 
 @_private
@@ -96,7 +141,7 @@ def _must_be(call: Call, what: Text, **arguments: Placed) -> Value:
     for argument in arguments.values():
         if isinstance(argument.value, list) and what not in ("a list", "a sample"):
             raise argument.wrong("a single value", "for several cases, loop: `[... for x in xs]`")
-        if argument.value is not None:
+        if not is_empty(argument.value):
             _CHECKS[what](argument)
     return True
 
@@ -110,8 +155,28 @@ def _each_must_be(call: Call, what: Text, **arguments: Placed) -> Value:
     for argument in arguments.values():
         if isinstance(argument.value, list):
             kinds.list_of(_CHECKS[what]).convert(argument)
-        elif not isinstance(argument.value, Symbolic | None):
+        elif not isinstance(argument.value, Symbolic | EmptyCell | None):
             _CHECKS[what](argument)
+    return True
+
+
+@_private
+def _in_measure_of(call: Call, x: Anything, measure: Anything, name: Text) -> Value:
+    """`_in_measure_of(x, law, name)`
+
+    As `like`, with the dimension in which a law or a system measures its life.
+    """
+    dimension = getattr(measure.graph if isinstance(measure, States) else measure, "dimension", None)
+    return x if dimension is None else call.apply(BUILTINS["like"], x, Quantity(1, dimension), name)
+
+
+@builtin(batches=True, exact=True, fits=True)
+def _estimated(call: Call, what: Text) -> Value:
+    """`_estimated(what)`
+
+    Says that a value is estimated from data, in a way that `bounds` cannot carry.
+    """
+    call.session.trace.point_estimates[what] = None
     return True
 
 
@@ -232,7 +297,7 @@ def _section(call: Call, figures: Formula, **fields: Anything) -> Value:
     A record of the fields that are not absent. Its section of the report lists them, and then the figures: texts,
     tables and charts, which are made only for a report.
     """
-    members = {name: value for name, value in fields.items() if value is not None}
+    members = {name: value for name, value in fields.items() if not is_empty(value)}
     unshown = tuple(name for name, value in members.items() if isinstance(value, Function | Law))
 
     def exhibits() -> list[Exhibit]:

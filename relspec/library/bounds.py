@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 from typing import Annotated, Any
 
@@ -19,8 +19,8 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
 from relspec.library.answers import answer, chance, unsolved
-from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.intervals import Region, greatest, slopes
+from relspec.solvers.accuracy import Estimate, Floats, Refusal
+from relspec.solvers.intervals import Region, can_be_negative, greatest, slopes
 from relspec.solvers.progress import working
 
 _WORDS = {"likelihood": "likelihood-ratio bounds", "wald": "Wald bounds"}
@@ -34,8 +34,8 @@ def bounds(
 
     Two-sided confidence bounds `[low, high]` on any `e` that rests on one or more fits, which count as independent.
     "likelihood" gives the least and greatest `e` over the parameters that a likelihood-ratio test with one degree of
-    freedom accepts. "wald" is symmetric in the logit of a probability, the logarithm of another positive quantity, and
-    otherwise in the value. For a one-sided 95 % bound, take one end at 90 %.
+    freedom accepts. "wald" is symmetric in the logit of a probability, the logarithm of a quantity that cannot be
+    negative, and otherwise in the value. For a one-sided 95 % bound, take one end at 90 %.
     """
     with call.session.tracing() as trace:
         # A change that moves no fit still remakes the local names that rest on one, and so brings their fits to light.
@@ -49,6 +49,9 @@ def bounds(
         raise Limit("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
     fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
     _warn_of_shared_data(call, fits)
+    if trace.point_estimates:
+        message = f"these bounds take {' and '.join(trace.point_estimates)} as exact, so they are too narrow"
+        call.warn("uncertainty-left-out", message, "`fit` a law to those data too, and its uncertainty is carried")
     region = Region(fits)
 
     @cache
@@ -112,11 +115,20 @@ def _pair(
         sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
         return [chance(call, *(Estimate(x, p * q * error, words) for x in (p, q))) for p, q, error in sides]
     found = None
-    if centre.value > 0 and centre.complement is None:
+    is_positive = centre.value > 0 and centre.complement is None
+    if is_positive and not (method == "wald" and can_be_negative(partial(_tried, at), region)):
         with suppress(_NotPositive):
             found = [(np.exp(end), np.exp(end) * error) for end, error in ends(_logarithm)]
     found = found or ends(lambda amount: (float(amount.value), amount.error))
     return [answer(call, Estimate(np.asarray(x), error, words), centre.dimension, centre.unit) for x, error in found]
+
+
+def _tried(at: Callable[[Floats], Quantity], z: Floats) -> float:
+    """The value far from the estimate, where the model may well have none."""
+    try:
+        return float(at(z).value)
+    except (Mistake, Refusal):
+        return math.nan
 
 
 # Each scale gives a value and its error.

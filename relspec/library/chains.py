@@ -34,8 +34,8 @@ _MOST_APART = 5_000
 def state_probabilities(call: Call, graph: Graph, t: Amount | None = None) -> Value:
     """`state_probabilities(graph, t)`, `state_probabilities(graph)`
 
-    A table of every reachable state with its `probability` at `t`, or in the long run. A graph of arrows has the column
-    `state`, and one of variables a column for each.
+    A table of the states with their `probability` at `t`, or in the long run. A graph of arrows or a `chain` has the
+    column `state`, with every state that it names. One of variables has a column for each, and the reachable states.
     """
     from relspec.library.solving.chains import MarkovProcess
     from relspec.library.solving.spaces import space_of
@@ -59,6 +59,11 @@ def state_probabilities(call: Call, graph: Graph, t: Amount | None = None) -> Va
         ]
         found = process.long_run(tests) if times is None else process.at(tests, times)
     shares = answer(call, found)
+    if model.arrows and len(model.variables) == 1:
+        reached = {value: shares.case(at) for at, value in enumerate(space.column(0).tolist())}
+        (named,) = model.variables
+        chances = [reached.get(value, 0.0) for value in range(len(named.labels))]
+        return Table(columns={named.name: column_of(list(named.labels)), "probability": Column(cells=chances)})
     columns = {}
     for position, variable in enumerate(model.variables):
         values = space.column(position)[order].tolist()
@@ -269,6 +274,10 @@ def _counted(counts: Argument, states: list[str] | None) -> tuple[Floats, list[s
     if missing := {"from", "to"} - columns.keys():
         hint = "give it the columns `from`, `to` and, unless each row is one move, `count`"
         raise Mistake("unknown-column", f"this table has no {listed(sorted(missing), 'or')}", hint, counts.span)
+    unused = [title for title, column in table.columns.items() if column.unit and column not in columns.values()]
+    if unused and "count" not in columns:
+        message = f"there is no column `count`, so each row is one move; {listed(unused)} went unused"
+        counts.call.warn("unused-columns", message, "if one of them counts the moves, name it `count`")
     ends = [cells(columns[name]) for name in ("from", "to")]
     numbers = cells(columns["count"]) if "count" in columns else [1] * table.size
     for row, (tail, head, number) in enumerate(zip(*ends, numbers, strict=True)):
@@ -285,7 +294,7 @@ def _counted(counts: Argument, states: list[str] | None) -> tuple[Floats, list[s
     return matrix, names
 
 
-@builtin()
+@builtin(fits=True)
 def chain_from_counts(
     call: Call, counts: Placed, start: Placed, *, states: Names | None = None, down: Names | None = None
 ) -> Value:
@@ -296,6 +305,7 @@ def chain_from_counts(
     `from`. It is as `chain` gives, with the estimates in `.chances` and the counts in `.counts`.
     """
     matrix, names = _counted(counts, states)
+    call.session.trace.point_estimates["a chain from counts"] = None
     check_paired([len(names), len(matrix)])
     for at in np.flatnonzero(matrix.sum(axis=1) == 0)[:1]:
         hint = "if it is never left, count a move from it to itself"

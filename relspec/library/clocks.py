@@ -14,6 +14,7 @@ from relspec.library.answers import answer, times_of, unsolved
 from relspec.library.graphs import reward_measure
 from relspec.library.solving.lifetimes import age_process
 from relspec.model.states import Event, StateGraph, Variable
+from relspec.solvers.edges import repeated
 from relspec.solvers.process import Firings
 
 
@@ -40,6 +41,7 @@ def age_density(call: Call, c: Single, t: Amount, age: NotNegative) -> Value:
     if process is None:
         message = "an age density needs a graph of modest size with constant rates and one clock at a time"
         raise Limit("no-age-density", message, "make the other clocks exponential, with `at`")
+    call.session.note_curve(times, lambda horizon: repeated(ages, process.edges(horizon)))
     return answer(call, process.age_density(holds, times, ages), dimension)
 
 

@@ -103,7 +103,7 @@ def _on_average(solver: Instants, rows: list[int], family: Any, n: int) -> list[
     peaks, until no other's peak reaches the averages found.
     """
     assert solver.period
-    within = np.union1d(solver.edges(solver.period)[1:], np.linspace(0, solver.period, 65)[1:])
+    within = np.union1d(solver.edges(solver.period), np.linspace(0, solver.period, 65)[1:])
     peaks = solver.settled_inputs(within)[0].fails[rows].max(axis=1)
 
     def curves(cuts: list[Any], t: Floats) -> tuple[Floats, Floats]:
@@ -124,6 +124,17 @@ def _on_average(solver: Instants, rows: list[int], family: Any, n: int) -> list[
     raise Limit("too-many-sets", message, "ask for fewer, or give a time, such as the instant of a test")
 
 
+def _candidates(layout: Layout, n: int, order: int | None) -> Any:
+    """The minimal cuts, without those that hold a switched-off event if `n` others are left."""
+    switched_off = {at: works for at, works in layout.certain.items() if works}
+    for known in (switched_off, {}):
+        family = layout.function_given(known).cuts()
+        family = family if order is None else family.up_to(order)
+        if not known or family.count() >= n:
+            break
+    return family
+
+
 def ranked_cuts(solver: Instants, n: int, times: Floats | None, order: int | None = None) -> Table:
     session = solver.session
     layout = Layout(session, solver.root, "sets")
@@ -132,8 +143,7 @@ def ranked_cuts(solver: Instants, n: int, times: Floats | None, order: int | Non
     if places.keys() != {(key_of(part),) for part in parts}:
         message = "the parts of this depend on each other, so the chance of a cut is not the product of theirs"
         raise Mistake("dependent-part", message, "list the cuts with `minimal_cuts`, and ask about the whole")
-    family, names = layout.function.cuts(), names_of(parts)
-    family = family if order is None else family.up_to(order)
+    family, names = _candidates(layout, n, order), names_of(parts)
     rows = [places[key_of(part),] for part in parts]
     is_periodic = times is None and solver.period
     ranked = _on_average(solver, rows, family, n) if is_periodic else _at_once(solver, rows, family, n, times)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relspec import terms, units
+from relspec.language.frames import Session
 from relspec.language.values import Quantity, show
 from relspec.model.stresses import Stress
 from relspec.solvers.accuracy import Floats
@@ -17,20 +18,19 @@ if TYPE_CHECKING:
     from relspec.solvers.exposure.rule import ExposureRule
 
 
-def exposure_rule(stresses: Sequence[Stress], times: Floats) -> "ExposureRule":
+def exposure_rule(session: Session, stresses: Sequence[Stress], times: Floats) -> "ExposureRule":
     """A rule for the integrals, from 0 to each of the `times`, of any smooth function of these loads."""
     from relspec.solvers.exposure.rule import rule_for
 
-    return rule_for(history_of(stresses), np.ravel(times).astype(float))
+    return rule_for(history_of(session, stresses), np.ravel(times).astype(float))
 
 
-def history_of(stresses: Sequence[Stress]) -> "History":
+def history_of(session: Session, stresses: Sequence[Stress]) -> "History":
     from relspec.solvers.exposure.history import History
 
-    return History([_profile(stress) for stress in stresses])
+    return History([session.cached("profiles", stress, partial(_profile, stress)) for stress in stresses])
 
 
-@lru_cache(maxsize=64)
 def _profile(stress: Stress) -> "Profile":
     from relspec.library.solving.lifetimes import function_of_time
     from relspec.solvers.exposure.history import Formula, Profile

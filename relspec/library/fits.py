@@ -10,10 +10,11 @@ from relspec.language.builtins import Builtin, builtin, refused
 from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind, Placed
 from relspec.language.members import column_of
-from relspec.language.values import Record, Value
+from relspec.language.values import Record, Value, show
 from relspec.library.answers import note
 from relspec.model.exhibits import Listing, Note
 from relspec.model.laws import ComputedLaw
+from relspec.model.signatures import signature
 from relspec.model.tables import Column, Table
 from relspec.solvers.accuracy import Refusal
 
@@ -47,7 +48,8 @@ def fit(call: Call, /, data: LifeTable, law: Annotated[str, Kind(_family)], **op
     """`fit(data, weibull)`, `fit(data, weibull, shape = 2)`, `fit(data, lognormal, temp = arrhenius, ...)`
 
     The maximum-likelihood fit of `exponential`, `weibull`, `lognormal`, `normal`, `loglogistic` or `gamma`. `data` is a
-    list of failure times, or a table with `time` (or `time_from` and `time_to`) and optionally `status` and `count`.
+    list of failure times, or a table with `time` (or `time_from` and `time_to`) and optionally `status`, `count`
+    and `entry`, the age at which a unit came under observation.
     A parameter that is given is held fixed. The result has the law's parameters, `.law`, `.standard_error.NAME`,
     `.loglik`, `.aic`, `.failures` and `.suspensions`.
 
@@ -134,11 +136,12 @@ def rank_laws(call: Call, /, data: LifeTable, **stresses: Placed) -> Value:
     )
 
 
-@builtin()
+@builtin(fits=True)
 def kaplan_meier(call: Call, data: LifeTable) -> Value:
     """`kaplan_meier(data)`
 
-    Reliability estimated from failure times and suspensions, with no family assumed. `.table` has, for each `time` of
+    Reliability estimated from failure times and suspensions, and any late `entry`, with no family assumed.
+    `.table` has, for each `time` of
     failure, `at_risk`, `failures`, `reliability` and Greenwood's `standard_error`. `.law` is that staircase; if the
     oldest unit had not failed, it refuses to tell of later ages. There are also `.failures` and `.suspensions`.
     """
@@ -153,7 +156,15 @@ def kaplan_meier(call: Call, data: LifeTable) -> Value:
     hint = "use `fit`, whose probability plot shows Turnbull's estimate for such data"
     refuse_rows(data, found.time_column, (low < high) & (high < np.inf), problem, hint)
     refuse_rows(data, found.time_column, low < 0, "a life cannot be negative, but this is {}", "correct the row")
-    steps = product_limit.kaplan_meier(found.lives)
+    lives = found.observed()[0]
+    steps = product_limit.kaplan_meier(lives)
+    if gap := product_limit.first_unwatched(lives):
+        start, end = (show(found.amount(age)) for age in gap)
+        message = (
+            f"no unit was under observation between the ages {start} and {end}, so the estimate misses what fails then"
+        )
+        call.warn("unwatched-ages", message, "read it only as a ratio between two later ages, or use `fit`")
+    call.session.trace.point_estimates["a Kaplan-Meier estimate"] = None
     times, last = found.amount(steps.times).value, found.amount(low[count > 0].max(initial=0.0)).value
     lifetime = product_limit.ProductLimit(times, steps.log_survival, last)
     plain = {"at_risk": steps.at_risk, "failures": steps.failures, "reliability": np.exp(steps.log_survival)}
@@ -162,7 +173,12 @@ def kaplan_meier(call: Call, data: LifeTable) -> Value:
     note(call, lifetime.method)
     members = {
         "table": Table(columns={"time": Column(cells=times, unit=found.unit)} | columns),
-        "law": ComputedLaw(name="Kaplan-Meier estimate", lifetime=lifetime, dimension=found.unit.dimension),
+        "law": ComputedLaw(
+            name="Kaplan-Meier estimate",
+            content=signature([times, steps.log_survival, last]),
+            lifetime=lifetime,
+            dimension=found.unit.dimension,
+        ),
         "failures": found.failures,
         "suspensions": found.suspensions,
     }

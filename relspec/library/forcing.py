@@ -1,9 +1,10 @@
 """The algorithms behind `std.forced` and `std.ageing`, whose formulas are in .rel."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
+from relspec import terms, units
 from relspec.language.builtins import builtin
 from relspec.language.components import as_law
 from relspec.language.frames import Call
@@ -14,6 +15,7 @@ from relspec.language.kinds import (
     Kind,
     NotNegative,
     Positive,
+    PositiveCount,
     PositiveReal,
     in_dimension,
     lifetime_law,
@@ -28,6 +30,8 @@ from relspec.library.answers import answer, needs_solving, note, unsolved
 from relspec.library.laws import one_dimension
 from relspec.library.solving.lifetimes import function_of_time, lifetime_of
 from relspec.model.laws import ComputedLaw, Law, PlainLaw
+from relspec.model.signatures import signature
+from relspec.units import Dimension
 
 _SCALES = {"weibull": "scale", "loglogistic": "scale", "gamma": "scale", "lognormal": "median"}
 """The parameter that a change of the time scale multiplies, leaving the others."""
@@ -53,6 +57,17 @@ def resource_time(call: Call, x: Life, resource: Resource = 1.0) -> Value:
     if call.session.batch_in_objects:
         raise NotBatchable
     return answer(call, lifetime_of(call.session, x).time_at_hazard(np.atleast_1d(resource)), x.dimension)
+
+
+@builtin("forced._central_moment")
+def _central_moment(call: Call, x: Life, order: PositiveCount) -> Value:
+    """`_central_moment(x, order)`"""
+    from relspec.solvers.laws.moments import central_moment
+
+    dimension = units.raised(x.dimension, order)
+    if call.session.checking:
+        return unsolved(call, dimension)
+    return answer(call, central_moment(lifetime_of(call.session, x), order), dimension)
 
 
 def _on_log_paper(law: Law) -> tuple[str, float, float] | None:
@@ -101,7 +116,7 @@ def _scaled(call: Call, test: Life, acceleration: PositiveReal) -> Value:
         name = _SCALES.get(test.family, "rate")
         changed = test.parameters[name] * (1 / acceleration if name == "rate" else acceleration)
         return test.model_copy(update={"parameters": test.parameters | {name: changed}})
-    return _image(call, test, lambda t: acceleration * t)
+    return _image(call, test, terms.term("multiply", terms.constant(acceleration), terms.TIME), test.dimension)
 
 
 @builtin("forced._transferred")
@@ -111,18 +126,16 @@ def _transferred(call: Call, test: Life, acceleration: Formula) -> Value:
     The law of a rising function of the life, which may have another dimension.
     """
     found = formula_in_time(call.session, lambda t: call.apply(acceleration, t), test.dimension)
-    return _image(call, test, function_of_time(found.term)[0], found.dimension)
+    return _image(call, test, found.term, found.dimension)
 
 
-def _image(call: Call, law: Law, function: Any, dimension: Any = None) -> Law:
+def _image(call: Call, law: Law, formula: terms.Term, dimension: Dimension) -> Law:
     from relspec.solvers.transfer import Transferred
 
     if not isinstance(law, PlainLaw):
         needs_solving(call)
-    lifetime = Transferred(lifetime_of(call.session, law), function)
-    return ComputedLaw(
-        name="transferred", lifetime=lifetime, dimension=law.dimension if dimension is None else dimension
-    )
+    lifetime = Transferred(lifetime_of(call.session, law), *function_of_time(formula))
+    return ComputedLaw(name="transferred", content=signature([law, formula]), lifetime=lifetime, dimension=dimension)
 
 
 @builtin("ageing._death_passage")
@@ -131,7 +144,10 @@ def _death_passage(call: Call, rate: Positive, initial: Count, critical: Count) 
     from relspec.solvers.kinetics import DeathPassage
 
     lifetime = DeathPassage(rate.value, initial, critical)
-    return ComputedLaw(name="death process", lifetime=lifetime, dimension=rate_dimension(rate.dimension))
+    content = rate.value, initial, critical
+    return ComputedLaw(
+        name="death process", content=content, lifetime=lifetime, dimension=rate_dimension(rate.dimension)
+    )
 
 
 @builtin("ageing._diffused_life")
@@ -143,7 +159,8 @@ def _diffused_life(call: Call, rate: Positive, initial: Positive, noise: Positiv
     from relspec.solvers.kinetics import DiffusedLife, Diffusion
 
     process, time = Diffusion(rate.value, initial.value, noise.value), rate_dimension(rate.dimension)
-    law = ComputedLaw(name="diffusion", lifetime=DiffusedLife(process, critical.value), dimension=time)
+    content = rate.value, initial.value, noise.value, critical.value
+    law = ComputedLaw(name="diffusion", content=content, lifetime=DiffusedLife(process, critical.value), dimension=time)
     return Record({"law": law, "mean_first_passage": answer(call, process.mean_first_passage(critical.value), time)})
 
 
@@ -156,4 +173,5 @@ def _diffused_amount(call: Call, rate: Positive, initial: Positive, noise: Posit
     time = in_dimension(t, rate_dimension(rate.dimension), "`t`")
     process = Diffusion(rate.value, initial.value, noise.value)
     lifetime = DiffusedAmount(process, time) if time else Fixed(initial.value)
-    return ComputedLaw(name="diffused amount", lifetime=lifetime, dimension=initial.dimension)
+    content = rate.value, initial.value, noise.value, time
+    return ComputedLaw(name="diffused amount", content=content, lifetime=lifetime, dimension=initial.dimension)

@@ -1,8 +1,7 @@
 """Questions about the states and events of a graph."""
 
+from functools import partial
 from typing import Annotated
-
-import numpy as np
 
 from relspec import terms, units
 from relspec.diagnostics import Mistake
@@ -29,9 +28,7 @@ from relspec.library.solving.lifetimes import check_has_time, graph_process
 from relspec.model.states import StateGraph
 from relspec.model.structures import Condition, FirstFailure, Named, Negation, Structure
 from relspec.model.tables import Table
-from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.process import Firings, Process, Reward
-from relspec.solvers.quadrature import integrate_each
+from relspec.solvers.process import Firings, Reward
 from relspec.units import Dimension
 
 
@@ -70,15 +67,6 @@ def _value_of_state(call: Call, v: Value) -> tuple[StateGraph, terms.Term]:
     return graph, joint
 
 
-def _at(process: Process, reward: Reward, times: Floats) -> Estimate:
-    if not (isinstance(reward, terms.Term) and reward.timed):
-        return process.at([reward], times)
-    fixed = (terms.rewritten(reward, lambda leaf, t=t: terms.constant(t) if leaf.timed else leaf) for t in times)  # type: ignore[misc]
-    found = [process.at([term], times[at : at + 1]) for at, term in enumerate(fixed)]
-    value, error = (np.array([np.ravel(part[side])[0] for part in found]) for side in (0, 1))
-    return Estimate(value, error, found[0].method)
-
-
 def reward_measure(
     call: Call, graph: StateGraph, reward: Reward, t: Quantity | None, dimension: Dimension, total: bool
 ) -> Value:
@@ -95,29 +83,18 @@ def reward_measure(
     process = graph_process(call.session, graph)
     if times is None:
         found = process.long_run([reward])
-    elif not total:
-        found = _at(process, reward, times)
-    elif not timed:
-        found = process.accumulated([reward], times)
+    elif isinstance(reward, terms.Term) and reward.timed:
+        from relspec.library.solving import timed_rewards
+
+        call.session.note_curve(times, partial(timed_rewards.edges, graph, process, reward))
+        if total:
+            found = timed_rewards.accumulated(graph, process, reward, times)
+        else:
+            found = timed_rewards.expected(process, reward, times)
     else:
-        found = _integral(process, reward, times, graph.discrete)
+        call.session.note_curve(times, process.edges, may_turn=not total)
+        found = process.accumulated([reward], times) if total else process.at([reward], times)
     return answer(call, found, dimension)
-
-
-def _integral(process: Process, reward: Reward, times: Floats, discrete: bool) -> Estimate:
-    """Of a value that itself depends on time, such as a discounted cost."""
-    from relspec.solvers.states import switches
-
-    assert isinstance(reward, terms.Term)
-    if discrete:
-        pieces, ends = _at(process, reward, np.arange(times.max() + 1)), times.astype(int)
-    else:
-        in_time = [term for term in terms.in_order([reward]) if term.timed and not terms.keys_of([term])]
-        edges = np.union1d(np.append(times, 0.0), switches(in_time, 0.0, times.max()))
-        pieces = integrate_each(lambda t: _at(process, reward, t), edges[:-1], edges[1:], 1e-10)
-        ends = np.searchsorted(edges, times)
-    value, error = (np.append(0.0, np.cumsum(part))[ends] for part in pieces[:2])
-    return Estimate(value, error, f"{_at(process, reward, times[:1]).method}; {'sum' if discrete else 'quadrature'}")
 
 
 @builtin(batches=True)

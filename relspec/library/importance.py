@@ -25,7 +25,7 @@ def _effects(solver: Instants, times: Floats | None, rows: list[int]) -> tuple[F
     """For each of the inputs `rows`, five chances that the measures are made of, and their relative error."""
 
     def curves(t: Floats) -> tuple[Floats, Floats]:
-        fails, errors, found = solver.sensitivities(t, settled=times is None)
+        fails, errors, found = solver.sensitivities(t, settled=times is None, wanted=rows)
         parts = fails, found.birnbaum, fails * found.birnbaum, found.fails_if_fails, found.fails_if_works
         return np.array(parts)[:, rows], relative_error(fails, errors)
 

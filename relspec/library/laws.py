@@ -31,6 +31,7 @@ from relspec.language.kinds import (
 from relspec.language.symbolic import formula_in_time, with_time
 from relspec.language.values import NotBatchable, Quantity, Value, show
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, stretched
+from relspec.model.signatures import signature
 from relspec.units import Dimension
 
 _Z95 = 1.6448536269514722
@@ -317,14 +318,21 @@ def sample_law(values: list[Quantity], name: str) -> ComputedLaw:
     if not values:
         raise Mistake("empty-list", "a sample needs at least one number", "check the list's range or its `if`")
     dimension = shared_dimension(values, "make a sample of")
-    lifetime = Empirical(np.array([amount.value for amount in values], float))
-    return ComputedLaw(name=name, lifetime=lifetime, dimension=dimension, temperature_scale=values[0].scale)
+    sample = np.array([amount.value for amount in values], float)
+    return ComputedLaw(
+        name=name,
+        content=signature(sample),
+        lifetime=Empirical(sample),
+        dimension=dimension,
+        temperature_scale=values[0].scale,
+    )
 
 
-@builtin()
+@builtin(fits=True)
 def empirical(call: Call, sample: Amounts) -> Value:
     """`empirical(sample)`
 
     The law that gives each value of a sample an equal chance.
     """
+    call.session.trace.point_estimates["an empirical law"] = None
     return sample_law(sample, "empirical")

@@ -48,6 +48,7 @@ def _first_failure(call: Call, x: Law | Structure, t: Quantity | None, failed: b
     if call.session.checking:
         return unsolved(call)
     lifetime = lifetime_of(call.session, x)
+    call.session.note_curve(times, lifetime.edges, may_turn=False)
     tails = lifetime.tails(times)
     sides = Estimate(tails[0], tails[2], lifetime.method), Estimate(tails[1], tails[3], lifetime.method)
     return chance(call, sides[failed], sides[not failed])
@@ -78,7 +79,9 @@ def _curve(call: Call, x: Law | Structure, t: Quantity, name: str, per_time: boo
     if call.session.checking:
         return unsolved(call, dimension)
     _one_case(call, x)
-    return answer(call, getattr(lifetime_of(call.session, x), name)(times), dimension)
+    lifetime = lifetime_of(call.session, x)
+    call.session.note_curve(times, lifetime.edges, may_turn=name != "cumulative_hazard")
+    return answer(call, getattr(lifetime, name)(times), dimension)
 
 
 def _one_case(call: Call, x: Law | Structure) -> None:
@@ -195,7 +198,9 @@ def quantile(call: Call, x: Placed, p: Probability) -> Value:
     return _of_each(x, lambda law, error: _plus_error(_summary(call, law, "quantile", np.atleast_1d(p)), error))
 
 
-def instants_at(call: Call, x: Structure, t: Quantity | None) -> tuple[Instants | None, Floats | None]:
+def instants_at(
+    call: Call, x: Structure, t: Quantity | None, may_turn: bool = True
+) -> tuple[Instants | None, Floats | None]:
     """The solver for `x` and the times, with the arguments checked. No solver while the model is only checked."""
     times = None if t is None else _times(call, x, t)
     if t is None:
@@ -204,7 +209,10 @@ def instants_at(call: Call, x: Structure, t: Quantity | None) -> tuple[Instants 
     if call.session.checking:
         check_identities(x)
         return None, times
-    return instants_of(call.session, x, t is None), times
+    solver = instants_of(call.session, x, t is None)
+    if times is not None:
+        call.session.note_curve(times, solver.edges, may_turn)
+    return solver, times
 
 
 def _instant(call: Call, x: Structure, t: Quantity | None, down: bool) -> Value:
@@ -251,7 +259,7 @@ def downtime(call: Call, x: Block, t: Amount) -> Value:
 
     The expected total time that `x` is down from 0 to `t`.
     """
-    solver, times = instants_at(call, x, t)
+    solver, times = instants_at(call, x, t, may_turn=False)
     dimension = t.dimension if x.dimension is None else x.dimension
     if solver is None or times is None:
         return unsolved(call, dimension)

@@ -184,8 +184,13 @@ def warn(call: Call, value: Anything, message: Text, hint: Text) -> Value:
 def like(call: Call, x: Single, example: Single, name: Text) -> Value:
     """`like(x, example, name)`
 
-    Gives `x` if it has the dimension of `example`, and otherwise stops with an error that calls it `name`.
+    Gives `x` if it has the dimension of `example`, and otherwise stops with an error that calls it `name`. A bare 0
+    takes that dimension.
     """
-    amount, wanted = operand(x, f"`{name}`"), operand(example, "`like`").dimension
-    in_dimension(amount if isinstance(amount, Quantity) else Quantity(1, amount.dimension), wanted, f"`{name}`")
+    amount, model = operand(x, f"`{name}`"), operand(example, "`like`")
+    if isinstance(amount, Quantity) and amount.is_zero:
+        return Quantity(0.0, model.dimension) if model.dimension else x
+    in_dimension(
+        amount if isinstance(amount, Quantity) else Quantity(1, amount.dimension), model.dimension, f"`{name}`"
+    )
     return x

@@ -33,6 +33,7 @@ from relspec.library.answers import answer, needs_solving, unsolved
 from relspec.library.solving.lifetimes import lifetime_of
 from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
 from relspec.model.laws import ComputedLaw, Law
+from relspec.model.signatures import signature
 from relspec.model.tables import Table
 from relspec.solvers.accuracy import Estimate, Floats
 
@@ -126,7 +127,10 @@ def _truncated(call: Call, prior: AnyLaw, low: Amount, high: Amount) -> Value:
 
     in_dimension(Quantity(1, prior.dimension), shared_dimension([low, high], "compare"), "the value of `prior`")
     lifetime = Truncated(lifetime_of(call.session, prior), low.value, high.value)
-    return ComputedLaw(name="prior", lifetime=lifetime, dimension=prior.dimension, temperature_scale=high.scale)
+    content = signature([prior, low.value, high.value])
+    return ComputedLaw(
+        name="prior", content=content, lifetime=lifetime, dimension=prior.dimension, temperature_scale=high.scale
+    )
 
 
 @builtin("small_samples.distance")

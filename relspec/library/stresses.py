@@ -11,10 +11,10 @@ from relspec import terms, units
 from relspec.diagnostics import Mistake
 from relspec.language.builtins import BUILTINS, builtin
 from relspec.language.components import as_law
-from relspec.language.frames import Call
+from relspec.language.frames import Call, Session
 from relspec.language.kinds import Amount, Argument, Formula, Kind, absorbed, finite, instance, positive
 from relspec.language.stresses import function_as_stress
-from relspec.language.values import Function, Quantity, Value, describe, is_number, quantity, simplest
+from relspec.language.values import Function, Quantity, Value, content_of, describe, is_number, quantity, simplest
 from relspec.library.answers import answer, times_of, unsolved
 from relspec.library.exposure import history_of
 from relspec.library.loading import checks  # noqa: F401
@@ -63,6 +63,7 @@ class _Loads:
             hint = f"write `{name}(model, profile)`, or name the loads as in `{name}(model, temp = daily, volts = 5 V)`"
             raise Mistake("missing-argument", f"`{name}` needs a load", hint)
         self.stresses: list[Stress] = [loads[key] for key in self._changing]
+        self.content = name, content_of(function), tuple((key, content_of(load)) for key, load in loads.items())
 
     def apply(self, values: list[Value]) -> Value:
         loads = self._loads | dict(zip(self._changing, values, strict=True))
@@ -70,11 +71,12 @@ class _Loads:
         return self._call.apply(self._function, *(load for key, load in loads.items() if key not in named), **named)
 
 
-def _exposed(call: Call, law_at: Callable[[list[Value]], Law], stresses: list[Stress]) -> ComputedLaw:
+def _exposed(call: Call, law_at: Callable[[list[Value]], Law], given: _Loads) -> ComputedLaw:
     from relspec.library.loading.models import LifeModel, probing_times
     from relspec.solvers.exposure.life import Exposed, Timeline
 
-    history, model = history_of(stresses), LifeModel(call, law_at, stresses)
+    stresses = given.stresses
+    history, model = history_of(call.session, stresses), LifeModel(call, law_at, stresses)
     # Trying the model now finds its mistakes and its unit, and tells the trace which fits and errors it rests on.
     held, changing = (times[times < history.end] for times in probing_times(stresses))
     with suppress(Mistake, Refusal), call.session.quietly():
@@ -88,7 +90,8 @@ def _exposed(call: Call, law_at: Callable[[list[Value]], Law], stresses: list[St
             kinds = units.describe(stress.time or units.NONE), units.describe(dimension)
             message = f"{name} changes with {kinds[0]}, but the life is {kinds[1]}"
             raise Mistake("mixed-time", message, "measure the stress and the life in the same kind of unit")
-    return ComputedLaw(name="life under a stress", lifetime=Exposed(Timeline(history, model)), dimension=dimension)
+    lifetime = Exposed(Timeline(history, model))
+    return ComputedLaw(name="life under a stress", content=given.content, lifetime=lifetime, dimension=dimension)
 
 
 @builtin()
@@ -108,7 +111,7 @@ def under(call: Call, model: Formula, *profile: Load, **loads: Load) -> Value:
     if given.constant:  # The model's own law keeps its closed forms, unless it is one that never ages.
         with suppress(Mistake):
             return _as_law(call, call.apply(model, *profile, **loads))
-    return _exposed(call, law_at, given.stresses)
+    return _exposed(call, law_at, given)
 
 
 def _as_law(call: Call, value: Value) -> Law:
@@ -131,7 +134,7 @@ def damage_under(call: Call, life: Formula, *profile: Load, t: Amount | None = N
     def law_at(values: list[Value]) -> Law:
         return _spending(call, given.apply(values))
 
-    law, end = _exposed(call, law_at, given.stresses), history_of(given.stresses).end
+    law, end = _exposed(call, law_at, given), history_of(call.session, given.stresses).end
     if t is None and math.isinf(end):
         raise Mistake("no-horizon", "this load never ends, so its damage needs a time", "add one, such as `t = 1 yr`")
     times = np.array([end]) if t is None else times_of(call, t, law.dimension)
@@ -156,14 +159,15 @@ def load_at(call: Call, stress: Profile, t: Amount) -> Value:
 
     The load at the time `t`. At a step it is the new load.
     """
-    history, times = history_of([stress]), times_of(call, t, stress.time)
+    history, times = history_of(call.session, [stress]), times_of(call, t, stress.time)
     if history.beyond(times).any():
         raise history.ended()
+    call.session.note_curve(times, history.edges)
     loads = history.at(times)[0]
     return simplest(Quantity(loads if t.is_batch else float(loads[0]), stress.dimension, unit=stress.unit))
 
 
-def stress_exhibits(stress: Stress) -> list[Exhibit]:
+def stress_exhibits(session: Session, stress: Stress) -> list[Exhibit]:
     """The load against time: two cycles, or all the lines and a part of a last one that never ends."""
     durations = [segment.duration for segment in stress.segments]
     span = math.fsum(duration for duration in durations if duration < math.inf)
@@ -171,7 +175,7 @@ def stress_exhibits(stress: Stress) -> list[Exhibit]:
     if stress.repeats or math.isinf(durations[-1]):
         span = span * (2 if stress.repeats else 1.5) or 100 * float(time_unit.factor)
     try:
-        times, loads = _outline(stress, span)
+        times, loads = _outline(session, stress, span)
     except Refusal:
         return []
     unit = stress.unit or units.display_unit(stress.dimension, {})
@@ -186,9 +190,9 @@ def stress_exhibits(stress: Stress) -> list[Exhibit]:
     ]
 
 
-def _outline(stress: Stress, span: float) -> tuple[Floats, Floats]:
+def _outline(session: Session, stress: Stress, span: float) -> tuple[Floats, Floats]:
     """Both sides of each step, so that it is drawn upright."""
-    history = history_of([stress])
+    history = history_of(session, [stress])
     changes = history.profiles[0].changes(0.0, span)
     changes = changes[(changes > 0) & (changes < span)][:_MOST_DRAWN_CHANGES]
     is_curved = any(segment.load.timed for segment in stress.segments)

@@ -1,6 +1,10 @@
 """Questions that evaluate an expression again and again."""
 
+from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
+
+import numpy as np
 
 from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import margin, shared_dimension
@@ -11,6 +15,8 @@ from relspec.language.kinds import Amount, Amounts, Confidence, Count, Formula, 
 from relspec.language.values import Quantity, Value, describe, is_number, quantity, show, simplest
 from relspec.library.answers import answer, unsolved
 from relspec.solvers.accuracy import Estimate
+from relspec.solvers.edges import merged
+from relspec.solvers.proof_tests import just_after, just_before
 from relspec.solvers.roots import find_root
 
 
@@ -29,7 +35,8 @@ def simulate(call: Call, e: Unevaluated, *, precision: Confidence = 0.01, seed: 
 def solve(call: Call, f: Formula, target: Amount, between: Amounts) -> Value:
     """`solve(x => e, target, between = [a, b])`
 
-    The `x` from `a` to `b` at which `e` meets the target. `e` must lie on either side of it at the two ends.
+    The `x` from `a` to `b` at which `e` meets the target. `e` must lie on either side of it at the two ends. Where
+    `x` is the time of a measure that meets the target more than once, it is the first, with a warning.
     """
     if len(between) != 2:
         raise Mistake(
@@ -60,7 +67,8 @@ def solve(call: Call, f: Formula, target: Amount, between: Amounts) -> Value:
             ends = f"{show(reached(low))} at {show(given(low))} and {show(reached(high))} at {show(given(high))}"
             hint = "widen `between` until the two ends lie on either side of the target"
             raise Mistake("no-crossing", f"the target {show(target)} is not bracketed: this gives {ends}", hint)
-        root, error = find_root(gap, low, high)
+        brackets = _brackets(call, gap, lambda x: call.apply(f, simplest(given(x))), low, high)
+        root, error = find_root(gap, *brackets[0])
         step = 1e-5 * min(high - low, abs(root) or high - low)
         left, right = max(low, root - step), min(high, root + step)
         change, noise = abs(gap(right) - gap(left)), float(margin(reached(root), target)[1])
@@ -69,5 +77,27 @@ def solve(call: Call, f: Formula, target: Amount, between: Amounts) -> Value:
             raise Mistake("no-crossing", message, "for whole numbers write `min([n for n in 1..100 if ...])`")
         if noise:
             error += noise * (right - left) / change if change else high - low
+    if brackets[1:]:
+        message = f"this passes the target more than once, and {show(given(root))} is the first"
+        call.warn("several-crossings", message, "narrow `between` to the one that you mean")
     call.apply(f, simplest(given(root)))  # Now for its warnings.
     return answer(call, Estimate(root, error, "root finding"), dimension, scale)  # type: ignore[arg-type]
+
+
+def _brackets(
+    call: Call, gap: Callable[[float], float], evaluate: Callable[[float], Value], low: float, high: float
+) -> list[tuple[float, float]]:
+    """The first few spans in which `gap` changes sign, between the edges of the curves that have x for their time."""
+    with call.session.watching_curves() as curves:
+        evaluate(high)
+    swinging = [curve for curve in curves if curve.may_turn and np.array_equal(curve.times, [high])]
+    edges = merged((curve.edges(high) for curve in swinging), high)
+    edges = edges[edges > low]
+    points = np.unique(np.concatenate([[low], just_before(edges), just_after(edges), [high]]).clip(low, high))
+    found: list[tuple[float, float]] = []
+    for left, right in pairwise(points.tolist()):
+        if (gap(left) > 0) != (gap(right) > 0) or (gap(left) == 0 and not found):
+            found.append((left, right))
+        if len(found) == 2:
+            break
+    return found or [(low, high)]

@@ -31,7 +31,7 @@ def _every_node(call: Call, sources: list[NodeOf], t: Quantity | None) -> Quanti
     if solver is None:
         return None
     blocks = network.blocks
-    in_step = times is None and any(unit.proof_test for unit in units_of(blocks))
+    in_step = times is None and (solver.in_step or any(unit.proof_test for unit in units_of(blocks)))
     if not in_step and len(clusters(blocks, [ties_of(block) for block in blocks])) == len(blocks):
         sides = _together(call, solver, network, sources, times)
     else:  # Links that depend on each other need the whole logic, node by node.

@@ -22,7 +22,9 @@ def read(call: Call, /, file: Text, **named: Anything) -> Value:
     from relspec.library.data.reading import loaded
 
     path = path_from(call.frame.module.folder, file)
-    key = path, call.frame.module, repr(named)
+    # The titles of its columns may name declared units, which may rest on params.
+    scenarios = tuple(call.frame.scenario.holding(unit) for unit in call.frame.module.units.values())
+    key = path, call.frame.module, repr(named), scenarios
     return call.session.cached("tables", key, lambda: loaded(call, path, file, named))
 
 

@@ -20,6 +20,7 @@ from relspec.language.values import NotBatchable, Quantity, Value, describe, is_
 from relspec.library.answers import needs_solving, note
 from relspec.model.exhibits import Axis, Bars, Exhibit
 from relspec.model.laws import ComputedLaw, Law
+from relspec.model.signatures import signature
 from relspec.model.tables import Column, Table
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.progress import working
@@ -32,7 +33,8 @@ _PIECE = 50
 def _params(e: Recipe) -> list[Declaration]:
     """Those that `e` can depend on, each after those that it depends on itself."""
     inputs = inputs_of(e.expression, e.frame)
-    found = (d for module in e.frame.session.program.modules for d in module.own.values() if d.bit & inputs)
+    declarations = (declaration for module in e.frame.session.program.modules for declaration in module.own.values())
+    found = [declaration for declaration in declarations if declaration.keyword == "param" and declaration.bit & inputs]
     return sorted(found, key=lambda param: param.inputs.bit_count())
 
 
@@ -169,7 +171,11 @@ def uncertainty(call: Call, e: Unevaluated, samples: PositiveCount = 10_000, see
         amount = quantity(int(value) if isinstance(value, bool) else value)
         lifetime = Sampled(values, float(errors.mean()), method)
         return ComputedLaw(
-            name="uncertainty", lifetime=lifetime, dimension=amount.dimension, temperature_scale=amount.scale
+            name="uncertainty",
+            content=signature([values, errors]),
+            lifetime=lifetime,
+            dimension=amount.dimension,
+            temperature_scale=amount.scale,
         )
 
     return law(centre)

@@ -1,7 +1,7 @@
 """What all descriptions share."""
 
 from collections.abc import Hashable
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
@@ -18,6 +18,8 @@ Unit = Annotated[units.Unit, _AS_IS]
 Number = Any
 """A float, or an array with one float for each of a batch of cases that are solved together."""
 
+Key = Annotated[Hashable, _AS_IS]
+
 Identity = Annotated[tuple[Hashable, ...], _AS_IS]
 """Where a thing was made: its declaration, then the enclosing calls and loop indices."""
 
@@ -26,6 +28,9 @@ class Description(BaseModel):
     """Descriptions share parts and nest deeply, so they compare and hash by identity."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    incidental: ClassVar[tuple[str, ...]] = ("name", "span", "temperature_scale")
+    """The fields on which no number depends, or which follow from the others. A signature leaves them out."""
 
     def __eq__(self, other: object) -> bool:
         return self is other

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from relspec.model.base import Description, Dimension, Number, Term, Unit
+from relspec.model.base import Description, Dimension, Key, Number, Term, Unit
 
 
 class Law(Description):
@@ -31,9 +31,13 @@ class HazardLaw(Law):
 class ComputedLaw(Law):
     """A law that only its solver can describe."""
 
+    incidental = ("temperature_scale", "lifetime")
+
     name: str
+    content: Key
+    """All that went into it. Two laws of one name and equal content are the same law."""
     lifetime: Any
-    """A `relspec.solvers.lifetime.Lifetime`."""
+    """The `relspec.solvers.lifetime.Lifetime` that follows from the content."""
 
 
 class ScaledLaw(Law):

@@ -57,8 +57,8 @@ class StateGraph(Description):
     """Made from a structure, so the user never chose its size."""
     for_simulation: Callable[[], "StateGraph"] | None = None
     """Makes one with the same variables and the same course, whose events are cheaper to fire."""
-    tested: bool = False
-    """It holds proof tests, so a value at the instant of a firing is taken just before it."""
+    test_intervals: tuple[float, ...] = ()
+    """Of the proof tests among its events. A value at the instant of one is taken just before it."""
     caveat: str = ""
     """Added to the method of every result, for a graph that only approximates another."""
     span: Span

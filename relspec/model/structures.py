@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Literal
 
-from relspec.model.base import Description, Dimension, Identity, Number, Span, Term
+from relspec.model.base import Description, Dimension, Identity, Key, Number, Span, Term
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
 
@@ -33,15 +33,23 @@ class Component(Structure):
     repair: Law | None = None
     wait: Law | None = None
     proof_test: float | None = None
-    commons: Callable[[Identity], tuple["Common", ...]] | None = None
-    """Finds the common causes that strike a unit. It is put off because they refer to the unit in turn."""
+    commons: tuple["Common", ...] = ()
+    """The common causes that strike it."""
+    awaited_common: str = ""
+    """While a common cause lists its members, its name: until that is done, `commons` is not known."""
 
 
 class Common(Description):
+    """A cause that takes the share `beta` of each member's failures, and fails them all at once."""
+
+    incidental = ("name", "span", "members", "identities")
+
     identity: Identity
     name: str
     members: tuple[Component, ...]
     identities: frozenset[Identity]
+    law: Key
+    """The signature of the way to fail that its members share."""
     beta: Number
     span: Span
 
@@ -79,6 +87,11 @@ class Named(Structure):
     @property
     def parts(self) -> tuple[Structure, ...]:
         return (self.inner,)
+
+
+def is_fault(part: Structure) -> bool:
+    """Whether it is a declared `fault`."""
+    return isinstance(part, Named) and part.is_fault
 
 
 class Condition(Structure):

@@ -23,16 +23,16 @@ def render(outcomes: Mapping[str, Findings | str]) -> str:
         suite = SubElement(root, "testsuite", name=name)
         solved = SubElement(suite, "testcase", classname=name, name="the model is solved")
         if isinstance(outcome, str):
-            SubElement(solved, "error", message=outcome.partition("\n")[0]).text = outcome
+            errors = printable(outcome)
+            SubElement(solved, "error", message=errors.partition("\n")[0]).text = errors
             continue
         for result in (result for result, check in outcome.checks.items() if check.agrees is False):
             SubElement(solved, "error", message=f"a second route disagrees on {result}")
         for requirement, origin, condition in outcome.requirements:
-            case = SubElement(
-                suite, "testcase", classname=name, name=printable(requirement.label), line=str(origin.span.line)
-            )
+            case = SubElement(suite, "testcase", classname=name, name=printable(requirement.label))
             if not requirement.passed:
-                SubElement(case, "failure", message=printable(_failure(requirement, condition)))
+                message = printable(_failure(requirement, condition))
+                SubElement(case, "failure", message=message).text = f"{name}:{origin.span.line}: {message}"
     for element in [*root, root]:
         for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
             element.set(attribute, str(len(list(element.iter(tag)))))

@@ -7,10 +7,10 @@ from typing import NoReturn
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats, IllPosed, LimitReached
+from relspec.solvers.edges import repeated
 from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.proof_tests import since_test, times_of_tests
 from relspec.solvers.systems import methods
-
-MOST_TESTS = 200_000
 
 
 class Availability(ABC):
@@ -33,7 +33,7 @@ class Availability(ABC):
 
     @abstractmethod
     def edges(self, horizon: float) -> Floats:
-        """The times up to about `horizon` at which quadrature should be split."""
+        """The times up to `horizon` between which its curves are smooth and hide no pulse."""
 
 
 class Unrepaired(Availability):
@@ -48,14 +48,25 @@ class Unrepaired(Availability):
         return self._life.tails(t)
 
     def settled(self, t: Floats) -> Tails:
-        """For a fixed probability. A life that is never renewed has no long run worth the name."""
-        return self._life.tails(np.zeros(1))
+        """In the long run it is up only if it never fails."""
+        never = self._life.never()
+        if never is None:
+            message = "it is not known whether this part, which is never repaired, fails for certain"
+            raise LimitReached(message, "give a time as the last argument, such as `1 yr`")
+        return Tails(np.array([never]), np.array([1 - never]))
 
     def settled_failures(self, t: Floats) -> Estimate:
         return Estimate(np.zeros(1), 0.0, self.method)
 
     def edges(self, horizon: float) -> Floats:
-        return np.union1d(self._life.landmarks(), self._life.breaks())
+        return self._life.edges(horizon)
+
+
+class Constant(Unrepaired):
+    """A fixed probability, whose `life` ends at time 0 or never."""
+
+    def settled(self, t: Floats) -> Tails:
+        return self.at(np.zeros(1))
 
 
 class Memoryless(Availability):
@@ -102,19 +113,6 @@ class Alternating(Availability):
         return np.empty(0)
 
 
-def since_test(t: Floats, interval: float) -> tuple[Floats, Floats]:
-    """The tests before `t`, and the time since the last. At the instant of a test, it is taken as still to come."""
-    tests = np.maximum(np.ceil(t / interval * (1 - 4e-15)) - 1, 0)
-    return tests, np.minimum(t - tests * interval, interval)
-
-
-def test_times(interval: float, horizon: float) -> Floats:
-    if horizon / interval > MOST_TESTS:
-        message = f"this spans more than {MOST_TESTS:,} proof tests"
-        raise LimitReached(message, "ask about a shorter time, or about the long run with intervals that divide")
-    return interval * np.arange(np.floor(horizon / interval) + 2)
-
-
 class Tested(Unrepaired):
     """Failures stay hidden until the next proof test, which renews the unit at once."""
 
@@ -136,17 +134,14 @@ class Tested(Unrepaired):
         return self._life.density(since_test(t, self.period)[1])
 
     def edges(self, horizon: float) -> Floats:
-        within = super().edges(horizon)
-        return np.add.outer(
-            test_times(self.period, horizon), np.append(within[(within > 0) & (within < self.period)], 0)
-        ).ravel()
+        return repeated(self._life.edges(self.period), times_of_tests(self.period, horizon))
 
 
 class Given(Availability):
     """The chance of being down is a formula in time, which says nothing of when failures happen."""
 
-    def __init__(self, down: Callable[[Floats], Floats], switches: Callable[[float, float], Floats], name: str) -> None:
-        self._down, self._switches, self._name = down, switches, name
+    def __init__(self, down: Callable[[Floats], Floats], edges: Callable[[float, float], Floats], name: str) -> None:
+        self._down, self._edges, self._name = down, edges, name
 
     def at(self, t: Floats) -> Tails:
         down = self._down(t)
@@ -161,4 +156,4 @@ class Given(Availability):
     settled_failures = settled
 
     def edges(self, horizon: float) -> Floats:
-        return np.append(self._switches(0.0, horizon), horizon * np.logspace(-9, -1, 5))
+        return np.append(self._edges(0.0, horizon), horizon * np.logspace(-9, -1, 5))

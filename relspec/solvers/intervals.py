@@ -50,6 +50,10 @@ class Region:
         drop = self._top - sum(fit.loglik(own) for fit, own in zip(self._fits, self.parameters(z), strict=True))
         return math.sqrt(2 * max(drop, 0.0))
 
+    def allows(self, z: Floats) -> bool:
+        """Whether these parameters make a law for which the data are possible."""
+        return math.isfinite(self.depth(z))
+
     def reach(self, direction: Floats, radius: float) -> float:
         """How far along a unit vector the root of the deviance stays below `radius`, by secants within a bracket."""
         near, far, before, x = 0.0, math.inf, (0.0, -radius), self._last_reach * radius
@@ -78,6 +82,31 @@ def slopes(function: Callable[[Floats], float], size: int) -> tuple[Floats, floa
         for step in (2e-3, 1e-3)
     )
     return narrow + (narrow - wide) / 3, float(np.linalg.norm(narrow - wide)) / 3
+
+
+def can_be_negative(function: Callable[[Floats], float], region: Region) -> bool:
+    """Whether a function that is positive at the estimate falls below 0 for some parameters, however unlikely.
+
+    It is tried down its slope and along each axis, well past the point where a straight line would reach 0, or else
+    ever closer to the end of the parameters' range. `function` gives NaN where it has no value.
+    """
+    centre, slope = function(np.zeros(region.size)), slopes(function, region.size)[0]
+    if not slope.any():
+        return False
+    axes = np.eye(region.size)[np.abs(slope) > 1e-6 * np.abs(slope).max()]
+    for direction in [slope / np.linalg.norm(slope), *axes]:
+        step = -direction * centre / (direction @ slope)
+        reached, beyond = 0.0, math.inf
+        for _ in range(6):
+            length = min(max(3 * reached, 1.5), (reached + beyond) / 2)
+            with np.errstate(all="ignore"):
+                value = function(length * step) if region.allows(length * step) else math.nan
+            if value < 0:
+                return True
+            reached, beyond = (reached, length) if math.isnan(value) else (length, beyond)
+            if reached > 10:
+                break
+    return False
 
 
 class _Peak(NamedTuple):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.edges import merged
 
 if TYPE_CHECKING:
     from relspec.solvers.laws.sampling import InverseTable
@@ -53,6 +54,13 @@ class Lifetime(ABC):
     def atoms(self) -> Floats:
         """The finite values that T takes with positive probability. Each is also one of the `breaks`."""
         return np.empty(0)
+
+    def edges(self, horizon: float) -> Floats:
+        """All the times up to `horizon` between which its curves are smooth and hide no pulse.
+
+        `breaks` may stop early, since nothing hides in a curve that only falls. A law whose breaks do replaces this.
+        """
+        return merged([self.landmarks(), self.breaks()], horizon)
 
     def smoothed(self) -> "Lifetime":
         """A stand-in without the countless kinks of a repeating load. Its errors hold only for integrals over time."""

@@ -1,5 +1,6 @@
 """Success logic as plain numbers: the input of the decision-diagram solvers."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -73,3 +74,24 @@ class Logic(NamedTuple):
     leaves: int
     gates: tuple[Gate, ...]
     top: int
+
+
+def restricted(logic: Logic, known: Mapping[int, bool]) -> Logic:
+    """The function with some leaves held at working or failed. They keep their numbers, and no longer matter.
+
+    A block keeps its own leaves, since it has a solver that needs them independent.
+    """
+    if not known:
+        return logic
+    constants = Gate("atleast", (), 1), Gate("atleast", (), 0)
+
+    def moved(node: int, held: Mapping[int, bool]) -> int:
+        if node in held:
+            return logic.leaves + held[node]
+        return node if node < logic.leaves else node + len(constants)
+
+    gates = [
+        gate._replace(inputs=tuple(moved(node, {} if gate.block else known) for node in gate.inputs))
+        for gate in logic.gates
+    ]
+    return Logic(logic.leaves, (*constants, *gates), moved(logic.top, known))

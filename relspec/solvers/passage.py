@@ -31,10 +31,11 @@ class PassageTime(Lifetime):
         moments: Moments | None,
         labelled: Callable[[Estimate], Estimate],
         scales: Callable[[], Floats],
+        edges: Callable[[float], Floats],
         jumps: Callable[[float], Floats] | None = None,
     ) -> None:
         self._curves, self._moments, self._labelled, self._scales = curves, moments, labelled, scales
-        self._jumps = jumps
+        self._edges, self._jumps = edges, jumps
         self._last: tuple[Floats, Estimate] | None = None
         self.method = "first passage"
 
@@ -75,6 +76,9 @@ class PassageTime(Lifetime):
     def atoms(self) -> Floats:
         breaks = self._breaks
         return breaks[(breaks == 0) | np.isinf(self.density(breaks).value)] if breaks.size else breaks
+
+    def edges(self, horizon: float) -> Floats:
+        return self._edges(horizon)
 
     def never(self) -> float | None:
         return float(self._moments.missed().value) if self._moments else None
@@ -148,4 +152,8 @@ def by_steps(life: Lifetime) -> Lifetime:
         errors = np.broadcast_arrays(now.survival_error, now.failure_error, slack)
         return Estimate(np.array([now.survival, now.failure, arriving.clip(0)]), np.array(errors), life.method)
 
-    return life if isinstance(life, StepPassageTime) else StepPassageTime(curves, None, lambda x: x, life.landmarks)
+    return (
+        life
+        if isinstance(life, StepPassageTime)
+        else StepPassageTime(curves, None, lambda x: x, life.landmarks, life.edges)
+    )

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from relspec import terms
 from relspec.solvers.accuracy import Estimate, Floats
 from relspec.solvers.lifetime import Lifetime
@@ -47,6 +45,6 @@ class Process(ABC):
         """Whether it may keep to a calendar for ever, so that its long run is not independent of another's."""
         return False
 
+    @abstractmethod
     def edges(self, horizon: float) -> Floats:
-        """The times up to about `horizon` at which its course jumps or bends."""
-        return np.empty(0)
+        """The times up to `horizon` between which the chance of each state is smooth and hides no pulse."""

@@ -8,7 +8,9 @@ from numpy.polynomial.legendre import leggauss, legvander
 from numpy.typing import NDArray
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.edges import spanning
 from relspec.solvers.progress import working
+from relspec.solvers.proof_tests import just_after, just_before
 
 Integrand = Callable[[Floats], Floats | Estimate]
 """Takes and gives a 1-D array. The error of an `Estimate` is carried into the integral."""
@@ -69,6 +71,26 @@ def integrate_each(f: Integrand, low: Floats, high: Floats, tolerance: float = 1
     panels = subdivide(f, low, high, tolerance)
     value, error = (np.bincount(panels.interval, column, len(low)) for column in (panels.value, panels.error))
     return Estimate(value.astype(float), error.astype(float), "quadrature")
+
+
+def cumulative_integral(f: Integrand, edges: Floats, ends: Floats, tolerance: float) -> Estimate:
+    """The integral of a curve from time 0 to each of `ends`. It may jump within rounding of any of its `edges`."""
+    marks = spanning(edges, ends)
+
+    def within_panels(t: Floats) -> Floats | Estimate:
+        right = np.searchsorted(marks, t)
+        return f(np.clip(t, just_after(marks[right - 1]), just_before(just_before(marks[right]))))
+
+    # Before the first end only the sum counts. A formula such as 1 - exp(-λt) has few digits near 0.
+    first = int(np.searchsorted(marks, ends[ends > 0].min())) if ends.any() else 0
+    head = integrate(within_panels, marks[: first + 1], tolerance)
+    pieces = integrate_each(within_panels, marks[first:-1], marks[first + 1 :], tolerance)
+
+    def running_total(start: Floats | float, rest: Floats | float) -> Floats:
+        parts = np.concatenate([np.zeros(first), np.ravel(start), np.ravel(rest)])
+        return np.cumsum(parts)[np.searchsorted(marks, ends)]
+
+    return Estimate(running_total(head.value, pieces.value), running_total(head.error, pieces.error), "quadrature")
 
 
 def gauss(f: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:

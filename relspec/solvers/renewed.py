@@ -3,9 +3,10 @@
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.availability import since_test
+from relspec.solvers.edges import repeated, spanning
 from relspec.solvers.laws.closed import tails_from
 from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.proof_tests import since_test, times_of_tests
 from relspec.solvers.quadrature import integrate
 
 
@@ -48,6 +49,9 @@ class Renewed(Lifetime):
         within = self._once.atoms()
         return np.add.outer(self._interval * np.arange(200), within[within <= self._interval]).ravel()
 
+    def edges(self, horizon: float) -> Floats:
+        return repeated(self._once.edges(self._interval), times_of_tests(self._interval, horizon))
+
     def never(self) -> float:
         return float(self._lost == 0)
 
@@ -62,8 +66,7 @@ class Renewed(Lifetime):
             weight = power * x ** (power - 1) / self._lost
             return Estimate(weight * (self._lost - tails.failure), weight * tails.failure_error, "")
 
-        marks = np.concatenate([self._once.breaks(), self._once.landmarks()])
-        return integrate(integrand, np.union1d(marks[(marks > 0) & (marks < self._interval)], [0, self._interval]))
+        return integrate(integrand, spanning(self._once.edges(self._interval), np.array([self._interval])))
 
     def _moment(self, value: float, error: float) -> Estimate:
         relative = 2 * float(np.ravel(self._whole.error)[0]) / self._lost

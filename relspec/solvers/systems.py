@@ -9,6 +9,7 @@ import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats
 from relspec.solvers.diagrams import Function
+from relspec.solvers.edges import merged
 from relspec.solvers.lifetime import Lifetime, Tails
 from relspec.solvers.logic import Chances
 
@@ -136,6 +137,9 @@ class SystemLifetime(Lifetime):
 
     def atoms(self) -> Floats:
         return self._gathered("atoms")
+
+    def edges(self, horizon: float) -> Floats:
+        return merged(part.edges(horizon) for part in self._distinct)
 
     def smoothed(self) -> Lifetime:
         twins = {part: part.smoothed() for part in self._distinct}

@@ -5,19 +5,20 @@ from functools import cached_property
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.availability import Availability, since_test, test_times
+from relspec.solvers.availability import Availability
+from relspec.solvers.edges import repeated
 from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.proof_tests import just_after, just_before, since_test, times_of_tests
 from relspec.solvers.quadrature import integrate_each
 
 _MOST_LAGS = 200
 _MOST_FAILURES = 10.0  # expected in one interval; beyond it the chance of being up would lose digits
 _DROPPED = 1e-18
-_JUST_BEFORE = 1 - 1e-13
 
 
 def lags_of(rate: float, outage: Lifetime, interval: float) -> int | None:
     """The intervals that one repair can span, or None where `TestedRepair` does not apply."""
-    over = outage.tails(interval * np.arange(1, _MOST_LAGS + 1) * _JUST_BEFORE).survival <= _DROPPED
+    over = outage.tails(just_before(interval * np.arange(1, _MOST_LAGS + 1, dtype=np.float64))).survival <= _DROPPED
     return int(over.argmax()) + 1 if over.any() and 0 < rate * interval <= _MOST_FAILURES else None
 
 
@@ -35,12 +36,12 @@ class TestedRepair(Availability):
 
     def __init__(self, rate: float, outage: Lifetime, interval: float, lags: int) -> None:
         self._rate, self._outage, self.period, self._lags = rate, outage, interval, lags
-        marks = np.concatenate([outage.breaks(), outage.landmarks()])
+        marks = outage.edges(lags * interval)
         self._marks = np.unique(np.append(marks[(marks > 0) & (marks < lags * interval)] % interval, 0.0))
 
     def _returned(self, lag: int, since: Floats) -> tuple[Estimate, Floats]:
         """Mⱼ, and the chance of being still under repair."""
-        now = self._outage.tails((lag * self.period + np.append(0.0, since)) * _JUST_BEFORE)
+        now = self._outage.tails(just_before(lag * self.period + np.append(0.0, since)))
         left = now.survival[1:]
         value, error = (now.survival[0] - left, now.survival_error) if lag else (now.failure[1:], now.failure_error)
         error = np.broadcast_to(error, now.survival.shape) + 1e-12 * now.survival * (lag > 0)
@@ -52,9 +53,9 @@ class TestedRepair(Availability):
             return Estimate(weight * back.value, weight * back.error, "")
 
         edges = np.union1d(self._marks, since)
-        pieces = integrate_each(integrand, edges[:-1] / _JUST_BEFORE, edges[1:])
+        pieces = integrate_each(integrand, just_after(edges[:-1]), edges[1:])
         value, error = (np.append(0.0, np.cumsum(part))[np.searchsorted(edges, since)] for part in pieces[:2])
-        skipped = 1e-13 * self._rate * since * len(edges) * self._returned(lag, since)[0].value
+        skipped = 2e-13 * self._rate * since * len(edges) * self._returned(lag, since)[0].value
         return np.exp(-self._rate * since) * value, np.exp(-self._rate * since) * error + skipped
 
     def _course(self, since: Floats) -> Floats:
@@ -99,4 +100,4 @@ class TestedRepair(Availability):
         return Estimate(self._rate * found.survival, self._rate * found.survival_error, self.method)
 
     def edges(self, horizon: float) -> Floats:
-        return np.add.outer(test_times(self.period, horizon), self._marks).ravel()
+        return repeated(self._marks[1:], times_of_tests(self.period, horizon))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats, IllPosed
+from relspec.solvers.edges import merged
 from relspec.solvers.lifetime import Lifetime, Tails
 from relspec.solvers.quadrature import EPSILON
 from relspec.solvers.roots import find_root, find_roots
@@ -83,16 +84,21 @@ def compare(service: Lifetime, test: Lifetime) -> Comparison:
 
 
 class Transferred(Lifetime):
-    """The law of g(T), for a rising g.
+    """The law of g(T), for a rising g. `bends(a, b)` lists the edges of g between two times.
 
     Formula: P(g(T) <= τ) = P(T <= t), and the density is f(t) / g'(t), where t is the root of g(t) = τ.
     Assumes: T is positive. That g rises is checked on a ladder of times, four rungs to each doubling.
     Error: that of T's law. g' is by differences, extrapolated, with their disagreement as its error.
     """
 
-    def __init__(self, law: Lifetime, function: Callable[[Floats], Floats]) -> None:
+    def __init__(
+        self,
+        law: Lifetime,
+        function: Callable[[Floats], Floats],
+        bends: Callable[[float, float], Floats] = lambda a, b: np.empty(0),
+    ) -> None:
         check_positive(law)
-        self._law, self._function = law, function
+        self._law, self._function, self._bends = law, function, bends
         self.method = f"{law.method}; transfer by the acceleration function"
         marks = law.landmarks()
         marks = marks[marks > 0]
@@ -186,6 +192,11 @@ class Transferred(Lifetime):
 
     def atoms(self) -> Floats:
         return self._images(self._law.atoms())
+
+    def edges(self, horizon: float) -> Floats:
+        last = max(float(self._inverse(np.array([horizon]))[0]), 0.0)
+        inner = merged([self._law.edges(last), self._bends(0.0, last)])
+        return merged([self._images(inner), self.lowest], horizon)
 
     def never(self) -> float | None:
         return self._law.never()

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from relspec import terms, units
+from relspec.language.frames import Options, Session
 from relspec.library.stresses import stress_exhibits
 from relspec.model.stresses import Segment, Stress
 from tests.support import close, value
@@ -32,7 +33,7 @@ def test_steps_are_drawn_upright_in_the_unit_written():
     stress = Stress(
         name="s", segments=segments, repeats=True, dimension=unit.dimension, unit=unit, time=units.TIME, time_unit=day
     )
-    (chart,) = stress_exhibits(stress)
+    (chart,) = stress_exhibits(Session(None, Options(), None), stress)
     assert (chart.x.unit, chart.y.unit) == ("day", "degC")
     assert chart.series[0].x * 24 == close([0, 8, 8, 24, 24, 32, 32, 48])
     assert chart.series[0].y == close([40, 40, 10, 10] * 2)

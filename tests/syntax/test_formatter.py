@@ -43,7 +43,9 @@ def test_our_models(path):
 
 
 def test_the_reference_models(shared):
-    paths = [path for path in (shared / "acceptance").rglob("*.rel") if path.parent.name != "errors"]
+    paths = [
+        path for folder in (".", "large", "wrong_answers") for path in (shared / "acceptance" / folder).glob("*.rel")
+    ]
     assert paths
     for path in paths:
         check_round_trip(path)

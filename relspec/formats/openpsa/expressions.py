@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from relspec.diagnostics import Mistake
 from relspec.formats.elements import Element
 from relspec.formats.openpsa.definitions import Definition
+from relspec.formats.openpsa.scales import unit_of
 from relspec.formats.openpsa.schema import COMPARISONS, DEVIATES, FUNCTIONS, number_in, truth_in
 from relspec.formats.spelling import numeral
 
@@ -21,7 +22,6 @@ _BUILT_INS = {
     ("periodic-test", 5): "periodic_test_with_repair",
     ("periodic-test", 11): "periodic_test_in_full",
 }
-_HOURS_FROM = {"years": "multiply it by 8760", "years-1": "divide it by 8760", "fit": "multiply it by 1e-9"}
 
 WORDS_USED = {*FUNCTIONS.values(), "t", "h", "min", "max", "mod", "mean", "quantile", "probability", "atleast"}
 WORDS_USED |= {"exponential", "weibull", *(tag.removesuffix("-deviate") for tag in DEVIATES)}
@@ -69,7 +69,6 @@ class Expressions:
         if tag in _OPERATORS or tag in COMPARISONS:
             return f" {(_OPERATORS | COMPARISONS)[tag]} ".join(map(self._operand, parts))
         if (tag, len(parts)) in _BUILT_INS:
-            self._check_hourly(element)
             return f"openpsa.{_BUILT_INS[tag, len(parts)]}({', '.join(map(self.number, parts))})"
         match tag:
             case "and" | "or":
@@ -91,23 +90,12 @@ class Expressions:
             return numeral(math.pi if element.tag == "pi" else number_in(element))
         if element.tag == "bool":
             return truth_in(element)
-        target, unit = self.targets.get(element), _unit(element)
-        declared = _unit(target.element) if target else "hours"
+        target, unit = self.targets.get(element), unit_of(element)
+        declared = unit_of(target.element) if target else "hours"
         if unit and declared and unit != declared:
             message = f"{target or 'the mission time'} is in {declared}, but is asked for in {unit}"
             raise Mistake("unit-mismatch", message, "remove this `unit`, and convert with `<mul>`", element.span)
         return self.names[target] + "(t)" * target.timed if target else "t / 1 h"
-
-    def _check_hourly(self, built_in: Element) -> None:
-        """Other tools take the bare number whatever its unit, so neither reading would be safe."""
-        for argument in built_in.children:
-            while argument.tag == "parameter":
-                target = self.targets[argument]
-                if (unit := _unit(argument) or _unit(target.element)) in _HOURS_FROM:
-                    message = f"{target} is in {unit}, but `<{built_in.tag}>` works in hours"
-                    hint = f"{_HOURS_FROM[unit]} here, or correct its `unit`"
-                    raise Mistake("unit-mismatch", message, hint, argument.span)
-                argument = target.body[0]
 
     def uncertain(self, deviate: Element) -> str:
         """`mean ~ law`."""
@@ -145,7 +133,6 @@ class Expressions:
             return None
         if any(map(self.is_timed, law.children[:-1])):
             return None
-        self._check_hourly(law)
         match built_in, [*map(self._operand, law.children)][:-1]:
             case ("exponential", [rate]) | ("glm", ["0", rate, "0"]):
                 return f"life = {_exponential(rate)}"
@@ -156,10 +143,6 @@ class Expressions:
             case "periodic_test", [rate, interval, first] if first in ("0", interval):
                 return f"life = {_exponential(rate)}; proof_test = {_hours(interval)}"
         return None
-
-
-def _unit(element: Element) -> str:
-    return element.attributes.get("unit", "").strip()
 
 
 def _exponential(rate: str) -> str:

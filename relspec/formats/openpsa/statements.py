@@ -5,10 +5,11 @@ from collections import Counter
 from pathlib import PurePath
 from typing import NamedTuple
 
-from relspec.diagnostics import Mistake, Span
+from relspec.diagnostics import Diagnostic, Mistake, Span
 from relspec.formats.elements import Element
 from relspec.formats.openpsa.definitions import Definition, Model
 from relspec.formats.openpsa.expressions import WORDS_USED, Expressions
+from relspec.formats.openpsa.scales import Scales
 from relspec.formats.openpsa.schema import DEVIATES, count_in, truth_in
 from relspec.formats.spelling import Namer, one_line, quoted
 
@@ -22,6 +23,7 @@ class Translation(NamedTuple):
     """The .rel name for each Open-PSA name and path. Of those for one thing, the first is the one to show."""
     origins: list[Span]
     """The place in the XML of each line of the text."""
+    warnings: list[Diagnostic]
 
 
 class Translator:
@@ -34,6 +36,8 @@ class Translator:
         self._deviates: dict[Element, str] = {}
         self._current = ""
         self.expressions = Expressions(model.targets, self.names, self._deviate)
+        self._warnings: list[Diagnostic] = []
+        self._scales = Scales(model.targets, self._warnings)
 
     def _name_all(self) -> None:
         """Public names come before private ones, and events before parameters."""
@@ -59,7 +63,9 @@ class Translator:
         self._results()
         self._heading()
         lines = [line for section in self.sections.values() if section for line in [*section, ("", section[-1][1])]]
-        return Translation("\n".join(text for text, _ in lines), self.aliases, [span for _, span in lines])
+        return Translation(
+            "\n".join(text for text, _ in lines), self.aliases, [span for _, span in lines], self._warnings
+        )
 
     def _write(self, statement: str, element: Element) -> None:
         lines = [*(f"## {line}" for line in _description(element)), *_wrapped(statement)]
@@ -89,6 +95,7 @@ class Translator:
 
     def _define(self, definition: Definition, name: str) -> None:
         element, body = definition.element, definition.body
+        self._check_readings(definition)
         match definition.kind:
             case "gate":
                 self._write(f"fault {name} = {self._formula(body[0])}", element)
@@ -107,6 +114,21 @@ class Translator:
             case _ if not definition.group:
                 hint = 'give it one, such as `<float value="0.001"/>`'
                 raise Mistake("no-probability", f"{definition} has no probability", hint, element.span)
+
+    def _check_readings(self, definition: Definition) -> None:
+        """Refuse, or warn of, what tools read in different ways."""
+        if definition.kind in ("gate", "house-event"):
+            return
+        if definition.kind == "parameter":
+            self._scales.check_parameter(definition)
+        else:
+            for part in definition.body:
+                if part.tag != "members":
+                    self._scales.check_probability(part)
+        for histogram in (inner for part in definition.body for inner in part.within() if inner.tag == "histogram"):
+            message = "each bin of this histogram is read as an upper edge and a weight, as SCRAM reads it"
+            hint = "the specification reads a bin's second number as the value; if that is meant, give a deviate of it"
+            self._warnings.append(Diagnostic("two-readings", message, hint, histogram.span, "warning"))
 
     def _deviate(self, deviate: Element) -> str:
         if deviate not in self._deviates:

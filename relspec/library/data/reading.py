@@ -1,6 +1,7 @@
 """Takes the arguments of `read`, and gives the table."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +40,7 @@ def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
     arguments = _arguments(call, raw, [title.name for title in titles], asked)
     _check_code_page(call, raw)
     _check_totals(call, raw)
+    _check_rows(call, raw)
     reader, columns, mistakes = Columns(raw, settings.decimal, call.warn), {}, Mistakes()
     for column, title in zip(raw.columns, titles, strict=True):
         key = arguments.get(title.name)
@@ -112,6 +114,23 @@ def _check_totals(call: Call, raw: RawTable) -> None:
                 return call.warn("summary-row", message, "remove the row if it sums up the others")
 
 
+def _check_rows(call: Call, raw: RawTable) -> None:
+    if len(raw.marked.skipped):
+        message = f"{_rows(raw, raw.marked.skipped)} with `#`, and left out as a remark"
+        call.warn("remark-row", message, "delete the row, or the `#` if it holds data")
+    if len(raw.marked.kept):
+        message = f"{_rows(raw, raw.marked.kept)} with `#`, but read as data"
+        call.warn("marked-row", message, "to leave a row out, put a space after the `#`")
+    if not len(raw.lines):
+        message = f"`{raw.file}` has no rows under its titles in row {raw.header_line}"
+        call.warn("no-rows", message, "check that the export is whole: a sum over no rows is 0, and no part can fail")
+
+
+def _rows(raw: RawTable, lines: Sequence[int]) -> str:
+    more = f", like {len(lines) - 1} more," if len(lines) > 1 else ""
+    return f"row {lines[0]} of `{raw.file}`{more} is marked"
+
+
 def _column(call: Call, reader: Columns, column: RawColumn, title: Title, asked: str | None) -> Column:
     if asked == "text":
         return reader.text(column)
@@ -122,6 +141,9 @@ def _column(call: Call, reader: Columns, column: RawColumn, title: Title, asked:
     if title.has_multiple and numerals.first_numeral(column.cells):
         message = f"{where}: `{title.bracket}` is no unit, so the numbers are not scaled by it"
         call.warn("unread-multiple", message, "declare a unit, as in `unit kh = 1000 h`, and put that in the title")
+    if unit is None and title.likely_unit and numerals.first_numeral(column.cells):
+        message = f"{where}: `{title.bracket}` is no unit, so the numbers are plain"
+        call.warn("unread-unit", message, f"if it means {title.likely_unit}, write that, in this letter case")
     if unit is None or (asked is None and column.cells.strip() and not re.search(r"\n[-+−.,]?\d", column.cells)):
         return reader.guessed(column, title.name)
     if unit.dimension and not unit.offset:

@@ -100,8 +100,8 @@ def _analyse(call: Call, table: Table, name: str, options: Options, evidence: Ha
     relations = [_relation(call, table, stress, kind) for stress, kind in options.stresses.items()]
     data = life_data(table, [column_named(table, stress) for stress in options.stresses])
     held = held_parameters(law, data, relations, options)
-    kept = _informative_rows(law, data, relations)
-    sample = Sample(data.lives if kept is None else data.lives.only(kept))
+    lives, kept = data.observed(_informative_rows(law, data, relations))
+    sample = Sample(lives)
     rows = sample.rows if kept is None else kept[sample.rows]
     loads = np.array([found.steady[rows] for found in relations]).reshape(len(relations), len(rows))
     seen: list[list[Floats]] = [[] for _ in relations]
@@ -176,7 +176,7 @@ def _paths(
         points, nodes, varying = np.array(members), list[Floats](), list[int]()
         for _, profile in key:
             _check_time(data, profile)
-        rule = exposure_rule([profile for _, profile in key], sample.times[points] * factor)
+        rule = exposure_rule(call.session, [profile for _, profile in key], sample.times[points] * factor)
         for (at, profile), along, last in zip(key, rule.loads, rule.at, strict=True):
             found = relations[at]
             _check_loads(found, profile, np.concatenate([along, last]))

@@ -5,26 +5,18 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import units
-from relspec.diagnostics import Mistake, listed
+from relspec.diagnostics import Mistake
 from relspec.language.members import cell
 from relspec.language.values import Quantity, Skipped, is_number, quantity, show
-from relspec.model.tables import Table
+from relspec.library.fitting.columns import TWO_FACED, Remark, find_columns, source_of
+from relspec.model.tables import Table, spelling
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.fitting.sample import Lives
 from relspec.units import Unit
 
-_TWO_FACED = "censored censor censoring cens suspended"
-"""Under these titles some programs write 1 for a failure, and others for a suspension."""
-_TITLES = {
-    "time": "times age life lifetime duration ttf time_to_failure failure_time hours days cycles km miles mileage "
-    "distance cycles_to_failure hours_to_failure",
-    "time_from": "from lower left interval_start last_inspected",
-    "time_to": "to upper right interval_end",
-    "status": f"state event failed failure outcome f_s f_or_s {_TWO_FACED}",
-    "count": "counts n quantity qty units frequency freq number_of_units number_in_state",
-}
 _FAILED, _SUSPENDED, _LEFT = range(3)
 _WORDS = {
     _FAILED: "f fail failed failure failures dead broken event exact uncensored interval interval_censored",
@@ -47,8 +39,9 @@ class LifeData(NamedTuple):
     suspensions: int
     columns: dict[str, str]
     """The title of each column that was used, by what it stands for."""
-    remarks: list[tuple[str, str, str]]
-    """The code, message and hint of each warning."""
+    remarks: list[Remark]
+    entries: Floats | None = None
+    """Row for row, the age at which its units came under observation; None if all were seen from new."""
 
     @property
     def time_column(self) -> str:
@@ -58,10 +51,14 @@ class LifeData(NamedTuple):
         """A number in the unit of the times."""
         return Quantity(number * float(self.unit.factor), self.unit.dimension, unit=self.unit)
 
-
-def spelling(text: str) -> str:
-    """One form for titles and words that differ only in letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+    def observed(self, rows: NDArray[np.intp] | None = None) -> tuple[Lives, NDArray[np.intp] | None]:
+        """These rows or all, with their late entries; and the row of each, unless that is its own position."""
+        lives = self.lives if rows is None else self.lives.only(rows)
+        if self.entries is None:
+            return lives, rows
+        rows = np.arange(len(self.entries)) if rows is None else rows
+        late = np.flatnonzero(self.entries[rows] > 0)
+        return lives.entering(late, self.entries[rows[late]]), np.append(rows, rows[late])
 
 
 def bad_cell(table: Table, name: str, row: int, problem: str, hint: str) -> Mistake:
@@ -76,49 +73,21 @@ def refuse_rows(table: Table, name: str, wrong: Any, problem: str, hint: str) ->
 
 
 def life_data(table: Table, stresses: Collection[str] = ()) -> LifeData:
+    """The lives in a table, whose columns `stresses` are spoken for."""
     if not table.size:
         raise Mistake("no-life-data", "there are no rows to fit", "give at least one failure time")
-    names = _find_columns(table, stresses)
-    remarks: list[tuple[str, str, str]] = []
+    remarks: list[Remark] = []
+    names = find_columns(table, stresses, remarks)
     status = _status(table, names["status"], remarks) if "status" in names else None
-    low, high, unit = _limits(table, names, status)
-    unused = [name for name in table.columns if name not in (*names.values(), *stresses)]
-    assumed = {"status": "a failure" if "time" in names else "", "count": "one unit"}
-    missing = {role: words for role, words in assumed.items() if words and role not in names}
-    if unused and missing:
-        message = f"there is no column {listed(missing, 'or')}, so each row is {' and '.join(missing.values())}"
-        hint = f"if one of them holds that, name it {listed(missing, 'or')}"
-        hint = hint if unused[1:] else hint.replace("one of them", "it")
-        remarks.append(("unused-columns", f"{message}; {listed(unused)} went unused", hint))
+    ages, unit = _ages(table, names)
+    low, high = _limits(table, names, ages, status)
+    entries = _entries(table, names["entry"], ages["entry"], low, high) if "entry" in names else None
+    if entries is not None:  # A unit that was working when it entered failed after that.
+        low = np.where((entries > 0) & (low < high), np.maximum(low, entries), low)
     counts = _counts(table, names.get("count"))
     failures = int((counts * (high < np.inf)).sum())
-    return LifeData(table, Lives(low, high, counts), unit, failures, int(counts.sum()) - failures, names, remarks)
-
-
-def _find_columns(table: Table, stresses: Collection[str]) -> dict[str, str]:
-    titles = {name: spelling(name) for name in table.columns if name not in stresses}
-    found: dict[str, str] = {}
-    for role, others in _TITLES.items():
-        names = [name for name in titles if name == role] or [name for name in titles if titles[name] == role]
-        # Beside a proper title, `duration` or `to` is likelier to mean something else.
-        if not (role.startswith("time") and {"time", "time_from"} & set(titles.values())):
-            names = names or [name for name in titles if titles[name] in others.split()]
-        if len(names) > 1:
-            message = f"{listed(names)} could each be the `{role}` of {_source(table)}"
-            raise Mistake("ambiguous-columns", message, f"name the right one `{role}`")
-        found.update(dict.fromkeys([role] * len(names), *names))
-    if ("time_from" in found) != ("time_to" in found):
-        has, lacks = ("time_from", "time_to") if "time_from" in found else ("time_to", "time_from")
-        hint = "inspection data need both ends of each interval; name a single column of ages `time`"
-        raise Mistake("no-time-column", f"{_source(table)} has `{found[has]}` but no `{lacks}`", hint)
-    if "time" not in found and "time_from" not in found:
-        hint = f"its columns are {listed(table.columns)}; name the ages `time`, or `time_from` and `time_to`"
-        raise Mistake("no-time-column", f"{_source(table)} has no column `time`", hint)
-    return found
-
-
-def _source(table: Table) -> str:
-    return f"`{table.file}`" if table.file else "the table"
+    suspensions = int(counts.sum()) - failures
+    return LifeData(table, Lives(low, high, counts), unit, failures, suspensions, names, remarks, entries)
 
 
 def numbers(table: Table, name: str) -> tuple[Floats, Unit]:
@@ -149,7 +118,7 @@ def _is_numeral(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text))
 
 
-def _status(table: Table, name: str, remarks: list[tuple[str, str, str]]) -> Any:
+def _status(table: Table, name: str, remarks: list[Remark]) -> Any:
     column = table.columns[name]
     if column.unit is not None:
         refuse_rows(table, name, (column.cells != 0) & (column.cells != 1), "{} is no status", _STATUS_HINT)
@@ -165,12 +134,12 @@ def _status(table: Table, name: str, remarks: list[tuple[str, str, str]]) -> Any
         status = np.frombuffer(bytes(map(meanings.__getitem__, cells)), np.uint8)
         refuse_rows(table, name, status == 255, "{} is no status", _STATUS_HINT)
         flags = any(word in _FLAGS for word in words.values())
-    if flags and spelling(name) in _TWO_FACED.split():
-        message = f"in the column `{name}` of {_source(table)}, it is unclear whether 1 or true marks a failure"
+    if flags and spelling(name) in TWO_FACED.split():
+        message = f"in the column `{name}` of {source_of(table)}, it is unclear whether 1 or true marks a failure"
         raise Mistake("ambiguous-status", message, "name it `status`, with 1 for failed; or write `F` and `S` in it")
     if flags:
         message = f"in the column `{name}`, 1 (true, yes) is read as failed and 0 (false, no) as suspended"
-        remarks.append(("status-as-number", message, "write `failed` and `suspended` to leave no doubt"))
+        remarks.append(Remark("status-as-number", message, "write `failed` and `suspended` to leave no doubt"))
     return status
 
 
@@ -188,14 +157,12 @@ def _counts(table: Table, name: str | None) -> Floats:
     counts, unit = numbers(table, name)
     wrong = ~((counts >= 0) & (counts < 2**53) & (counts == np.rint(counts))) | bool(unit.dimension)
     refuse_rows(table, name, wrong, "{} is no number of units", "give a whole number, 0 or more")
-    if spelling(name) in ("n", "units") and table.size > 2 and np.array_equal(counts, np.arange(table.size) + 1):
-        message = f"the column `{name}` of {_source(table)} may count the units of each row, or only number the rows"
-        raise Mistake("ambiguous-columns", message, "name it `count` if it counts them, and otherwise `id`")
     return counts
 
 
-def _limits(table: Table, names: dict[str, str], status: Any) -> tuple[Floats, Floats, Unit]:
-    found = {role: numbers(table, name) for role, name in names.items() if role.startswith("time")}
+def _ages(table: Table, names: dict[str, str]) -> tuple[dict[str, Floats], Unit]:
+    """Every column of ages by its role, in the unit of the first."""
+    found = {role: numbers(table, name) for role, name in names.items() if role not in ("status", "count")}
     filled = {role: unit for role, (values, unit) in found.items() if np.any(np.abs(values) > 0)}
     first, unit = next(iter(filled.items()), ("", units.PLAIN))
     for role, other in filled.items():
@@ -206,13 +173,31 @@ def _limits(table: Table, names: dict[str, str], status: Any) -> tuple[Floats, F
     ages = {role: values / float(unit.factor) for role, (values, _) in found.items()}
     for role in ages.keys() - {"time_to"}:
         refuse_rows(table, names[role], np.isinf(ages[role]), "{} is no age", "give the age at which it was last seen")
+    return ages, unit
+
+
+def _limits(table: Table, names: dict[str, str], ages: dict[str, Floats], status: Any) -> tuple[Floats, Floats]:
     if "time_from" in ages:
-        return *_intervals(table, names, ages, status), unit
+        return _intervals(table, names, ages, status)
     time = ages["time"]
     refuse_rows(table, names["time"], np.isnan(time), "the time is missing", "fill it in, or remove the row")
-    if status is None:
-        return time, time, unit
-    return np.where(status == _LEFT, -np.inf, time), np.where(status == _SUSPENDED, np.inf, time), unit
+    low = high = time
+    if status is not None:
+        low, high = np.where(status == _LEFT, -np.inf, time), np.where(status == _SUSPENDED, np.inf, time)
+    if "last_inspected" in ages:
+        last, problem = ages["last_inspected"], f"{{}} is after the `{names['time']}` of its row"
+        refuse_rows(table, names["last_inspected"], last > time, problem, "swap the two, or correct one")
+        low = np.where((high < np.inf) & (last < time), np.where(last == 0, -np.inf, last), low)
+    return low, high
+
+
+def _entries(table: Table, name: str, ages: Floats, low: Floats, high: Floats) -> Floats | None:
+    entries = np.nan_to_num(ages)
+    refuse_rows(table, name, entries < 0, "an age cannot be negative, but this is {}", "correct the row")
+    too_late = (entries > 0) & np.where(high < np.inf, entries >= high, entries > low)
+    hint = "give both as ages, counted from when the unit was new"
+    refuse_rows(table, name, too_late, "the unit came under observation at {}, which is not before its time", hint)
+    return entries if entries.any() else None
 
 
 def _intervals(table: Table, names: dict[str, str], ages: dict[str, Floats], status: Any) -> tuple[Floats, Floats]:

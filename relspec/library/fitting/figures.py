@@ -211,7 +211,10 @@ def _life_against_stress(call: Call, analysis: Analysis, at: int) -> Chart:
             found.unit.from_base(analysis.loads[at]),
         )
         failed = np.r_[fit.sample.exact, fit.sample.left, fit.sample.close]
-        for label, points in (("failed by then", failed), ("suspended", np.r_[fit.sample.right])):
+        for label, points in (
+            ("failed by then", failed),
+            ("suspended", np.r_[fit.sample.right][fit.sample.counts[fit.sample.right] > 0]),
+        ):
             series += [Series(label=label, x=loads[points], y=ages[points], style="points")] * bool(len(points))
     across = Axis(label=found.name, unit=found.unit.text, scale="log" if found.idles else "linear")
     up = Axis(label="life", unit=analysis.data.unit.text, scale="log")

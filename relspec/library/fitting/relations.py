@@ -149,7 +149,7 @@ def _effect_unit(call: Call, found: Relation) -> Unit:
         if profile := next(iter(found.profiles), None):
             from relspec.library.exposure import exposure_rule
 
-            load = exposure_rule([profile], np.array([min(profile.segments[0].duration, 1.0)])).at[0]
+            load = exposure_rule(call.session, [profile], np.array([min(profile.segments[0].duration, 1.0)])).at[0]
         return units.display_unit(units.per(_transformed(call, found.kind, found.unit, load)[1]), {})
     if found.kind == "log_linear" and found.unit.dimension:
         unit = found.unit

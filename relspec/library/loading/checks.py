@@ -13,7 +13,7 @@ from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import arithmetic
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
-from relspec.language.kinds import Argument, Single, Text, in_dimension
+from relspec.language.kinds import Anything, Argument, Single, Text, in_dimension
 from relspec.language.values import Quantity, Symbolic, Value, is_number, quantity, show
 from relspec.model.stresses import Stress
 
@@ -49,6 +49,12 @@ def that_is(call: Call, wanted: Text, x: Single, name: Text) -> Value:
     if not (amount.is_unsolved or np.all(_RANGES[wanted](amount.value))):
         raise Argument(x, name, call, call.span).wrong(wanted, "check its sign, its size and its unit", show(x))
     return x
+
+
+@builtin("acceleration._is_bare_zero", batches=True, exact=True)
+def is_bare_zero(call: Call, x: Anything) -> Value:
+    """`_is_bare_zero(x)`"""
+    return is_number(x) and quantity(x).is_zero
 
 
 @builtin("acceleration._temperature", batches=True, exact=True)

@@ -116,7 +116,7 @@ class _Assembly:
             dimension=self.dimension,
             assembled=True,
             for_simulation=None if self.deferred else lambda: _Assembly(self.session, self.roots, True).build()[0],
-            tested=any(fleet.role.unit.proof_test for fleet in self.shop.fleets),
+            test_intervals=tuple(sorted({unit.proof_test for unit in units_of(self.roots) if unit.proof_test})),
             caveat=next((graph.caveat for graph in graphs if graph.caveat), ""),
             span=_NOWHERE,
         )

@@ -12,6 +12,7 @@ from relspec.library.solving.spaces import check_chances, explained, undefined_i
 from relspec.model.states import StateGraph
 from relspec.solvers import markov
 from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.edges import check_count, relaxation
 from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.passage import PassageTime, StepPassageTime
 from relspec.solvers.process import Firings, Process, Reward
@@ -58,9 +59,9 @@ class MarkovProcess(Process):
         with explained(graph):
             if not self.timed:
                 return (markov.StepChain if graph.discrete else markov.Chain)(space.matrix(), start)
-            source, target, weights_at, switches, bounds = space.arcs_in_time()
+            source, target, weights_at, edges = space.arcs_in_time()
         if not graph.discrete:
-            return markov.VaryingChain(space.size, source, target, weights_at, start, switches, bounds)
+            return markov.VaryingChain(space.size, source, target, weights_at, start, edges)
 
         def chances_at(step: float) -> Floats:
             check_chances(graph, space, space.outflow(None, step), f" after {step:g} steps")
@@ -115,6 +116,16 @@ class MarkovProcess(Process):
         chances = self.space.matrix()
         return has_class_without(chances, chances.sum(axis=1) < 1 - 1e-12)
 
+    def edges(self, horizon: float) -> Floats:
+        if self.graph.discrete:
+            check_count(horizon)
+            return np.arange(1.0, horizon + 1)
+        with explained(self.graph):
+            if self.timed:
+                found: Floats = self.chain.edges(horizon)
+                return found
+            return relaxation(float(self.space.outflow(None).max()), self.space.size, horizon)
+
     def first_passage(self, target: Term) -> Lifetime:
         """For a space that was built no further than `target`."""
         rewards: list[Reward] = [terms.negation(target), target, Firings(None, terms.negation(target), target)]
@@ -126,7 +137,7 @@ class MarkovProcess(Process):
 
         passage = None if self.timed else self.chain.passage(reached)
         kind = StepPassageTime if self.graph.discrete else PassageTime
-        return kind(curves, passage, self.labelled, self._scales)
+        return kind(curves, passage, self.labelled, self._scales, self.edges)
 
     def _scales(self) -> Floats:
         with explained(self.graph):

@@ -14,6 +14,7 @@ from relspec.solvers.clocks import Clock, ClockedChain
 from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.passage import PassageTime
 from relspec.solvers.process import Firings, Process, Reward
+from relspec.solvers.proof_tests import is_test
 from relspec.solvers.states import Space
 from relspec.terms import Term
 
@@ -54,10 +55,20 @@ class ClockedProcess(Process):
         return found._replace(method=f"{method}; {self.graph.caveat}" if self.graph.caveat else method)
 
     def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
-        return self.labelled(self.chain.at(times, *self._rows(rewards), before=self.graph.tested))
+        return self._read(self.chain.at, self._rows(rewards), times)
+
+    def _read(self, read: Callable[..., Estimate], rows: tuple[Floats, Floats | None], times: Floats) -> Estimate:
+        """Just before the instant of a proof test, and just after any other jump."""
+        at_test = is_test(times, self.graph.test_intervals)
+        if at_test.all() or not at_test.any():
+            return self.labelled(read(times, *rows, before=bool(at_test.any())))
+        value, error = np.empty((2, len(rows[0]), len(times)))
+        for chosen, before in ((at_test, True), (~at_test, False)):
+            value[:, chosen], error[:, chosen], method = read(times[chosen], *rows, before=before)
+        return self.labelled(Estimate(value, error, method))
 
     def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
-        return self.labelled(self.chain.accumulated(times, *self._rows(rewards), before=self.graph.tested))
+        return self._read(self.chain.accumulated, self._rows(rewards), times)
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         value, error, method = self.chain.long_run(*self._rows(rewards))
@@ -72,7 +83,7 @@ class ClockedProcess(Process):
         return has_class_without(self.space.matrix(), blurs)
 
     def edges(self, horizon: float) -> Floats:
-        return np.concatenate([self.chain.jumps(horizon), *(clock.law.landmarks() for clock in self.clocks)])
+        return self.chain.edges(horizon)
 
     def age_density(self, holds: Term, times: Floats, ages: Floats) -> Estimate:
         return self.labelled(self.chain.age_density(times, ages, self._rows([holds])[0]))
@@ -85,6 +96,15 @@ class ClockedProcess(Process):
             return np.concatenate([stays, *(clock.law.landmarks() for clock in self.clocks)])
 
         def curves(times: Floats) -> Estimate:
-            return self.labelled(self.chain.at(times, held, fired))
+            """A failure at the very instant of a test has happened by then, but the rate of failing is that before."""
+            value, error, method = self.chain.at(times, held, fired)
+            error = error + np.zeros_like(value)
+            at_test = is_test(times, self.graph.test_intervals) & np.isfinite(value[2])
+            if at_test.any():
+                before = self.chain.at(times[at_test], held, fired, before=True)
+                value[2, at_test], error[2, at_test] = before.value[2], np.asarray(before.error)[2]
+            return self.labelled(Estimate(value, error, method))
 
-        return PassageTime(curves, self.chain.passage(held[1] != 0), self.labelled, scales, self.chain.jumps)
+        return PassageTime(
+            curves, self.chain.passage(held[1] != 0), self.labelled, scales, self.edges, self.chain.jumps
+        )

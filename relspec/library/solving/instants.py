@@ -1,7 +1,7 @@
 """Takes a structure, and gives the chance that it is up: at an instant, over a span, or in the long run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, partial
@@ -28,11 +28,14 @@ from relspec.model.structures import Component, Structure
 from relspec.solvers import availability
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.availability import Availability
+from relspec.solvers.edges import merged
 from relspec.solvers.lifetime import Tails
 from relspec.solvers.logic import Chances, Sensitivities
 from relspec.solvers.process import Firings
-from relspec.solvers.quadrature import integrate, integrate_each
+from relspec.solvers.quadrature import cumulative_integral
 from relspec.solvers.systems import combined, methods, stacked
+
+_MOST_LET_IN = 100
 
 
 def check_long_run(root: Structure) -> None:
@@ -88,7 +91,7 @@ class _InGraph(Availability):
         return Estimate(found.value[0], np.ravel(found.error), found.method)
 
     def edges(self, horizon: float) -> Floats:
-        return np.append(self.process.edges(horizon), horizon * np.logspace(-9, -1, 5))
+        return self.process.edges(horizon)
 
 
 def _repaired(session: Session, unit: Component, long_run: bool) -> Availability | None:
@@ -120,7 +123,9 @@ def _source(session: Session, group: list[Structure], long_run: bool) -> Availab
             return availability.Given(*function_of_time(unit.down), unit.name)
         if not unit.repair:
             life = life_of(session, unit)
-            return availability.Tested(life, unit.proof_test) if unit.proof_test else availability.Unrepaired(life)
+            if unit.proof_test:
+                return availability.Tested(life, unit.proof_test)
+            return availability.Unrepaired(life) if unit.life else availability.Constant(life)
         failure, repair = constant_rate(unit.life), constant_rate(unit.repair)
         if (
             failure is not None
@@ -131,7 +136,8 @@ def _source(session: Session, group: list[Structure], long_run: bool) -> Availab
     if session.batch_in_objects:
         raise NotBatchable
     if len(group) == 1 and is_unrepaired_standby(session, unit):
-        return availability.Unrepaired(lifetime_of(session, unit))
+        life = lifetime_of(session, unit)
+        return availability.Constant(life) if unit.dimension is None else availability.Unrepaired(life)
     if len(group) == 1 and isinstance(unit, Component) and unit.life and not session.options.second_route:
         with suppress(LimitReached):
             if found := _repaired(session, unit, long_run):
@@ -145,7 +151,9 @@ class Instants:
         whole = root if session.options.simulation else whole
         self.layout = Layout(session, root, "long run" if long_run else "instant", whole)
         self.sources = [_source(session, group, long_run) for group in self.layout.parts]
-        if long_run and len(self.sources) > 1 and self._keep_time_together():
+        self.in_step = long_run and len(self.sources) > 1 and self._keep_time_together()
+        """Whether several of its parts follow a calendar, so that their averages over time do not multiply."""
+        if self.in_step:
             self.layout = Layout(session, root, "long run", root)
             self.sources = [_InGraph(session, [root])]
 
@@ -187,10 +195,24 @@ class Instants:
         when = np.zeros(1) if t is None else t
         return stacked([Instants(self.session, block, t is None).at(when, t is None) for block in blocks])
 
-    def sensitivities(self, t: Floats, settled: bool = False) -> tuple[Floats, Floats, Sensitivities]:
-        """Each input's chance of being down, its error, and the effect of each."""
+    def sensitivities(
+        self, t: Floats, settled: bool = False, wanted: Sequence[int] = ()
+    ) -> tuple[Floats, Floats, Sensitivities]:
+        """Each input's chance of being down, its error, and the effect of each.
+
+        An input that is switched off or on has its effect only if it is `wanted`. A few are let in one at a time.
+        """
         inputs, errors = stacked(self._parts(t, settled), t.size)
-        return inputs.fails, errors, self.layout.function.sensitivities(inputs)
+        certain = self.layout.certain
+        let_in = [row for row in wanted if row in certain]
+        if len(let_in) > _MOST_LET_IN:
+            return inputs.fails, errors, self.layout.function_given({}).sensitivities(inputs)
+        found = self.layout.function.sensitivities(inputs)
+        for row in let_in:
+            others = {at: works for at, works in certain.items() if at != row}
+            for whole, own in zip(found, self.layout.function_given(others).sensitivities(inputs), strict=True):
+                whole[row] = own[row]
+        return inputs.fails, errors, found
 
     @cached_property
     def period(self) -> float | None:
@@ -205,30 +227,15 @@ class Instants:
         return periods[0] * math.lcm(*(ratio.numerator for ratio in ratios))
 
     def edges(self, horizon: float) -> Floats:
-        """From 0 to `horizon`, the times between which all the curves are smooth."""
-        marks = np.unique(np.concatenate([[0.0], *(source.edges(horizon) for source in self.sources)]))
-        marks = marks[(marks >= 0) & (marks < horizon)]
-        return np.union1d(marks[np.append(True, np.diff(marks) > 1e-12 * marks[1:])[: len(marks)]], [0.0, horizon])
+        """The times up to `horizon` between which all the curves are smooth and hide no pulse."""
+        return merged((source.edges(horizon) for source in self.sources), horizon)
 
     def integral(self, curve: Callable[[Floats], Estimate], ends: Floats) -> Estimate:
         """The integrals of `curve` from 0 to each of `ends`."""
         if self.session.batch_in_objects:
             raise NotBatchable
-        edges = np.union1d(self.edges(float(ends.max())), ends)
-
-        def past_edges(t: Floats) -> Estimate:
-            """Within rounding of a proof test, a curve has the value from before it."""
-            return curve(np.maximum(t, edges[np.searchsorted(edges, t) - 1] * (1 + 2e-13)))
-
-        # Before the first end only the sum counts. A formula such as 1 - exp(-λt) has few digits near 0.
-        first = int(np.searchsorted(edges, ends[ends > 0].min())) if ends.any() else 0
-        head = integrate(past_edges, edges[: first + 1], 1e-11)
-        pieces = integrate_each(past_edges, edges[first:-1], edges[first + 1 :], 1e-11)
-        value, error = (
-            np.cumsum(np.concatenate([np.zeros(first), [start], rest]))[np.searchsorted(edges, ends)]
-            for start, rest in zip(head[:2], pieces[:2], strict=True)
-        )
-        return Estimate(value, error, methods([self.method, "quadrature"]))
+        found = cumulative_integral(curve, self.edges(float(ends.max())), ends, 1e-11)
+        return found._replace(method=methods([self.method, found.method]))
 
     def average(self, curve: Callable[[Floats], Estimate]) -> Estimate:
         """The long-run average of a settled curve."""

@@ -1,6 +1,7 @@
 """Takes a structure, and gives it as logic over parts that are independent of each other."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from relspec import terms
 from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import as_term
-from relspec.language.frames import Session
+from relspec.language.frames import Session, circular
 from relspec.language.values import Quantity
 from relspec.model.laws import Law, PlainLaw, ScaledLaw, constant_rate
 from relspec.model.signatures import signature
@@ -48,7 +49,9 @@ def check_has_history(units: Iterable[Component]) -> None:
 
 
 def commons_of(unit: Component) -> tuple[Common, ...]:
-    return unit.commons(unit.identity) if unit.commons else ()
+    if unit.awaited_common:
+        raise circular(unit.awaited_common)
+    return unit.commons
 
 
 def has_crews_enough(group: Repairable) -> bool:
@@ -147,18 +150,30 @@ def scaled(law: Law, factor: Any) -> Law:
 
 def _share_of(unit: Component, share: Any, **changes: Any) -> Component:
     if unit.life is not None:
-        return unit.model_copy(update={"life": scaled(unit.life, share), "commons": None, **changes})
+        return unit.model_copy(update={"life": scaled(unit.life, share), "commons": (), **changes})
     if unit.down is not None:
         down = terms.term("multiply", as_term(Quantity(share)), unit.down)
-        return unit.model_copy(update={"down": down, "commons": None, **changes})
+        return unit.model_copy(update={"down": down, "commons": (), **changes})
     works = unit.works + (1 - share) * unit.fails
-    return unit.model_copy(update={"works": works, "fails": share * unit.fails, "commons": None, **changes})
+    return unit.model_copy(update={"works": works, "fails": share * unit.fails, "commons": (), **changes})
 
 
 def causes_of(unit: Component) -> list[Component]:
     """A unit as independent events in series: its own failure, and each shock."""
     shocks = [_share_of(unit, c.beta, identity=c.identity, name=c.name, span=c.span) for c in commons_of(unit)]
     return [_share_of(unit, own_share(unit)), *shocks] if shocks else [unit]
+
+
+def _certain_state(unit: Component) -> bool | None:
+    """True for a unit that can never fail, and False for one that never works."""
+    if unit.down is not None:
+        return {terms.ZERO: True, terms.ONE: False}.get(unit.down)
+    if unit.life is not None:
+        rate = constant_rate(unit.life)
+        return True if rate is not None and not np.any(rate) else None
+    if not np.any(unit.fails):
+        return True
+    return None if np.any(unit.works) else False
 
 
 def topology_of(session: Session, network: Network) -> Any:
@@ -209,17 +224,33 @@ class Layout:
         self._gates: list[logic.Gate] = []
         self.logic = self._logic(root)
 
-    @property
+    @cached_property
+    def certain(self) -> dict[int, bool]:
+        """The inputs that are switched off or on, by a probability of 0 or 1 or a rate of 0, and whether each works."""
+        found, first = {}, 0
+        for group in self.parts:
+            if len(group) == 1 and isinstance(group[0], Component) and (works := _certain_state(group[0])) is not None:
+                found[first] = works
+            first += 2 ** len(group) - 1
+        return found
+
+    @cached_property
     def function(self) -> Function:
-        function: Function = self.session.cached("functions", self.logic, self._new_function, most=16)
+        """For chances it leaves out the `certain` inputs, which may be most of a plant model."""
+        return self.function_given({} if self.purpose == "sets" else self.certain)
+
+    def function_given(self, known: Mapping[int, bool]) -> Function:
+        """The function with these inputs held."""
+        held = logic.restricted(self.logic, known)
+        function: Function = self.session.cached("functions", held, lambda: self._new_function(held), most=16)
         return function
 
-    def _new_function(self) -> Any:
+    def _new_function(self, held: logic.Logic) -> Any:
         if self.session.options.second_route:
             from relspec.solvers.checks.enumeration import Enumeration
 
-            return Enumeration(self.logic)
-        return Function(self.logic)
+            return Enumeration(held)
+        return Function(held)
 
     @property
     def is_one_part(self) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 
 from relspec import terms
 from relspec.diagnostics import Mistake
-from relspec.language.blocks import gate, graph_block
+from relspec.language.blocks import gate
 from relspec.language.frames import Session
-from relspec.language.values import NotBatchable, States
+from relspec.language.values import NotBatchable
 from relspec.library.solving.assembly import assembled
 from relspec.library.solving.expansion import expanded
 from relspec.library.solving.layout import (
@@ -42,7 +42,7 @@ from relspec.model.structures import (
     in_order,
 )
 from relspec.solvers import laws
-from relspec.solvers.accuracy import Floats, Refusal
+from relspec.solvers.accuracy import Floats
 from relspec.solvers.laws.stretched import Stretched
 from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.passage import by_steps
@@ -97,7 +97,7 @@ def _of_law(session: Session, law: Law) -> Lifetime:
 
 
 def function_of_time(formula: terms.Term) -> tuple[Any, Any]:
-    """A term as a function on arrays, and one that lists its jumps and bends between two times."""
+    """A term as a function on arrays, and one that lists its edges between two times."""
     from relspec.solvers import states
 
     run = states.compile_arrays([formula], [])
@@ -105,7 +105,7 @@ def function_of_time(formula: terms.Term) -> tuple[Any, Any]:
     def values(times: Floats) -> Floats:
         return np.array(run([], times)[0])
 
-    return values, lambda a, b: states.switches([formula], a, b)
+    return values, lambda a, b: states.edges([formula], a, b)
 
 
 def life_of(session: Session, unit: Component) -> Lifetime:
@@ -180,7 +180,7 @@ def _recovers(session: Session, condition: Condition) -> bool:
 def _by_logic(session: Session, root: Structure) -> Lifetime:
     from relspec.solvers.systems import SystemLifetime
 
-    if isinstance(root, Component) and not root.commons:
+    if isinstance(root, Component) and not commons_of(root):
         return life_of(session, root)
     layout = Layout(session, root, "first failure")
     lives = [life_of(session, p) if isinstance(p, Component) else lifetime_of(session, p) for (p,) in layout.parts]
@@ -197,7 +197,7 @@ def is_unrepaired_standby(session: Session, part: Structure) -> bool:
     """A group of independent members, each of which stays failed."""
     if not isinstance(part, Standby) or any(unit.repair or unit.proof_test for unit in units_of([part])):
         return False
-    if any(unit.commons and commons_of(unit) for unit in units_of([part])):
+    if any(commons_of(unit) for unit in units_of([part])):
         return False  # A shock strikes by the calendar, however slowly an idle member ages.
     inside = in_order(part.members)
     if any(isinstance(p, Negation) or (isinstance(p, Condition) and _recovers(session, p)) for p in inside):
@@ -244,22 +244,6 @@ def age_process(session: Session, graph: StateGraph) -> Any:
         "ages", graph, lambda: clocked(session, expanded(graph, False)[0], partial(lifetime_of, session)), 4
     )
     return found if hasattr(found, "age_density") else None
-
-
-def landmarks_of(session: Session, value: object) -> list[float]:
-    value = graph_block(value.graph) if isinstance(value, States) and value.graph.up else value
-    if not isinstance(value, Law | Structure) or value.dimension is None:
-        return []
-    try:
-        life = lifetime_of(session, value)
-        # Far out in both tails too, or quadrature would stride over the foot of a narrow peak.
-        levels = np.array([1e-14, 1e-7, 16.0, 32.0])
-        feet = life.time_at_hazard(levels).value if isinstance(value, PlainLaw) else np.empty(0)
-        marks = np.unique(np.concatenate([life.landmarks(), life.breaks()[:200], feet]))
-    except (Mistake, Refusal):
-        return []
-    found: list[float] = marks[(marks > 0) & np.isfinite(marks)].tolist()
-    return found
 
 
 def check_has_time(x: Law | Structure) -> None:

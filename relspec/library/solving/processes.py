@@ -63,15 +63,30 @@ class Rewritten(Process):
         return self.inner.may_cycle()
 
     def edges(self, horizon: float) -> Floats:
-        return self.inner.edges(horizon)
+        try:
+            return self.inner.edges(horizon)
+        except LimitReached:
+            if self._fallback is None:
+                raise
+            return self._fallback().edges(horizon)
 
 
 def process_of(session: Session, graph: StateGraph, lifetime: Lifetimes, stop: Term | None = None) -> Process:
     """With `stop`, nothing is built beyond the states where it holds."""
-    rules = tuple((e.guard, e.weight, e.pace, e.share, e.updates, signature(e.laws)) for e in graph.events)
+    rules = signature(graph.events)
     ranges = tuple((variable.low, variable.high) for variable in graph.variables)
-    key = rules, ranges, graph.starts, graph.coins, graph.discrete, graph.tested, graph.caveat, stop
-    size = "small processes" if len(rules) <= 6 and all(high <= 1 for _, high in ranges) else "processes"
+    key = (
+        rules,
+        ranges,
+        graph.starts,
+        graph.coins,
+        graph.arrows,
+        graph.assembled,
+        graph.test_intervals,
+        graph.caveat,
+        stop,
+    )
+    size = "small processes" if len(graph.events) <= 6 and all(high <= 1 for _, high in ranges) else "processes"
     found: Process = session.cached(
         size, key, lambda: _chosen(session, graph, lifetime, stop), 6 if size == "processes" else 200
     )

@@ -46,10 +46,12 @@ class SimulatedProcess(Process):
             seed=settings.seed,
             precision=settings.precision,
             discrete=graph.discrete,
-            before=graph.tested,
+            test_intervals=graph.test_intervals,
             coins=[(at, one) for at, _, one in graph.coins],
         )
-        self._has_atoms = any(law.atoms().any() for activity in activities for law in activity.laws if law)
+        self._has_atoms = graph.discrete or any(
+            law.atoms().any() for activity in activities for law in activity.laws if law
+        )
         # Faults name an activity, not an event.
         self._graph = graph.model_copy(update={"events": tuple(e for e in graph.events if not e.alternative)})
         self._simulation: Any = _Explaining(simulation, self._graph)
@@ -68,6 +70,10 @@ class SimulatedProcess(Process):
 
     def may_cycle(self) -> bool:
         return self._has_atoms
+
+    def edges(self, horizon: float) -> Floats:
+        found: Floats = self._simulation.edges(horizon)
+        return found
 
     def first_passage(self, target: Term) -> Lifetime:
         lifetime: Any = _Explaining(self._simulation.first_passage(target), self._graph)

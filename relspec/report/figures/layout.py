@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,17 @@ from relspec.report.figures.scales import Floats
 _MOST_FOR_GRAPHVIZ = 100
 _PIVOTS = 40
 _ROUNDS = 60
+_GRAPHVIZ = Lock()
+"""Graphviz keeps its state in global variables."""
 
 
 def graphviz(program: str, text: str) -> Any:
     """The graph of a DOT text, with positions."""
     from pygraphviz import AGraph
 
-    graph = AGraph(string=text)
-    graph.layout(program)
+    with _GRAPHVIZ:
+        graph = AGraph(string=text)
+        graph.layout(program)
     return graph
 
 

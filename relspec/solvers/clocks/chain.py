@@ -8,13 +8,15 @@ from scipy.sparse import csr_array
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.clocks.embedded import Embedded
-from relspec.solvers.clocks.grids import GRIDS, SAME
+from relspec.solvers.clocks.grids import GRIDS
 from relspec.solvers.clocks.groups import Clock, Graph
 from relspec.solvers.clocks.instants import Instants
 from relspec.solvers.clocks.march import March
 from relspec.solvers.clocks.periodic import Periodic, is_periodic
 from relspec.solvers.clocks.solution import Solution
+from relspec.solvers.edges import followed_by, merged, relaxation
 from relspec.solvers.markov.arrays import EPS, Flags
+from relspec.solvers.proof_tests import SAME_INSTANT, times_of_tests
 
 ABSOLUTE, RELATIVE = 1e-8, 1e-6
 ACCEPTABLE = 1e-4
@@ -62,16 +64,36 @@ class ClockedChain:
     def jumps(self, horizon: float) -> Floats:
         """The first times up to `horizon` at which the course may jump or bend: instants, and a few breaks later."""
         instants = Instants(self._graph, self._graph.start)
-        while instants.next <= horizon * (1 + SAME) and len(instants.times.all) <= MOST_JUMPS:
+        while instants.next <= horizon * (1 + SAME_INSTANT) and len(instants.times.all) <= MOST_JUMPS:
             instants.reach(instants.next)
         times = instants.times.all[instants.masses.all.sum(axis=1) > NEGLIGIBLE]
         for _ in range(4):
             later = np.unique(times[:, None] + np.append(0.0, self._graph.breaks[:MOST_JUMPS]))
-            later = later[(later <= horizon * (1 + SAME)) & (np.diff(later, prepend=-1) > SAME * later)]
+            later = later[(later <= horizon * (1 + SAME_INSTANT)) & (np.diff(later, prepend=-1) > SAME_INSTANT * later)]
             if len(later) > MOST_JUMPS and len(times) > 1:
                 break
             times = later
         return times[times > 0][:MOST_JUMPS]
+
+    def edges(self, horizon: float) -> Floats:
+        """All the times up to `horizon` between which the course is smooth and hides no pulse.
+
+        The march has cut time wherever the entries into states vary. What happens between two entries, after an exact
+        instant, follows the rates and the laws themselves.
+        """
+        graph, steps = self._graph, np.empty(0)
+        if self._periodic:
+            instants = times_of_tests(self._periodic.period, horizon)
+        else:
+            solution = self._solution(0, 0)
+            solution.reach(horizon, settle=True)
+            steps = solution.edges(horizon)
+            instants = self._instants.times.all[self._instants.masses.all.sum(axis=1) > UNSOUGHT]
+        fastest = float(graph.rates.sum(axis=1).max(initial=0.0))
+        delays = merged(
+            [relaxation(fastest, graph.size, horizon), *(clock.law.edges(horizon) for clock in graph.clocks)]
+        )
+        return merged([followed_by(merged([instants]), delays, horizon), steps], horizon)
 
     def age_density(self, times: Floats, ages: Floats, held: Floats) -> Estimate:
         """The density over the age of the running clock, weighed by `held`, (k, T, U).

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.polynomial.legendre import legint
 
 from relspec.solvers.accuracy import Floats
-from relspec.solvers.clocks.grids import SAME, legendre, ranges, summed
+from relspec.solvers.clocks.grids import legendre, ranges, summed
 from relspec.solvers.clocks.groups import Group
 from relspec.solvers.clocks.kernel import Kernel
 from relspec.solvers.clocks.march import March
 from relspec.solvers.laws.closed import product
 from relspec.solvers.markov.arrays import Ints
+from relspec.solvers.proof_tests import SAME_INSTANT
 
 _BATCH = 2e6  # numbers in the largest array of one batch of times
 
@@ -33,7 +34,7 @@ class Signal(NamedTuple):
 
 def nudges(times: Floats, before: bool) -> Floats:
     """What takes each time across a jump that is within rounding of it."""
-    return (-1 if before else 1) * np.maximum(SAME * times, 1e-300)
+    return (-1 if before else 1) * np.maximum(SAME_INSTANT * times, 1e-300)
 
 
 class Course:

@@ -11,9 +11,6 @@ from scipy.sparse import csc_array
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.markov.arrays import Ints
 
-SAME = 1e-13
-"""Times that differ by less than this share are one instant."""
-
 
 class Grid(NamedTuple):
     """The settings of one solution. Two solutions differ in all of them, so that their difference shows any error."""

@@ -7,8 +7,9 @@ from itertools import count
 import numpy as np
 
 from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.clocks.grids import SAME, Growing
+from relspec.solvers.clocks.grids import Growing
 from relspec.solvers.clocks.groups import Graph
+from relspec.solvers.proof_tests import SAME_INSTANT
 
 MOST_EVENTS = 100_000
 MOST_ENTRIES = 2e7
@@ -33,14 +34,14 @@ class Instants:
         return self._due[0][0] if self._due else np.inf
 
     def reach(self, horizon: float) -> None:
-        while self.next <= horizon * (1 + SAME):
+        while self.next <= horizon * (1 + SAME_INSTANT):
             if self._events > MOST_EVENTS or self.masses.all.size > MOST_ENTRIES:
                 raise LimitReached(
                     f"the fixed durations end at more than {len(self.times.all):,} different instants by this time",
                     "ask about an earlier time or the long run",
                 )
             time, _, exact, mass = heappop(self._due)
-            while self.next <= time * (1 + SAME):
+            while self.next <= time * (1 + SAME_INSTANT):
                 mass = mass + heappop(self._due)[3]
             if self._graph.at_once is not None:
                 mass = mass @ self._graph.at_once

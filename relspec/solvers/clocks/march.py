@@ -7,12 +7,13 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.clocks.grids import SAME, Grid, Growing, analysis, gathered, gauss, legendre, ranges, summed
+from relspec.solvers.clocks.grids import Grid, Growing, analysis, gathered, gauss, legendre, ranges, summed
 from relspec.solvers.clocks.groups import Graph, Group, too_large
 from relspec.solvers.clocks.instants import Instants
 from relspec.solvers.clocks.kernel import Kernel
 from relspec.solvers.clocks.overlaps import equal, meeting, overlap, phases
 from relspec.solvers.markov.arrays import EPS, Ints
+from relspec.solvers.proof_tests import SAME_INSTANT
 
 MOST_WORK = 1.5e7
 """In units of a microsecond or two, counted and not timed, so that a refusal does not depend on the machine."""
@@ -46,7 +47,7 @@ def _sums(breaks: Floats) -> Floats:
     sums = np.zeros(1)
     for _ in range(_MOST_CUT):
         more = np.unique(np.add.outer(sums, np.append(0.0, breaks)))
-        more = more[np.diff(more, prepend=-1.0) > 4 * SAME * more]
+        more = more[np.diff(more, prepend=-1.0) > 4 * SAME_INSTANT * more]
         if len(more) > _MOST_CUT:
             break
         sums = more
@@ -157,7 +158,7 @@ class March:
 
         Most of them are harmless. Halving finds those that are not, and the rest are stepped over and forgotten.
         """
-        breaks, margin, found = np.append(0.0, self.graph.breaks), 4 * SAME * end, []
+        breaks, margin, found = np.append(0.0, self.graph.breaks), 4 * SAME_INSTANT * end, []
         for times in (self.instants.times.all, self._sharp.all):
             which, index = ranges(*np.searchsorted(times, [self.now + margin - breaks, end - margin - breaks]))
             found.append(times[index] + breaks[which])
@@ -168,7 +169,9 @@ class March:
     def _inflow(self, kernel: Kernel, end: float) -> tuple[Floats, _Own]:
         """The moments over the step of the flow out of earlier stays in one group, and the weights of its own."""
         group, order, now = kernel.group, self.grid.order, self.now
-        oldest = max(int(np.searchsorted(self.edges.all, now - kernel.reach(end) * (1 + SAME), side="right")) - 1, 0)
+        oldest = max(
+            int(np.searchsorted(self.edges.all, now - kernel.reach(end) * (1 + SAME_INSTANT), side="right")) - 1, 0
+        )
         edges = np.append(self.edges.all[oldest:], end)
         coefficients = self.coefficients.all[oldest:][:, :, group.columns]
         gaps, spans = now - edges[1:], np.diff(edges)

@@ -29,10 +29,10 @@ class Periodic:
 
     def __init__(self, graph: Graph) -> None:
         clock, n = graph.clocks[0], graph.size
-        self._start, self._runs, self._period = graph.start, clock.runs, float(graph.clocked[0].delays[0])
+        self._start, self._runs, self.period = graph.start, clock.runs, float(graph.clocked[0].delays[0])
         self._motion = Squares(graph.rates, np.zeros(n), np.arange(n))
-        spent = self._motion.spent(np.eye(n), np.full(n, self._period))
-        moved = self._motion.each(np.eye(n), np.full(n, self._period))
+        spent = self._motion.spent(np.eye(n), np.full(n, self.period))
+        moved = self._motion.each(np.eye(n), np.full(n, self.period))
         fires = np.where(clock.runs[:, None], csr_array(clock.fires).toarray(), np.eye(n))
         self._squares = [(moved @ fires, np.hstack([spent, moved * clock.runs]))]
 
@@ -44,9 +44,9 @@ class Periodic:
 
     def _read(self, times: Floats, integral: bool, before: bool) -> Floats:
         slack = nudges(times, before)
-        slack = np.clip(slack, -1e-3 * self._period, 1e-3 * self._period)
-        periods = np.maximum(np.floor((times + slack) / self._period), 0)
-        rest = np.clip(times - periods * self._period, 0, self._period)
+        slack = np.clip(slack, -1e-3 * self.period, 1e-3 * self.period)
+        periods = np.maximum(np.floor((times + slack) / self.period), 0)
+        rest = np.clip(times - periods * self.period, 0, self.period)
         rest[rest <= slack] = 0.0
         shares, earned = self._after(periods)
         if integral:

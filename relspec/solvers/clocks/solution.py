@@ -8,10 +8,12 @@ import numpy as np
 from relspec.solvers.accuracy import Floats
 from relspec.solvers.clocks.course import Course
 from relspec.solvers.clocks.embedded import Embedded
-from relspec.solvers.clocks.grids import SAME, gauss, legendre
+from relspec.solvers.clocks.grids import gauss, legendre
 from relspec.solvers.clocks.march import March
+from relspec.solvers.edges import relaxation
 from relspec.solvers.markov.arrays import EPS
 from relspec.solvers.progress import working
+from relspec.solvers.proof_tests import SAME_INSTANT
 
 
 class Mode(NamedTuple):
@@ -79,11 +81,16 @@ class Solution:
     def reach(self, horizon: float, settle: bool) -> None:
         march = self._march
         with working("marching through time", horizon) as update:
-            while march.now <= horizon * (1 + 2 * SAME) and not (settle and self._mode):
+            while march.now <= horizon * (1 + 2 * SAME_INSTANT) and not (settle and self._mode):
                 march.advance()
                 if not self._mode and march.now > 1.5 * self._checked:
                     self._checked, self._mode = march.now, self._settled()
                 update(min(march.now, horizon))
+
+    def edges(self, horizon: float) -> Floats:
+        """The steps of the march so far, and times across the decay that follows it."""
+        steps = self._march.edges.all
+        return np.append(steps, self._mode.time + relaxation(self._mode.decay, 1, horizon)) if self._mode else steps
 
     def _marched(self, times: Floats, integral: bool, before: bool) -> Floats:
         found = (self.course.accumulated if integral else self.course.at)(times, before)

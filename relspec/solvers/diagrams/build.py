@@ -48,12 +48,14 @@ def _race(circuit: Circuit, limit: int, task: Callable[[_Attempt], T]) -> T:
     for budget in native.budgets(least, limit):
         done: dict[tuple[int, ...], int] = {}
         for order in orders:
-            attempt = _Attempt(circuit, blocks, order, budget, collect=budget == native.NODE_LIMIT)
+            attempt = None  # The last one's memory is freed first.
             try:
+                attempt = _Attempt(circuit, blocks, order, budget.nodes, collect=budget.is_last)
                 return native.with_stack(circuit.leaves, task, attempt)
             except (MemoryError, native.Full):
-                done[order] = attempt.done
-        orders = sorted(done, key=done.__getitem__, reverse=True)[: 2 if budget >= native.SMALL else None]
+                done[order] = attempt.done if attempt else 0
+        attempt = None
+        orders = sorted(done, key=done.__getitem__, reverse=True)[: 2 if budget.nodes >= native.SMALL else None]
     raise LimitReached(
         f"the decision diagram of {circuit.leaves:,} interdependent parts is past the limit of {limit:,} nodes",
         "ask for the minimal cuts up to a low order, such as `order = 2`, or solve the subsystems one at a time",
@@ -69,7 +71,7 @@ class _Attempt:
         from oxidd.bcdd import BCDDManager
 
         self.circuit, self.blocks, self.order, self.budget = circuit, blocks, order, budget
-        self.manager = BCDDManager(budget, native.cache_size(budget), 1)
+        self.manager = native.new_manager(BCDDManager, budget)
         self.manager.add_vars(len(order))
         self.done = 0
         # oxidd collects garbage in another thread when nearly full. Were there any, the winning order, and with it

@@ -78,7 +78,7 @@ def _pruned(diagram: Diagram, order: int) -> Diagram:
 def _monotone_solutions(diagram: Diagram) -> Diagram:
     for budget in native.budgets(2 * (len(diagram.variable) + len(diagram.order)), native.NODE_LIMIT):
         try:
-            return native.with_stack(len(diagram.order), _solutions, diagram, budget)
+            return native.with_stack(len(diagram.order), _solutions, diagram, budget.nodes)
         except (MemoryError, native.Full):
             continue
     raise too_many_sets()
@@ -88,7 +88,7 @@ def _solutions(diagram: Diagram, budget: int) -> Diagram:
     from oxidd.zbdd import ZBDDFunction, ZBDDManager
 
     # oxidd takes a node a variable for itself, and aborts if there is no room for them.
-    manager = ZBDDManager(budget + len(diagram.order), native.cache_size(budget), 1)
+    manager = native.new_manager(ZBDDManager, budget + len(diagram.order))
     inputs = dict(zip(diagram.order, map(manager.singleton, manager.add_vars(len(diagram.order))), strict=True))
 
     def node(variable: int, low: ZBDDFunction, high: ZBDDFunction) -> ZBDDFunction:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import gc
+import mmap
+import os
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import copy_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.diagrams.evaluate import Layers
 from relspec.solvers.logic import Diagram
 
@@ -26,16 +31,73 @@ SMALL = 1 << 18
 """A budget that takes about a tenth of a second to use up."""
 
 
+_BYTES_A_NODE = 56
+"""Of address space: the node, its share of the cache, and of the unique tables while they grow."""
+_IDLE_STACK = 16 << 20
+_BYTES_A_MANAGER = 2 * _IDLE_STACK + (256 << 20)
+"""Its two threads, each with an arena of the allocator."""
+_PROCESS_WIDE = threading.Lock()
+"""For what threads must do one at a time: reserving memory, and setting the size of a new stack."""
+
+
+class Budget(NamedTuple):
+    """The capacity of one attempt."""
+
+    nodes: int
+    is_last: bool
+    """No larger one can follow, so collecting garbage is worth its time."""
+
+
 class Full(Exception):
     """A diagram has outgrown its budget of nodes."""
 
 
-def budgets(least: int, most: int) -> list[int]:
-    """Growing capacities up to `most`, without those that are sure to be too small."""
-    return [*(budget for budget in (1 << 12, 1 << 15, SMALL, 1 << 22) if least <= budget < most), most]
+def budgets(least: int, most: int) -> Iterator[Budget]:
+    """Growing capacities up to `most`, or to what memory allows, without those that are sure to be too small."""
+    tried = 0
+    for nodes in (*(nodes for nodes in (1 << 12, 1 << 15, SMALL, 1 << 22) if least <= nodes < most), most):
+        allowed = _allowed(nodes)
+        if allowed > tried:
+            yield Budget(allowed, is_last=allowed < nodes or nodes == NODE_LIMIT)
+        if allowed < nodes:
+            message = f"a decision diagram needs more than the {allowed:,} nodes that there is memory for"
+            raise LimitReached(
+                message, "raise the limit on memory (`ulimit -v`), or solve the subsystems one at a time"
+            )
+        tried = nodes
 
 
-def cache_size(budget: int) -> int:
+def _allowed(nodes: int) -> int:
+    """These nodes or as many as fit. oxidd ends the process when the system denies it memory, so we ask first."""
+    for pause in (0.01, 0.05, 0.25):  # The threads of an earlier manager take a moment to give theirs back.
+        if _is_available(nodes):
+            return nodes
+        gc.collect()
+        time.sleep(pause)
+    while nodes and not _is_available(nodes):
+        nodes = nodes * 3 // 4 if nodes > 1 << 12 else 0
+    return nodes
+
+
+def _is_available(nodes: int) -> bool:
+    try:
+        mmap.mmap(-1, _BYTES_A_MANAGER + _BYTES_A_NODE * nodes).close()
+    except (OSError, MemoryError):
+        return False
+    return True
+
+
+def new_manager(kind: Callable[[int, int, int], T], nodes: int) -> T:
+    """A manager of this many nodes. Raises `Full` if there is no memory for it."""
+    # Each manager starts a thread that we give no work, and which would reserve 1 GB of stack.
+    os.environ.setdefault("OXIDD_STACK_SIZE", str(_IDLE_STACK))
+    with _PROCESS_WIDE:
+        if _allowed(nodes) < nodes:
+            raise Full
+        return kind(nodes, _cache_size(nodes), 1)
+
+
+def _cache_size(budget: int) -> int:
     """Entries of the operation cache. With too few, operations repeat their work many times over."""
     return max(min(2 * budget, 1 << 19), budget // 4)
 
@@ -53,12 +115,15 @@ def with_stack(levels: int, work: Callable[..., T], *arguments: object) -> T:
         except BaseException as error:
             errors.append(error)
 
-    usual = threading.stack_size((16 + levels // 1000) << 20)
-    try:
-        thread = threading.Thread(target=copy_context().run, args=(run,), daemon=True)
-        thread.start()
-    finally:
-        threading.stack_size(usual)
+    thread = threading.Thread(target=copy_context().run, args=(run,), daemon=True)
+    with _PROCESS_WIDE:
+        usual = threading.stack_size((16 + levels // 1000) << 20)
+        try:
+            thread.start()
+        except RuntimeError:
+            raise Full from None
+        finally:
+            threading.stack_size(usual)
     thread.join()
     if errors:
         # Left in the list, the error would form a cycle with its traceback and keep a full manager alive.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relspec.solvers.accuracy import Floats, IllPosed
+from relspec.solvers.edges import check_count, merged
 from relspec.solvers.quadrature import EPSILON
 
 NUDGE = 4 * EPSILON
@@ -145,6 +146,12 @@ class History:
 
     def beyond(self, t: Floats | float) -> NDArray[np.bool_]:
         return np.asarray(t) > self.end * (1 + NUDGE)
+
+    def edges(self, horizon: float) -> Floats:
+        """The times up to `horizon` between which every load is smooth and hides no pulse."""
+        for profile in self.profiles:
+            check_count(horizon / profile.period * profile.pieces if profile.period else 0)
+        return merged((profile.changes(0.0, horizon) for profile in self.profiles), horizon)
 
     def ended(self) -> IllPosed:
         first = min(self.profiles, key=lambda profile: profile.end)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached, Refusal
+from relspec.solvers.edges import merged
 from relspec.solvers.exposure import panels
 from relspec.solvers.exposure.history import NUDGE, History, NoLaw, Stage
 from relspec.solvers.exposure.legs import Course, Leg, course_of, positions_by
@@ -229,6 +230,9 @@ class Exposed(Lifetime):
     def breaks(self) -> Floats:
         """For as long as survival is above rounding, and only in the cycles that `smoothed` leaves as they are."""
         return self._breaks
+
+    def edges(self, horizon: float) -> Floats:
+        return merged([super().edges(horizon), self._timeline.history.edges(horizon)])
 
     @cached_property
     def _breaks(self) -> Floats:

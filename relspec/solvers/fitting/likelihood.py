@@ -85,6 +85,14 @@ class Fit(ABC):
             design = np.vstack([y / next((size for size in sizes if size > noise), np.inf), design])
         check_maximum(self.sample, design, self._has_shape, self._free)
 
+    def _is_strict(self, summit: Summit) -> bool:
+        """A tenth of a standard error along each axis must cost about what the Hessian says."""
+        if summit.covariance is None or np.any(np.diag(summit.covariance) > 1e8 * (1 + summit.point**2)):
+            return False
+        axes = np.linalg.cholesky(summit.covariance).T / 10
+        drops = [summit.value - self.loglik(summit.point + sign * axis) for axis in axes for sign in (1, -1)]
+        return 5e-4 < min(drops) < 1
+
     @abstractmethod
     def _summit(self) -> Summit: ...
 
@@ -149,11 +157,16 @@ def _positions(times: Floats, in_logs: bool) -> tuple[Floats, float]:
 
 
 class _Concave(Fit):
-    """A location-scale family under constant loads. A stationary point is then the one maximum."""
+    """A location-scale family under constant loads. A stationary point is then the one maximum.
+
+    Late entries take the concavity away, so with them the point is probed.
+    """
 
     def _summit(self) -> Summit:
         self._check_maximum()
         summit = self._climb()
+        if self.sample.is_truncated and not self._is_strict(summit):
+            raise NoMaximum("flat")
         if summit.covariance is None:
             message = "the search for the greatest likelihood did not settle"
             raise LimitReached(message, "look for times of extreme size, or hold a parameter fixed")
@@ -163,7 +176,7 @@ class _Concave(Fit):
 
     def _climb(self) -> Summit:
         """Much data is first climbed in part, which leaves two or three steps on the whole."""
-        if len(self.sample.times) > 5 * _THINNED:
+        if len(self.sample.times) > 5 * _THINNED and not self.sample.is_truncated:
             rough = copy(self)
             rough.sample, points = self.sample.thinned(_THINNED)
             rough._design = self._design[:, points]
@@ -226,14 +239,6 @@ class _General(Fit):
             self._start(shape, shape * tilt, stretch * self._ages(shape, shape * tilt)[0], shape / stretch)
             for tilt in tilts
         ]
-
-    def _is_strict(self, summit: Summit) -> bool:
-        """A tenth of a standard error along each axis must cost about what the Hessian says."""
-        if summit.covariance is None or np.any(np.diag(summit.covariance) > 1e8 * (1 + summit.point**2)):
-            return False
-        axes = np.linalg.cholesky(summit.covariance).T / 10
-        drops = [summit.value - self.loglik(summit.point + sign * axis) for axis in axes for sign in (1, -1)]
-        return 5e-4 < min(drops) < 1
 
     def _constant(self, ages: Floats, steady: Floats) -> float:
         """From densities in the logarithm of exposure to densities in time."""

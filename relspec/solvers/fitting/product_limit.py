@@ -25,7 +25,8 @@ def kaplan_meier(lives: Lives) -> Steps:
     """The product-limit estimate.
 
     Formula: R = Π (1 - d/n) over the ages so far, with d failures of n at risk; its variance is R² Σ d / (n (n - d)).
-    Assumes: exact failures and suspensions alone. A unit suspended at the age of a failure was at risk of it.
+    Assumes: exact failures, suspensions and late entries alone. A unit suspended at the age of a failure was at risk
+        of it, and one that entered at that age was not.
     Error: rounding only.
     Reference: E. L. Kaplan and P. Meier (1958), Journal of the American Statistical Association 53, 457-481.
     """
@@ -51,6 +52,8 @@ def plotting_positions(lives: Lives) -> tuple[Floats, Floats]:
         steps = kaplan_meier(lives)
         failed = -np.expm1(np.append(0.0, steps.log_survival))
         return steps.times, (failed[1:] + failed[:-1]) / 2
+    if (count < 0).any():  # Inspections together with late entries are not drawn.
+        return np.empty(0), np.empty(0)
     ends = np.unique(high)
     first = np.where(low == high, np.searchsorted(ends, low), np.searchsorted(ends, low, side="right"))
     after = np.searchsorted(ends, high) + 1
@@ -116,3 +119,12 @@ class ProductLimit(Lifetime):
 
     def variance(self) -> Estimate:
         return self._average((self._times - self.mean().value) ** 2)
+
+
+def first_unwatched(lives: Lives) -> tuple[float, float] | None:
+    """The first span of ages, before the last observation, in which no unit was at risk."""
+    times, which = np.unique(lives.low, return_inverse=True)
+    at_risk = np.cumsum(np.bincount(which, lives.counts)[::-1])[::-1]
+    for at in np.flatnonzero((at_risk == 0) & (times > 0) & (times < lives.low[lives.counts > 0].max(initial=0.0)))[:1]:
+        return float(times[at - 1]) if at else 0.0, float(times[at])
+    return None

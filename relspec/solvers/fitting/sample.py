@@ -23,6 +23,16 @@ class Lives(NamedTuple):
     high: Floats
     """inf for a suspension."""
     counts: Floats
+    """Negative for a late entry: see `entering`."""
+
+    def entering(self, rows: NDArray[np.intp], ages: Floats) -> "Lives":
+        """With the units of `rows` seen only from these `ages` on (left truncation).
+
+        Their likelihood is divided by the chance of surviving to entry, and they are not at risk before it. A
+        suspension at that age with a negative count says both.
+        """
+        entries = Lives(ages, np.full(len(rows), np.inf), -self.counts[rows])
+        return Lives(*map(np.append, self, entries))
 
     def only(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> "Lives":
         return Lives(*(column[rows] for column in self))
@@ -63,6 +73,7 @@ class Sample:
         """The row of each point."""
         self.times, self.counts = low[self.rows], count[self.rows]
         self.times[self.left], self.times[self.close] = high[blocks[2]], high[between]
+        self.is_truncated = bool((count < 0).any())
         self.exact_failures = float(self.counts[self.exact].sum())
         self.failures = float(self.failed(self.counts[: self.open.stop]).sum())
 

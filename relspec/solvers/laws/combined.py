@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.edges import merged
 from relspec.solvers.laws.closed import Parameter, floats, product, require_single, tails_from
 from relspec.solvers.lifetime import Lifetime, Tails, refuse_lost
 
@@ -29,6 +30,9 @@ class _Combined(Lifetime):
 
     def atoms(self) -> Floats:
         return _union(part.atoms() for part in self.parts)
+
+    def edges(self, horizon: float) -> Floats:
+        return merged(part.edges(horizon) for part in self.parts)
 
     def smoothed(self) -> Lifetime:
         twin = copy.copy(self)

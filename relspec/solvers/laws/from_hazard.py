@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats, IllPosed, LimitReached, Refusal
+from relspec.solvers.edges import merged
 from relspec.solvers.laws.closed import TYPICAL_LEVELS, floats, product, tails_from
 from relspec.solvers.lifetime import Lifetime, Tails
 from relspec.solvers.quadrature import EPSILON, gauss, integrate_each, subdivide
@@ -32,7 +33,7 @@ class _Invalid(IllPosed):
 class FromHazard(Lifetime):
     """P(T > t) = exp(-∫ hazard from 0 to t).
 
-    `switches(a, b)`, if given, lists the times in (a, b) at which the hazard jumps or has a kink.
+    `switches(a, b)`, if given, lists the times in (a, b) between which the hazard is smooth and hides no pulse.
     Formula: a table of the integral over adaptive panels, which start as sixteenths of an octave of time. It grows
         only as far as it is asked to, and for `tails` no further than survival lasts.
     Assumes: no pulse narrower than about 0.3 % of its time, unless `switches` announces it.
@@ -96,6 +97,9 @@ class FromHazard(Lifetime):
         if self._switches:
             self._extend(_HORIZON, _SPENT)
         return self._breaks[self._levels[np.searchsorted(self._times, self._breaks)] < _SPENT]
+
+    def edges(self, horizon: float) -> Floats:
+        return merged([self.landmarks(), self._switches(0.0, horizon) if self._switches else []], horizon)
 
     def never(self) -> None:
         return None

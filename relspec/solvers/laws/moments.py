@@ -15,6 +15,7 @@ from relspec.solvers.laws.survey import RUNG, Survey
 from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.quadrature import EPSILON, integrate
 
+_NAMES = {1: "mean", 2: "variance"}
 _NEGLIGIBLE = 1e-17
 _SURELY_ENDS = 1e-60  # a law that may never fail is followed until its survival is below this
 
@@ -36,6 +37,25 @@ def variance(law: Lifetime) -> Estimate:
         return Estimate(np.array(np.inf), 0.0, centre.method)
     value, error = _moment(law, _surveys(law), float(centre.value), 2, law.never())
     return Estimate(np.array(value), error + float(centre.error) ** 2, law.method + ", quadrature")
+
+
+def central_moment(law: Lifetime, order: int) -> Estimate:
+    """E (T - E T)^order. An odd moment is 0 where its two sides cancel to within their error, of 1e-9 or less."""
+    centre = law.mean()
+    if np.isinf(centre.value) or order == 1:
+        return Estimate(np.array(np.inf if np.isinf(centre.value) else 0.0), 0.0, centre.method)
+    smooth, method = law.smoothed(), law.method + ", quadrature"
+    value, error = _moment(smooth, _surveys(smooth), float(centre.value), order, law.never())
+    if math.isinf(value):
+        return Estimate(np.array(value), 0.0, method)
+    even_order = order - order % 2
+    even = value if even_order == order else _moment(smooth, _surveys(smooth), float(centre.value), even_order, 0.0)[0]
+    width = even ** (1 / even_order)
+    # The moment moves with its centre by `order` times the moment below it.
+    error += order * width ** (order - 1) * (float(centre.error) + 4 * EPSILON * abs(float(centre.value)))
+    if order % 2 and abs(value) <= error <= 1e-9 * width**order:
+        return Estimate(np.array(0.0), 0.0, f"{method}, 0 to within 1e-9 of the law's width to this power")
+    return Estimate(np.array(value), error, method)
 
 
 def _surveys(law: Lifetime) -> list[Survey]:
@@ -103,6 +123,8 @@ def _beyond(
     powers = np.log(tail[1:-1] / tail[2:]) / math.log(RUNG)  # the tail falls as distance^-power from rung to rung
     if np.isinf(blur).any():
         return 0.0, _lost(survey, tail, blur, powers, centre, order)
+    if tail[-1] == 0:
+        return 0.0, 0.0
     if len(powers) < 2:
         return None
     distance, power, drift = survey.distances[-1], powers[-1], powers[-1] - powers[-2]
@@ -137,6 +159,6 @@ def _lost(survey: Survey, tail: Floats, blur: Floats, powers: Floats, centre: fl
 
 def _unsettled(order: int) -> LimitReached:
     return LimitReached(
-        f"the tail of the law is too long for its {'mean' if order == 1 else 'variance'} to be settled",
+        f"the tail of the law is too long for its {_NAMES.get(order, 'moment')} to be settled",
         "ask for a quantile instead",
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from relspec.solvers.accuracy import Estimate, Floats
+from relspec.solvers.edges import merged
 from relspec.solvers.lifetime import Lifetime, Tails
 
 
@@ -64,6 +65,10 @@ class Stretched(Lifetime):
 
     def atoms(self) -> Floats:
         return self._part.atoms() * self._factor + self._shift
+
+    def edges(self, horizon: float) -> Floats:
+        inner = self._part.edges(max((horizon - self._shift) / self._factor, 0.0))
+        return merged([super().edges(horizon), inner * self._factor + self._shift], horizon)
 
     def smoothed(self) -> Lifetime:
         return Stretched(self._part.smoothed(), self._factor, self._shift)

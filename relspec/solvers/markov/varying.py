@@ -9,13 +9,12 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.edges import merged
 from relspec.solvers.markov.arrays import EPS, NEGLIGIBLE, Ints, earned, magnitudes, staying, sums
 from relspec.solvers.markov.collocation import NODES, STAGES, Collocation, interpolate, roughness
 from relspec.solvers.progress import working
 
 Rewards = Floats | Callable[[float], Floats] | None
-Bounds = Callable[[float, float], tuple[Floats, Floats]]
-
 TOLERANCES = (5e-11, 1e-9)
 MOST_STEPS = 200_000
 MOST_WORK = 4e8
@@ -39,8 +38,7 @@ class VaryingChain:
     """A continuous-time chain with arcs from `source` to `target` at `rates_at(t)`.
 
     Formula: dp/dt = p·Q(t), by Radau collocation with each share's relative error under control.
-    Assumes: rates and rewards are smooth between the times that `switches(a, b)` lists. `bounds(a, b)` encloses
-        each rate over a span. Without it, a pulse shorter than 1/1000 of the time asked for may be missed.
+    Assumes: between the times that `switches(a, b)` lists, rates and rewards are smooth and hide no pulse.
     Error: estimated by a second solution, with another tolerance and other steps.
     """
 
@@ -52,9 +50,8 @@ class VaryingChain:
         rates_at: Callable[[float], Floats],
         start: Floats,
         switches: Callable[[float, float], Floats],
-        bounds: Bounds | None = None,
     ) -> None:
-        problem = _Problem(Collocation(n, source, target), rates_at, switches, bounds, n + len(source))
+        problem = _Problem(Collocation(n, source, target), rates_at, switches, n + len(source))
         self._paths = [_Path(problem, np.asarray(start, float), tolerance) for tolerance in TOLERANCES]
 
     def at(self, times: Floats, rewards: Rewards) -> Estimate:
@@ -64,6 +61,12 @@ class VaryingChain:
     def accumulated(self, times: Floats, rewards: Rewards) -> Estimate:
         """The expected rewards (rows) earned before `times` (columns)."""
         return self._compare(times, rewards, integral=True)
+
+    def edges(self, horizon: float) -> Floats:
+        """The steps of the solution, on each of which every probability is a polynomial."""
+        path = self._paths[-1]
+        path.extend(np.array([horizon]))
+        return merged([path.step_starts()], horizon)
 
     def _compare(self, times: Floats, rewards: Rewards, integral: bool) -> Estimate:
         results = []
@@ -82,7 +85,6 @@ class _Problem(NamedTuple):
     collocation: Collocation
     rates_at: Callable[[float], Floats]
     switches: Callable[[float, float], Floats]
-    bounds: Bounds | None
     size: int
 
 
@@ -126,7 +128,7 @@ class _Path:
                 origin, offset = self._time, 0.0
                 while offset < limit - origin:
                     asked = times[min(len(times) - 1, bisect_right(times, origin + offset))]
-                    length = min(self._length, asked / (10 if self._problem.bounds else 40), limit - origin - offset)
+                    length = min(self._length, asked / 10, limit - origin - offset)
                     if self._attempt(_Step(origin, offset, length, limit)):
                         offset = limit - origin if length == limit - origin - offset else offset + length
                         self._time = origin + offset
@@ -134,6 +136,9 @@ class _Path:
                     if (budget := budget - 1) < 0 or len(self._steps) * len(self._shares) > 2 * KEPT_ENTRIES:
                         raise _too_long(self._time, end)
                 self._time = limit
+
+    def step_starts(self) -> Floats:
+        return np.array([step.origin + step.offset for step in self._steps])
 
     def _attempt(self, step: _Step) -> bool:
         """Take `step` if it is accurate, and choose the length of the next attempt."""
@@ -149,8 +154,6 @@ class _Path:
         tolerance = self._tolerance * (1 + 2e-5 * begin / step.length)
         least = np.minimum(np.abs(values[0]), np.abs(values[-1]))
         excess = np.max(roughness(values) / (tolerance * least + NEGLIGIBLE * self._tolerance / TOLERANCES[-1]))
-        if excess <= 1 and self._hides_pulse(step, rates):
-            excess = 1e3
         if excess > 1 and step.length >= max(1e-290, EPS * begin / 1e6):
             self._length = step.length * (0.8 * max(excess ** (-1 / STAGES), 0.01) if begin else 1e-3)
             return False
@@ -163,28 +166,6 @@ class _Path:
 
     def _rates(self, step: _Step) -> Floats:
         return np.array([self._problem.rates_at(time) for time in step.times(NODES).tolist()])
-
-    def _hides_pulse(self, step: _Step, rates: Floats) -> bool:
-        """Whether a rate leaves the range seen at the nodes. Mere slack in the bounds shrinks as they are bisected."""
-        if (bounds := self._problem.bounds) is None or step.length < 1e4 * EPS * (step.origin + step.offset):
-            return False
-        low, high = rates.min(axis=0), rates.max(axis=0)
-        allowed = 0.6 * (high - low) + 1e-10 * high + NEGLIGIBLE / step.length
-
-        def reach(lowest: Floats, highest: Floats) -> float:
-            middle = (low + high) / 2
-            return float(np.max(np.fmax(highest - middle, middle - np.maximum(lowest, 0)) / allowed, initial=0))
-
-        a, b = step.times(np.array([0.0, 1.0])).tolist()
-        first = worst = reach(*bounds(a, b))
-        for _ in range(45):
-            if worst <= max(1, first / 100 if first < inf else 1):
-                break
-            middle = (a + b) / 2
-            if reach(sample := self._problem.rates_at(middle), sample) > 1:
-                return True
-            worst, a, b = max((reach(*bounds(*half)), *half) for half in ((a, middle), (middle, b)))
-        return False
 
     def _locate(self, time: float) -> tuple[int, float]:
         """The step that holds `time` > 0, and the fraction of it that has passed."""

@@ -1,7 +1,7 @@
 """A connection in a network, as a block of success logic."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from relspec.solvers.networks.reductions import Reduced, reduce
 from relspec.solvers.networks.rooted import ALWAYS, FIRST_INPUT
 from relspec.solvers.networks.states import Numbers
 from relspec.solvers.networks.topology import Topology
-
-# Equal connections share their reductions and diagrams, so a model that is evaluated again does not rebuild them.
-_reduce = lru_cache(maxsize=32)(reduce)
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class Connection:
 
     @cached_property
     def reduced(self) -> Reduced:
-        return _reduce(self.topology, self.sources, self.targets)
+        return reduce(self.topology, self.sources, self.targets)
 
     def chances(self, inputs: Chances) -> Chances:
         parts = Parts(self.reduced, inputs)

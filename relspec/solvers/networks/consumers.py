@@ -10,7 +10,6 @@ Error: rounding only. The chance of not being supplied is summed in the same way
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ from relspec.solvers.networks.topology import Topology
 
 def supply(topology: Topology, sources: Sequence[int], inputs: Chances) -> Chances:
     """From (inputs, cases) to (nodes, cases): each node's chances of working and being reached from a source."""
-    layout = _layout(topology, tuple(sources))
+    layout = topology.plan_for(tuple(sources), _layout)
     cases = inputs.works.shape[1]
     constants = np.eye(2)[:, :, None].repeat(cases, axis=2)
     parts = Chances(np.vstack([constants[1], inputs.works]), np.vstack([constants[0], inputs.fails]))
@@ -103,7 +102,6 @@ class _Layout(NamedTuple):
     """From the root outwards."""
 
 
-@lru_cache(maxsize=8)
 def _layout(topology: Topology, sources: tuple[int, ...]) -> _Layout:
     root, edges, node_parts, place = rooted(topology, sources)
     reached = search(arcs(edges), [root])

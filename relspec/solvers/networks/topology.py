@@ -1,11 +1,15 @@
 """The shape of a network, without its numbers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
     import networkx as nx
+
+
+Plan = TypeVar("Plan")
 
 
 class Link(NamedTuple):
@@ -30,6 +34,18 @@ class Topology:
     @cached_property
     def _hash(self) -> int:
         return hash((self.nodes, self.links, self.fallible_nodes))
+
+    @cached_property
+    def _plans(self) -> dict[tuple[int, ...], Any]:
+        return {}
+
+    def plan_for(self, sources: tuple[int, ...], make: Callable[["Topology", tuple[int, ...]], Plan]) -> Plan:
+        """What `make` gives for these sources. The last is kept, since a model asks again with other numbers."""
+        if sources not in self._plans:
+            self._plans.clear()
+            self._plans[sources] = make(self, sources)
+        plan: Plan = self._plans[sources]
+        return plan
 
     @cached_property
     def link_inputs(self) -> dict[int, int]:

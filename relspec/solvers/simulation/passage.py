@@ -1,13 +1,17 @@
 """The simulated time until a condition first holds. Histories run only as far as each question needs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import terms
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.edges import merged
 from relspec.solvers.lifetime import Lifetime, Tails, refuse_lost
+from relspec.solvers.proof_tests import between_tests, times_of_tests
 from relspec.solvers.simulation import runs
 from relspec.solvers.simulation.engine import ROUNDING
 from relspec.solvers.simulation.intervals import Interval, Tally, Z, is_precise, label, of_mean, of_share
@@ -25,8 +29,11 @@ Estimator = Callable[[Floats, int], Interval]
 class SimulatedPassage(Lifetime):
     """Error: 95 % intervals, which for the density and hazard include an estimate of the bias of smoothing."""
 
-    def __init__(self, model: Model, target: Term, seed: int, precision: float) -> None:
+    def __init__(
+        self, model: Model, target: Term, seed: int, precision: float, test_intervals: Sequence[float] = ()
+    ) -> None:
         self._model, self._seed, self._precision = model, seed, precision
+        self._test_intervals = test_intervals
         self._runs = runs.Runs(model, [target], seed, stop=True)
         self._at_start = model.at_start(terms.term("!=", target, terms.ZERO))
         self.method = "simulated"
@@ -99,7 +106,8 @@ class SimulatedPassage(Lifetime):
                 found = self._estimate(partial(_exactly, at), at.max(), len(at))
             else:
                 scales = at if at.all() else np.where(at > 0, at, np.median(self.landmarks()))
-                found = self._estimate(partial(_smoothed, at, scales), (at + _WIDTHS[0] * scales).max(), len(at))
+                windows = _windows(at, scales, self._test_intervals)
+                found = self._estimate(partial(_smoothed, at, windows), windows.high.max() * _LATE, len(at))
             value[wanted], error[wanted], method = found
         return Estimate(value, error, method if self._model.discrete else method + ", smoothed")
 
@@ -127,6 +135,10 @@ class SimulatedPassage(Lifetime):
         """Those that are likely enough to recur among the first histories."""
         times, counts = np.unique(self._pilot.logs[0].time, return_counts=True)
         return np.union1d(times[counts > 1], [0.0] if self._at_start else [])
+
+    def edges(self, horizon: float) -> Floats:
+        tests = (times_of_tests(interval, horizon) for interval in self._test_intervals)
+        return merged([self._runs.edges(horizon), *tests], horizon)
 
     breaks = atoms
 
@@ -212,7 +224,23 @@ def _exactly(at: Floats, times: Floats, size: int) -> Interval:
     return of_share(np.searchsorted(times, at, "right") - np.searchsorted(times, at), size)
 
 
-def _smoothed(at: Floats, scales: Floats, times: Floats, size: int) -> Interval:
+class _Windows(NamedTuple):
+    """Spans round each time that halve from row to row."""
+
+    low: Floats
+    high: Floats
+    is_lopsided: NDArray[np.bool_]
+
+
+def _windows(at: Floats, scales: Floats, test_intervals: Sequence[float]) -> _Windows:
+    """The density jumps at a proof test, so no window reaches across one."""
+    last, following = between_tests(at, test_intervals)
+    reach = _WIDTHS[:, None] * np.minimum(scales, 2 * (following - last))
+    low, high = np.maximum(at - reach, last), np.minimum(at + reach, following)
+    return _Windows(low, high, (at - reach < last) | (at + reach > following))
+
+
+def _smoothed(at: Floats, windows: _Windows, times: Floats, size: int) -> Interval:
     """Counts in windows that halve, of which the widest that agrees with all narrower ones is halved once more.
 
     Reference: O. V. Lepski (1990), Theory of Probability and its Applications 35, 454-466.
@@ -220,15 +248,15 @@ def _smoothed(at: Floats, scales: Floats, times: Floats, size: int) -> Interval:
     on_atom = np.searchsorted(times, at * _LATE, "right") - np.searchsorted(times, at / _LATE) > 1
     repeated = np.diff(times) == 0
     times = times[~(np.append(repeated, False) | np.append(False, repeated))] if times.size else times
-    low, high = np.maximum(at - _WIDTHS[:, None] * scales, 0.0), at + _WIDTHS[:, None] * scales
+    low, high, is_lopsided = windows
     shares = of_share(np.searchsorted(times, high) - np.searchsorted(times, low), size)
     value, error = shares.value / (high - low), shares.error / (high - low)
     floor = np.maximum.accumulate((value - 1.5 * error)[::-1])[::-1]
     ceiling = np.minimum.accumulate((value + 1.5 * error)[::-1])[::-1]
     row, column = np.minimum(np.argmax(floor <= ceiling, axis=0) + 1, len(_WIDTHS) - 1), np.arange(len(at))
     unseen = shares.unseen[row, column]
-    # The bias goes as the square of the width, but only as the width where the window is cut off at 0.
-    bias = np.abs(value[row, column] - value[row - 1, column]) / np.where(at > 0, 2, 1) * ~unseen
+    # The bias goes as the square of the width, but only as the width where the window is cut off.
+    bias = np.abs(value[row, column] - value[row - 1, column]) / np.where(is_lopsided[row - 1, column], 1, 2) * ~unseen
     return Interval(np.where(on_atom, np.inf, value[row, column]), (error[row, column] + bias) * ~on_atom, unseen)
 
 

@@ -9,6 +9,7 @@ from relspec import terms
 from relspec.solvers.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.lifetime import Lifetime
 from relspec.solvers.process import Firings, Process, Reward
+from relspec.solvers.proof_tests import is_test
 from relspec.solvers.simulation import transient
 from relspec.solvers.simulation.engine import ROUNDING
 from relspec.solvers.simulation.intervals import Interval, Tally, is_precise, label, of_mean, of_share
@@ -24,8 +25,8 @@ class Simulation(Process):
     """Averages over independent histories, each followed firing by firing.
 
     Assumes: the key of each variable is its position. `coins` are variables that start as 1 with a chance. With
-        `discrete`, weights are chances per step. With `before`, a value at a time above 0 is taken before the firings
-        of that instant.
+        `discrete`, weights are chances per step. A value at the instant of a proof test, at one of the
+        `test_intervals`, is taken before the firings of that instant.
     Error: the half-width of a 95 % interval. Histories are added until it is within the relative `precision`, or a
         fixed amount of work is spent.
     Reference: P. W. Glynn (1989), A GSMP formalism for discrete event systems, Proceedings of the IEEE 77, 14-23.
@@ -39,11 +40,11 @@ class Simulation(Process):
         seed: int = 1,
         precision: float = 0.01,
         discrete: bool = False,
-        before: bool = False,
+        test_intervals: Sequence[float] = (),
         coins: Sequence[tuple[int, float]] = (),
     ) -> None:
         self._model = Model(variables, activities, starts, coins, discrete)
-        self._seed, self._precision, self._before = seed, precision, before
+        self._seed, self._precision, self._test_intervals = seed, precision, test_intervals
         self._runs = lru_cache(2)(partial(Runs, self._model, seed=seed))
         self._long_run = lru_cache(16)(partial(long_run, self._model, seed, precision))
 
@@ -63,7 +64,10 @@ class Simulation(Process):
 
     def first_passage(self, target: Term) -> Lifetime:
         _untimed([target])
-        return SimulatedPassage(self._model, target, self._seed, self._precision)
+        return SimulatedPassage(self._model, target, self._seed, self._precision, self._test_intervals)
+
+    def edges(self, horizon: float) -> Floats:
+        return self._runs((Firings(),)).edges(horizon)
 
     def _rate(self, firings: Firings) -> Term:
         """The rate of some firings, as a value of the state."""
@@ -101,7 +105,7 @@ class Simulation(Process):
         return 0.0 if accumulate else self._model.at_start(reward)
 
     def _simulate(self, rewards: Sequence[Reward], times: Floats, accumulate: bool) -> tuple[Interval, int]:
-        instants = times * (1 - ROUNDING if self._before else 1 + ROUNDING)
+        instants = times * np.where(is_test(times, self._test_intervals), 1 - ROUNDING, 1 + ROUNDING)
         horizon = float(times[-1] * (1 + ROUNDING))
         readers, spans = [], []
         for reward in rewards:

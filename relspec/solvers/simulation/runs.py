@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relspec.solvers.accuracy import Floats, LimitReached
+from relspec.solvers.edges import merged
 from relspec.solvers.process import Reward
 from relspec.solvers.progress import working
 from relspec.solvers.simulation.engine import Engine
@@ -25,6 +26,7 @@ BUDGET = 1.2e10
 """The work that one answer may take, in the units of `Engine.work`."""
 MOST_HISTORIES = 1 << 26
 _MOST_KEPT = 5_000_000  # changes
+_MOST_SPREAD_EDGES = 200
 _ROUND = 16  # pieces
 _PER_CHANGE = 150  # the work of logging a change, and of reading it
 
@@ -175,6 +177,15 @@ class Runs:
                 if growth <= room:
                     self._kept[index], room = piece, room - growth
             yield piece
+
+    def edges(self, horizon: float) -> Floats:
+        """From the first histories: each instant at which several change, and times that part the changes evenly."""
+        piece = next(self.pieces(horizon, BUDGET))
+        if not piece.covers(horizon):
+            raise too_long(piece, horizon)
+        times = np.sort(piece.logs[0].until(horizon).time)
+        recurring = times[1:][np.diff(times) == 0]
+        return merged([recurring, times[:: max(piece.size // 4, len(times) // _MOST_SPREAD_EDGES)]])
 
 
 def _length(piece: Piece) -> int:

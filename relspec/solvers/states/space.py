@@ -25,10 +25,8 @@ class ArcsInTime(NamedTuple):
     source: Numbers
     target: Numbers
     weights_at: Callable[[float], Floats]
-    switches: Callable[[float, float], Floats]
-    """The times within a span at which some weight jumps or bends."""
-    bounds: Callable[[float, float], tuple[Floats, Floats]]
-    """On each weight over a span."""
+    edges: Callable[[float, float], Floats]
+    """The times within a span between which every weight is smooth and hides no pulse."""
 
 
 class Space:
@@ -131,12 +129,7 @@ class Space:
             weights[arcs] = values[rows]
             return weights
 
-        def bounds(start: float, end: float) -> tuple[Floats, Floats]:
-            low, high = fixed.copy(), fixed.copy()
-            low[arcs], high[arcs] = timed.bounds(start, end)[:, rows]
-            return low, high
-
-        return ArcsInTime(source[moves], target[moves], weights_at, timed.switches, bounds)
+        return ArcsInTime(source[moves], target[moves], weights_at, timed.edges)
 
     def _chosen(self, rule_indices: Iterable[int] | None) -> Indices:
         return np.arange(len(self._weights)) if rule_indices is None else np.fromiter(rule_indices, np.intp)

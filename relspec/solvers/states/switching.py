@@ -1,4 +1,4 @@
-"""Finds the times at which a term jumps or bends, by bisecting every stretch that bounds cannot clear."""
+"""Finds the edges of a term in time, by bisecting every stretch that interval arithmetic cannot clear."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -33,7 +33,7 @@ def switches_of_formulas(formulas: Iterable[tuple[Term, Floats]], start: float, 
     for formula, table in formulas if start < end else ():
         for root in _branching_parts(formula):
             nodes = in_order([root])
-            if any(node.op == "apply" and node.timed for node in nodes):
+            if _sees_opaque(root):
                 raise _opaque()
             used = [node.payload for node in nodes if node.op == "variable"]
             cases = distinct_columns(table[used])[0]
@@ -43,6 +43,10 @@ def switches_of_formulas(formulas: Iterable[tuple[Term, Floats]], start: float, 
     low, high = _merged(np.concatenate(stretches, axis=1))
     # Of two neighbouring floats the one that ends in a zero bit is likelier to be what the model says.
     return np.where(low.view(np.int64) & 1, high, low)[(low > start) & (high < end)]
+
+
+def _sees_opaque(root: Term) -> bool:
+    return any(node.op == "apply" and node.timed for node in in_order([root]))
 
 
 def _branching_parts(formula: Term) -> list[Term]:
@@ -80,14 +84,18 @@ def _bisected(nodes: Sequence[Term], parameters: dict[int, Floats], cases: int, 
     return np.concatenate(found, axis=1)
 
 
-def enclosed(nodes: Sequence[Term], parameters: Callable[[int], Floats], low: Floats, high: Floats) -> Enclosure:
-    """Bounds on the last of `nodes` for times from `low` to `high`. No `apply` among them may depend on time."""
+def enclosures(
+    nodes: Sequence[Term], parameters: Callable[[int], Floats], low: Floats, high: Floats
+) -> dict[Term, Enclosure]:
+    """Bounds on each of `nodes` for times from `low` to `high`. An `apply` term is taken to lie between its ends."""
     known: dict[Term, Enclosure] = {}
     with np.errstate(all="ignore"):
         for node in nodes:
             if node.op == "apply":
-                value = applied(node.payload, known[node.operands[0]].low)
-                known[node] = Enclosure(value, value, np.False_, value)
+                ends = [applied(node.payload, end) for end in known[node.operands[0]][: 1 + node.timed]]
+                known[node] = Enclosure(
+                    np.minimum(ends[0], ends[-1]), np.maximum(ends[0], ends[-1]), np.False_, ends[0]
+                )
             elif node.operands:
                 known[node] = enclose(node.op, [known[operand] for operand in node.operands])
             elif node.op == "time":
@@ -95,13 +103,14 @@ def enclosed(nodes: Sequence[Term], parameters: Callable[[int], Floats], low: Fl
             else:
                 value = np.float64(node.payload) if node.op == "constant" else parameters(node.payload)
                 known[node] = Enclosure(value, value, np.False_, value)
-    return known[nodes[-1]]
+    return known
 
 
 def _unsettled(
     nodes: Sequence[Term], parameters: dict[int, Floats], case: Indices, low: Floats, high: Floats
 ) -> NDArray[np.bool_]:
-    return np.broadcast_to(enclosed(nodes, lambda key: parameters[key][case], low, high).unsettled, case.shape)
+    bounds = enclosures(nodes, lambda key: parameters[key][case], low, high)[nodes[-1]]
+    return np.broadcast_to(bounds.unsettled, case.shape)
 
 
 def _merged(stretches: Floats) -> Floats:

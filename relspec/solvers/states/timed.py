@@ -10,7 +10,7 @@ from relspec.solvers.states.compiler import Program
 from relspec.solvers.states.firings import Numbers
 from relspec.solvers.states.operations import ANYTHING
 from relspec.solvers.states.packing import distinct_columns
-from relspec.solvers.states.switching import enclosed, switches_of_formulas
+from relspec.solvers.states.pulses import edges_of_formulas
 from relspec.terms import Term, constant, in_order, rewritten, term, variable
 
 
@@ -74,17 +74,5 @@ class TimedWeights:
             start += table.shape[1]
         return values
 
-    def bounds(self, start: float, end: float) -> Floats:
-        """Two rows that enclose `at` over a span. A formula that cannot be seen into is taken at the span's middle."""
-        found = []
-        for program, (formula, table) in zip(self._programs, self._formulas, strict=True):
-            nodes, size = in_order([formula]), table.shape[1]
-            if any(node.op == "apply" for node in nodes):
-                ends = [program.run(table.__getitem__, (start + end) / 2)[formula]] * 2
-            else:
-                ends = list(enclosed(nodes, table.__getitem__, np.full(size, start), np.full(size, end))[:2])
-            found.append([np.broadcast_to(side, size) for side in ends])
-        return np.concatenate(found, axis=1)
-
-    def switches(self, start: float, end: float) -> Floats:
-        return switches_of_formulas(self._formulas, start, end)
+    def edges(self, start: float, end: float) -> Floats:
+        return edges_of_formulas(self._formulas, start, end)

@@ -1,10 +1,15 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.special import erf
 
 from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.markov import Chain, VaryingChain, VaryingStepChain
+from relspec.solvers.states import edges
+from relspec.terms import TIME
 from tests.solvers.markov.references import assert_accurate, first, random_rates, units
+from tests.solvers.states.models import make
 
 ONE_ARC = np.array([0]), np.array([1])
 
@@ -13,8 +18,8 @@ def smooth(a, b):
     return np.empty(0)
 
 
-def wearing(hazard, switches=smooth, bounds=None):
-    return VaryingChain(2, *ONE_ARC, lambda t: np.array([hazard(t)]), first(2), switches, bounds)
+def wearing(hazard, switches=smooth):
+    return VaryingChain(2, *ONE_ARC, lambda t: np.array([hazard(t)]), first(2), switches)
 
 
 def hastened(rates):
@@ -59,15 +64,13 @@ def test_later_calls_extend_the_solution():
         assert_accurate(chain.accumulated(np.array([time]), np.array([[1.0, 0]])), np.sqrt(np.pi) / 2 * erf(time))
 
 
-@pytest.mark.parametrize(("width", "bounded"), [(1.0, False), (1e-3, True)])
-def test_narrow_pulse(width, bounded):
+@pytest.mark.parametrize("width", [1.0, 1e-3])
+def test_narrow_pulse(width):
     def hazard(t):
         return 1e-4 + np.exp(-(((t - 637.1) / width) ** 2))
 
-    def bounds(a, b):
-        return np.array([min(hazard(a), hazard(b))]), np.array([hazard(np.clip(637.1, a, b))])
-
-    found = wearing(hazard, bounds=bounds if bounded else None).at(np.array([1000.0]), np.array([[1.0, 0]]))
+    pulse = make("exp", make("negate", make("power", make("divide", make("subtract", TIME, 637.1), width), 2)))
+    found = wearing(hazard, partial(edges, [pulse])).at(np.array([1000.0]), np.array([[1.0, 0]]))
     assert_accurate(found, np.exp(-0.1 - width * np.sqrt(np.pi)))
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.states import BadWeight, explore
-from relspec.terms import TIME, term
+from relspec.terms import TIME, Opaque, term
 from tests.solvers.states.models import arrows, declare, evaluate, lift, make, rule
 
 
@@ -47,7 +47,7 @@ def test_reweighting_shares_the_firings_unless_they_change():
 def test_arcs_in_time():
     ageing = make("multiply", make("add", "n", 1), make("min", TIME, make("add", "n", 2)))
     space = counter(ageing, "n", make("floor", make("divide", TIME, 7)))
-    source, target, weights_at, switches, _ = space.arcs_in_time()
+    source, target, weights_at, switches = space.arcs_in_time()
     assert (source.tolist(), target.tolist()) == ([0, 1, 2, 1, 2, 3], [1, 2, 3, 0, 1, 2])
     for time in (0.0, 2.5, 9.0):
         assert weights_at(time).tolist() == [*(evaluate(ageing, {"n": n}, time) for n in range(3)), 1, 2, 3]
@@ -62,7 +62,7 @@ def test_many_timed_arrows():
 
 def test_sides_that_coincide_in_some_state_do_not_switch():
     one, other = (make("exp", make("divide", TIME, scale)) for scale in (make("add", "n", 1), 2))
-    assert counter(make("min", one, other), "n").arcs_in_time()[3](1, 100).size == 0
+    assert counter(make("min", one, other), "n").arcs_in_time()[3](1, 3).size == 0
 
 
 def test_bad_timed_weights():
@@ -78,9 +78,9 @@ def test_bad_timed_weights():
 
 
 def test_applied_functions():
-    square = term("apply", lift("n"), payload=np.square)
-    growth = term("apply", make("min", TIME, square), payload=np.exp2)
-    _, _, weights_at, switches, _ = counter(growth, square).arcs_in_time()
+    square = term("apply", lift("n"), payload=Opaque("square", np.square))
+    growth = term("apply", make("min", TIME, square), payload=Opaque("exp2", np.exp2))
+    _, _, weights_at, switches = counter(growth, square).arcs_in_time()
     assert weights_at(3.0).tolist() == [1, 2, 8, 1, 4, 9]
     assert switches(0, 10).tolist() == [1, 4]
     with pytest.raises(LimitReached) as caught:

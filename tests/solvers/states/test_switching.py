@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from relspec.solvers.accuracy import LimitReached
-from relspec.solvers.states import compile_arrays, switches, switching
+from relspec.solvers.states import compile_arrays, switching
 from relspec.solvers.states.enclosures import Enclosure, enclose
+from relspec.solvers.states.switching import switches
 from relspec.terms import TIME, in_order
 from tests.solvers.states.models import make, random_term
 
