@@ -42,6 +42,7 @@ CONSTANTS = {
     "nodes of a decision": "solvers.diagrams.native:NODE_LIMIT",
     "states at one cut": "solvers.networks.states:MOST_STATES",
     "nodes of a network": "library.solving.assembly:_MOST_DIAGRAM_NODES",
+    "jumps, bends": "solvers.edges:MOST_EDGES",
     "minimal cuts": "limits:LISTED_SETS",
     "proof tests": "solvers.proof_tests:MOST_TESTS",
     "samples": "limits:SAMPLES",

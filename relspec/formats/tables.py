@@ -19,7 +19,7 @@ _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _SPACES = "\t\xa0\u2007\u2009\u202f\u3000"
 
 
-_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0_]+[!?])")
+_SHEET_ERROR = re.compile(r"#(N/A|ERROR|[A-Z/0_]+[!?])")
 
 
 class Options(NamedTuple):

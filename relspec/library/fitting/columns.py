@@ -115,11 +115,12 @@ def _check_times(table: Table, found: dict[str, str]) -> None:
 
 
 def _may_number_specimens(column: Column) -> bool:
-    """Whole numbers that never repeat, and that rise from row to row or leave few gaps."""
-    if column.unit is None or len(column.cells) < 3 or len(np.unique(column.cells)) < len(column.cells):
+    """Whole numbers that never repeat, and that leave few gaps or rise over many rows."""
+    rows = len(column.cells)
+    if column.unit is None or rows < 3 or len(np.unique(column.cells)) < rows:
         return False
-    rises = len(column.cells) > 3 and (np.diff(column.cells) > 0).all()
-    return bool(rises or np.ptp(column.cells) < 2 * len(column.cells))
+    rises = rows > 5 and (np.diff(column.cells) > 0).all()
+    return bool(rises or np.ptp(column.cells) < (rows if rows == 3 else 1.5 * rows))
 
 
 def _remark_loose(table: Table, role: str, name: str, unused: list[str], remarks: list[Remark]) -> None:

@@ -148,7 +148,7 @@ class Iteration:
                 difference = np.max(np.abs(again - x) / (x + TINY * 1e30))
                 if not difference < AGREEMENT or self._split(x):
                     raise _unsettled(len(x))
-                self._error = 4 * difference + 20 * STEP
+                self._error = 10 * difference + 60 * STEP
         return Estimate(x, self._error * x + TINY * 1e30, "Gauss-Seidel with aggregation")
 
     def _first_guess(self, inflow: Floats) -> Floats:

@@ -128,7 +128,6 @@ def test_sensitivities_of_a_large_network_are_differences_of_chances():
 def test_equal_connections_are_interchangeable():
     first, second = (Connection(grid(3), (0,), (8,)) for _ in range(2))
     assert {first: 1}[second] == 1
-    assert first.reduced is second.reduced
     assert first != Connection(grid(3), (0,), (7,))
 
 

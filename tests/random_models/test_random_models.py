@@ -1,0 +1,72 @@
+"""Random models against the oracle.
+
+`python -m tests.random_models.test_random_models FIRST LAST [GENERAL]` runs the seeds between, and prints what differs.
+"""
+
+import ast
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import relspec
+from tests.random_models import generate, oracle
+
+
+def compared(case):
+    """Each measure with its result and the oracle's value. A first result fills the caches under another `wear`."""
+    lines = [f"result x{at} = {measure} with (wear = 1)" for at, measure in enumerate(case.values)]
+    lines = lines if "mixture" in case.text else ["result other = unavailability(s, 10 h)", *lines]
+    results = relspec.loads("\n".join([case.text, *lines])).run()
+    return [(measure, results[f"x{at}"], wanted) for at, (measure, wanted) in enumerate(case.values.items())]
+
+
+def excess(result, wanted):
+    """The distance from the oracle's value, in units of the stated error and of the oracle's own rounding."""
+    return abs(result.value - wanted) / ((result.error or 0.0) + 2e-9 * abs(wanted) + 1e-30)
+
+
+def allowed(result):
+    """A 95 % interval is missed by twice its half-width once in 10,000 times."""
+    return 2.0 if "simulated" in result.method else 1.0
+
+
+def case_of(seed, general=0.3):
+    return generate.ageing(seed) if seed % 4 == 3 else generate.repaired(seed, general)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_random_model_agrees_with_the_oracle(seed):
+    case = case_of(seed, general=0.0)
+    for measure, result, wanted in compared(case):
+        assert excess(result, wanted) <= allowed(result), (case.text, measure, result, wanted)
+
+
+def test_the_oracle_imports_nothing_from_relspec():
+    tree = ast.parse(Path(oracle.__file__).read_text(encoding="utf-8"))
+    names = [getattr(node, "module", None) or node.names[0].name for node in tree.body if hasattr(node, "names")]
+    assert names == ["math", "dataclasses", "itertools", "typing", "numpy"]
+
+
+def long_run(first, last, general):
+    tally = Counter()
+    for seed in range(first, last):
+        began = time.perf_counter()
+        try:
+            for measure, result, wanted in compared(case_of(seed, general)):
+                is_slow, began = time.perf_counter() - began > 10, time.perf_counter()
+                kind = "simulated" if "simulated" in result.method else "solved"
+                tally.update([kind, f"{kind}, within its error"][: 1 + (excess(result, wanted) <= 1)])
+                if excess(result, wanted) > allowed(result) or is_slow or (result.error or 0) > 0.0101 * wanted > 0:
+                    word = "slow" if is_slow else "rough" if excess(result, wanted) <= 1 else "differs"
+                    print(seed, word, measure, result.value, result.error, wanted, result.method, flush=True)
+        except relspec.ModelError as error:
+            tally["refused"] += 1
+            print(seed, "refused", error.diagnostics[0].message, flush=True)
+    print(dict(sorted(tally.items())))
+
+
+if __name__ == "__main__":
+    long_run(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]) if sys.argv[3:] else 0.3)
