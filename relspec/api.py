@@ -11,8 +11,8 @@ from relspec.diagnostics import Source
 from relspec.driver.compiler import Run, compile_program
 from relspec.driver.settings import as_text
 from relspec.formats.text import plain_lines
-from relspec.language.frames import Options
 from relspec.language.program import Program
+from relspec.model.options import Options
 from relspec.model.results import Findings, Requirement, Result
 from relspec.report import json, terminal
 from relspec.report.numbers import show_value
@@ -45,7 +45,7 @@ class Results(Mapping[str, Result]):
         from relspec.report.markup import joined, tag
 
         rows, details = [], []
-        for result, _, complement in self._findings.results:
+        for result, _, complement, _ in self._findings.results:
             is_long = tables.needs_table(result)
             value = tables.extent(result.value) if is_long else show_value(result.value, result.error, complement)
             rows.append([result.name, value, result.unit, f"{result.error:.1e}" if result.error else "", result.method])
@@ -64,10 +64,12 @@ class Results(Mapping[str, Result]):
 
     @property
     def title(self) -> str:
+        """The model's `title`, or nothing."""
         return self._findings.title
 
     @property
     def requirements(self) -> list[Requirement]:
+        """The verdict of each `require`, in the model's order."""
         return [entry.requirement for entry in self._findings.requirements]
 
     @property
@@ -77,6 +79,7 @@ class Results(Mapping[str, Result]):
 
     @property
     def warnings(self) -> list[str]:
+        """Each warning as one line, with its place and its hint."""
         return [json.warning_text(warning, self._run.relative) for warning in self._findings.warnings]
 
     def to_json(self) -> str:

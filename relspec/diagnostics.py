@@ -26,6 +26,7 @@ class Source:
 
     @cached_property
     def lines(self) -> list[str]:
+        """Without their line breaks."""
         return self.text.split("\n")
 
     @cached_property
@@ -53,6 +54,7 @@ class Span(NamedTuple):
 
     @property
     def line(self) -> int:
+        """The line on which it starts, from 1."""
         return self.source.place(self.start)[0]
 
     @property
@@ -61,6 +63,7 @@ class Span(NamedTuple):
         return " ".join(self.source.text[self.start : self.end].split())
 
     def through(self, other: "Span") -> "Span":
+        """From its own start to the end of another."""
         return Span(self.source, self.start, other.end)
 
 
@@ -94,6 +97,7 @@ def printable(text: str) -> str:
 
 
 def text_width(text: str) -> int:
+    """The columns that a text takes on a terminal."""
     return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)
 
 
@@ -127,6 +131,7 @@ class Mistake(Exception):
 
     @property
     def diagnostic(self) -> Diagnostic:
+        """The same as data."""
         return Diagnostic(self.code, self.message, self.hint, self.span, self.severity)
 
 
@@ -176,3 +181,8 @@ def listed(names: Iterable[str], last: str = "and", most: int = 12) -> str:
     if len(quoted) > most:
         quoted[most:] = [f"{len(quoted) - most} more"]
     return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}" if len(quoted) > 1 else "".join(quoted)
+
+
+def circular(name: str) -> Mistake:
+    """A definition that needs its own value."""
+    return Mistake("circular-definition", f"`{name}` depends on itself", "give the new value a name of its own")

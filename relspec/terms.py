@@ -74,6 +74,7 @@ _interning = RLock()
 
 
 def term(op: str, *operands: Term, payload: Hashable = None) -> Term:
+    """The one term with this operation, these operands and this payload."""
     key = (op, operands, payload)
     found = _interned.get(key)
     if found is None:
@@ -83,10 +84,12 @@ def term(op: str, *operands: Term, payload: Hashable = None) -> Term:
 
 
 def constant(value: float) -> Term:
+    """A number, or a truth value as 0 or 1."""
     return term("constant", payload=float(value))
 
 
 def variable(key: Hashable) -> Term:
+    """The value of the variable with this key."""
     return term("variable", payload=key)
 
 
@@ -135,12 +138,14 @@ def keys_of(roots: Iterable[Term]) -> list[Any]:
 
 
 def choose(condition: Term, then: Term, otherwise: Term) -> Term:
+    """An `if`, or just one branch where the other cannot matter."""
     if condition.op == "constant" or then is otherwise:
         return otherwise if condition is FALSE else then
     return term("if", condition, then, otherwise)
 
 
 def negation(condition: Term) -> Term:
+    """A `not`, without a double one."""
     if condition.op == "constant":
         return constant(not condition.payload)
     return condition.operands[0] if condition.op == "not" else term("not", condition)

@@ -18,6 +18,7 @@ NONE: Dimension = ()
 
 
 def base(name: str) -> Dimension:
+    """The dimension of one base unit."""
     return ((name, Fraction(1)),)
 
 
@@ -26,6 +27,7 @@ TEMPERATURE = base("K")
 
 
 def multiplied(a: Dimension, b: Dimension) -> Dimension:
+    """The dimension of a product."""
     if not (a and b):
         return a or b
     powers = dict(a)
@@ -35,14 +37,17 @@ def multiplied(a: Dimension, b: Dimension) -> Dimension:
 
 
 def raised(a: Dimension, power: Fraction | int) -> Dimension:
+    """The dimension of a power."""
     return tuple((name, own * power) for name, own in a) if power else NONE
 
 
 def divided(a: Dimension, b: Dimension) -> Dimension:
+    """The dimension of a quotient."""
     return multiplied(a, raised(b, -1))
 
 
 def per(a: Dimension) -> Dimension:
+    """The dimension of a rate per `a`."""
     return raised(a, -1)
 
 
@@ -60,9 +65,11 @@ class Unit(NamedTuple):
         return float(number * self.factor + self.offset)
 
     def to_base(self, numbers: Any) -> Any:
+        """From this unit to the base units."""
         return numbers * float(self.factor.numerator) / float(self.factor.denominator) + float(self.offset)
 
     def from_base(self, numbers: Any) -> Any:
+        """From the base units to this one."""
         return (numbers - float(self.offset)) * float(self.factor.denominator) / float(self.factor.numerator)
 
 

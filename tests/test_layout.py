@@ -10,17 +10,19 @@ import networkx as nx
 import relspec
 
 PACKAGE = Path(relspec.__file__).parent
-BASE = {"diagnostics", "units", "terms", "limits", "version"}
+BASE = {"diagnostics", "units", "terms", "limits", "methods", "version"}
 MAY_IMPORT = {
     **dict.fromkeys(BASE, frozenset()),
     "syntax": BASE,
     "model": BASE,
-    "solvers": {"terms"},
+    "solvers": {"terms", "methods"},
+    "lowering": BASE | {"model", "solvers"},
+    "planning": BASE | {"model", "solvers", "lowering"},
     "formats": BASE | {"syntax", "model", "solvers"},
     "language": BASE | {"syntax", "model", "solvers", "formats"},
-    "library": BASE | {"syntax", "model", "solvers", "formats", "language"},
+    "library": BASE | {"syntax", "model", "solvers", "formats", "language", "lowering", "planning"},
     "report": BASE | {"syntax", "model"},
-    "driver": BASE | {"syntax", "model", "solvers", "formats", "language", "library", "report"},
+    "driver": BASE | {"syntax", "model", "solvers", "formats", "language", "lowering", "planning", "library", "report"},
 }
 
 
@@ -51,11 +53,17 @@ def test_each_layer_imports_only_those_below_it():
 
 
 def test_no_modules_import_each_other():
-    """Late imports count too. The generic methods of `Lifetime` alone call algorithms that take a `Lifetime`."""
+    """Late imports count too."""
     graph = nx.DiGraph((name, other) for name, tree in MODULES.items() for other in imports(ast.walk(tree)))
-    graph.remove_edges_from([edge for edge in graph.edges("relspec.solvers.lifetime") if ".laws." in edge[1]])
     assert graph.number_of_nodes() > 100
     assert [sorted(group) for group in nx.strongly_connected_components(graph) if len(group) > 1] == []
+
+
+def test_each_solver_is_a_package_and_no_two_import_each_other():
+    assert [path.name for path in (PACKAGE / "solvers").glob("*.py")] == ["__init__.py"]
+    pairs = ((name, other) for name, tree in MODULES.items() for other in imports(ast.walk(tree)))
+    within = [[name.split(".")[2] for name in pair] for pair in pairs if all(".solvers." in name for name in pair)]
+    assert [sorted(group) for group in nx.strongly_connected_components(nx.DiGraph(within)) if len(group) > 1] == []
 
 
 def test_the_public_names():

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from tests.solvers.clocks.manufactured import CASES, largest_error, marched
+from tests.solvers.mrgp.manufactured import CASES, largest_error, marched
 from tests.support import close, values
 
 

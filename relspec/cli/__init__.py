@@ -24,6 +24,7 @@ def commands() -> None:
 
 
 def exit_status(arguments: list[str]) -> int:
+    """Run a command line, and give the status to exit with."""
     try:
         return int(commands.main(arguments, prog_name="relspec", standalone_mode=False) or 0)
     except Mistake as mistake:
@@ -41,6 +42,7 @@ def exit_status(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    """The `relspec` command."""
     # A run makes many small objects and few cycles. More threads would make results depend on the machine.
     gc.set_threshold(200_000, 20, 100)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

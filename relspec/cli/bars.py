@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from relspec.solvers import progress
+from relspec.solvers.numerics import progress
 
 _PATIENCE = 1.0
 """Seconds before a bar appears."""
@@ -45,6 +45,7 @@ def _draw(active: list[_Work], finished: threading.Event) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[None]:
+    """Show long work on the terminal, if standard error is one."""
     if not sys.stderr.isatty():
         yield
         return

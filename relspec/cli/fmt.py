@@ -18,11 +18,11 @@ _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp12
 
 def _laid_out(data: bytes, name: str) -> bytes:
     """In the encoding that the file came in, with its byte-order mark and its first kind of line break."""
-    from relspec.driver.compiler import roomy
+    from relspec.driver.compiler import deep_recursion
     from relspec.syntax.formatter import formatted
 
     text, _ = decode(data, name)
-    with roomy():
+    with deep_recursion():
         new, warnings = formatted(Source(name, text))
     show_warnings(warnings)
     for encoding in _ENCODINGS:

@@ -14,6 +14,7 @@ Settings = tuple[str, ...]
 
 
 def solving_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options of every command that solves a model."""
     for option in (
         click.option(
             "--max-states",
@@ -31,6 +32,7 @@ def solving_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def parse_settings(texts: Iterable[str]) -> dict[str, str]:
+    """The expression after `=` in each `--set`, by the name before it."""
     settings = {}
     for text in texts:
         name, _, expression = (part.strip() for part in text.partition("="))
@@ -41,6 +43,7 @@ def parse_settings(texts: Iterable[str]) -> dict[str, str]:
 
 
 def show_warnings(warnings: Iterable[Diagnostic]) -> None:
+    """Print them to standard error."""
     for warning in warnings:
         click.echo(f"{warning}\n", err=True)
 

@@ -31,6 +31,7 @@ class _Job:
     only: Settings
     max_states: int
     verify: bool
+    explain: bool
     json_file: str | None
     html_file: str | None
     csv_file: str | None
@@ -84,8 +85,8 @@ class _Job:
 
     def _model(self, model: Path, report: str, many: bool) -> int:
         from relspec.driver.compiler import Run, compile_program
-        from relspec.driver.parcels import with_workers
-        from relspec.language.frames import Options
+        from relspec.driver.remote_run import with_workers
+        from relspec.model.options import Options
         from relspec.report import json, terminal
 
         name, program = model.as_posix(), None
@@ -111,8 +112,12 @@ class _Job:
             self.patterns.update(program.patterns if program else ())
         self.outcomes[name] = findings
         show_warnings(findings.warnings)
-        if "-" not in (self.json_file, self.html_file, self.csv_file, self.junit_file):
-            click.echo(f"== {name}\n" * many + terminal.render(findings) + "\n" * many, nl=False)
+        is_taken = "-" in (self.json_file, self.html_file, self.csv_file, self.junit_file)
+        plans = terminal.explanation(findings) if self.explain else ""
+        if is_taken:
+            click.echo(plans, err=True, nl=False)
+        else:
+            click.echo(f"== {name}\n" * many + terminal.render(findings) + plans + "\n" * many, nl=False)
         return 3 if _disagrees(findings) else int(not all(entry.requirement.passed for entry in findings.requirements))
 
 
@@ -121,7 +126,7 @@ def _disagrees(findings: "Findings") -> bool:
 
     wrong = [entry for entry in findings.results if entry.result.name in findings.checks]
     wrong = [entry for entry in wrong if findings.checks[entry.result.name].agrees is False]
-    for result, origin, _ in wrong:
+    for result, origin, *_ in wrong:
         check = findings.checks[result.name]
         message = f"`{result.name}` is {show_value(result.value)}, but {show_value(check.value)} by {check.method}"
         click.echo(
@@ -167,6 +172,7 @@ def _watch(job: _Job) -> int:
 @click.option("--csv", "csv_file", metavar="FILE", help="Write the results as CSV; with --only, a table as itself.")
 @click.option("--junit", "junit_file", metavar="FILE", help="Write the requirements as JUnit XML.")
 @click.option("--verify", is_flag=True, help="Compute each result again by another route, and compare.")
+@click.option("--explain", is_flag=True, help="Show the route to each result, and why others were passed over.")
 @click.option("--watch", is_flag=True, help="Run again whenever a model or a file that it reads changes.")
 @worker_options
 def run(watch: bool, jobs: int, scheduler: str | None, **options: Any) -> int:
@@ -181,7 +187,7 @@ def run(watch: bool, jobs: int, scheduler: str | None, **options: Any) -> int:
 def check(places: tuple[Path, ...]) -> int:
     """Find the mistakes in each MODEL without solving it."""
     from relspec.driver.compiler import Run, compile_program
-    from relspec.language.frames import Options
+    from relspec.model.options import Options
 
     statuses = []
     for model in models_in(places):

@@ -25,7 +25,7 @@ def sweep(model: Path, vary: Settings, settings: Settings, only: Settings, max_s
     """Solve MODEL at every combination of the varied params. A point that fails is reported, and the rest are kept."""
     from relspec.driver import sweeps
     from relspec.driver.compiler import Run, compile_program
-    from relspec.language.frames import Options
+    from relspec.model.options import Options
     from relspec.report import csv, json, terminal
 
     destinations = [more[key] for key in ("csv_file", "json_file", "html_file") if more[key] is not None]

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from relspec.diagnostics import Limit, Mistake
-from relspec.solvers import workers
+from relspec.solvers.numerics import workers
 
 _WORTH_STARTING = 1.5
 """Seconds of work left from which local workers repay their start."""
@@ -20,6 +20,7 @@ _PATIENCE = 60
 
 
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that share out work."""
     jobs = click.option(
         "--jobs",
         type=click.IntRange(1, 1024),
@@ -114,6 +115,7 @@ def _finishes(future: Any) -> bool:
 
 @contextmanager
 def sharing(jobs: int, scheduler: str | None) -> Iterator[None]:
+    """Meanwhile, hand independent pieces of work to local processes or to a cluster."""
     with ExitStack() as stack:
         if scheduler or jobs > 1:
             token = workers.mapper.set(stack.enter_context(_cluster(scheduler)) if scheduler else _Local(jobs))

@@ -19,13 +19,15 @@ from relspec.driver import outputs, plots, requirements, sections
 from relspec.driver.settings import apply_settings
 from relspec.language import declarations, dependencies, literals, names
 from relspec.language.builtins import refused
-from relspec.language.frames import Call, Frame, Options, Recipe, Session
+from relspec.language.frames import Call, Frame, Recipe, Session
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Family, Quantity, Skipped, States, Value, is_number, quantity
-from relspec.library.uncertainty import law_of
+from relspec.library.answers import planner_of
+from relspec.library.what_if.uncertainty import law_of
 from relspec.model import results
+from relspec.model.options import Options
 from relspec.model.results import Findings, Origin
-from relspec.solvers.accuracy import Refusal
+from relspec.solvers.numerics.accuracy import Refusal
 from relspec.syntax import tree
 from relspec.syntax.tokens import normal_name
 
@@ -56,7 +58,7 @@ _RECURSION_LIMIT = _RecursionLimit()
 
 
 @contextmanager
-def roomy() -> Iterator[None]:
+def deep_recursion() -> Iterator[None]:
     """Evaluation recurses as deep as the model's definitions, within the stated limits. NaN is checked for by hand."""
     with _RECURSION_LIMIT.raised(), np.errstate(all="ignore"):
         yield
@@ -65,7 +67,7 @@ def roomy() -> Iterator[None]:
 def compile_program(origin: Path | Source, folder: Path, given: Mapping[Path, bytes] | None = None) -> Program:
     """Parse a file or a text with all that it imports, and resolve its names."""
     program = Program(origin if isinstance(origin, Path) else None, folder, given)
-    with roomy():
+    with deep_recursion():
         try:
             program.load(origin) if isinstance(origin, Path) else program.add(Module(origin, folder))
             names.resolve(program)
@@ -76,6 +78,8 @@ def compile_program(origin: Path | Source, folder: Path, given: Mapping[Path, by
 
 
 class Run:
+    """One evaluation of a program, under some options and settings."""
+
     def __init__(self, program: Program, options: Options, settings: Mapping[str, Any]) -> None:
         self.program, self.main = program, program.modules[0]
         self.session = Session(program, options, declarations.build)
@@ -83,13 +87,15 @@ class Run:
         self.settings = settings
         own = [*self.main.own.values(), *self.main.units.values()]
         self._declarations: dict[tree.Statement, Declaration] = {found.node: found for found in own}
-        with roomy():
+        with deep_recursion():
             self._attempt(None, apply_settings, self.session, self.main, settings)
 
     def frame(self, origin: Any) -> Frame:
+        """A frame at the top of the main module, with every setting applied."""
         return self.session.frame(self.main, self.session.scenarios[-1], origin)
 
     def value(self, declaration: Declaration) -> Value:
+        """The value of a declaration, with every setting applied."""
         return self.session.force(declaration, self.session.scenarios[-1])
 
     def _attempt(self, span: Span | None, action: Callable[..., Any], *arguments: Any) -> Any:
@@ -129,7 +135,7 @@ class Run:
     def check(self, explore: bool = False, only: Sequence[str] = ()) -> None:
         """Evaluate every statement, with measures that solve nothing. `explore` also searches the first states."""
         self.session.checking, self.session.steps = True, 0
-        with roomy():
+        with deep_recursion():
             for statement in self._statements():
                 if not only or getattr(self._declarations.get(statement), "name", None) in only:
                     self._attempt(statement.span, self._check, statement, explore)
@@ -154,9 +160,9 @@ class Run:
                 item.graph for item in (value if isinstance(value, Family) else [value]) if isinstance(item, States)
             ]
             if explore and graphs:
-                from relspec.library.solving.spaces import try_out
+                from relspec.planning.spaces import try_out
 
-                try_out(self.session, graphs)
+                try_out(planner_of(self.session), graphs)
         elif isinstance(statement, tree.Require):
             self._requirement(statement)
         elif isinstance(statement, tree.Plot):
@@ -175,10 +181,11 @@ class Run:
         return only
 
     def solve(self, only: Sequence[str] = ()) -> Findings:
+        """Check the model, and then solve its results and requirements, or `only` some results."""
         only = self.prepare(only)
         entries, verdicts = [], []
         self.session.steps = 0
-        with roomy():
+        with deep_recursion():
             for statement in self._statements():
                 declaration = self._declarations.get(statement)
                 if declaration and declaration.keyword == "result" and (not only or declaration.name in only):
@@ -212,6 +219,7 @@ class Run:
         return literals.written_units(self.frame(None))
 
     def presenter(self, node: tree.Statement | None) -> outputs.Presenter:
+        """What shows the numbers of a statement in its unit, or in the model's own."""
         frame, unit = self.frame(node), getattr(node, "unit", None)
         written = self.session.caches.get("data units", {}) | self._written
         return outputs.Presenter(
@@ -221,24 +229,33 @@ class Run:
         )
 
     def result(self, declaration: Declaration, strict: bool = True) -> results.ResultEntry:
+        """One result as plain data. Unless `strict`, it may have fewer than four sure digits."""
         node = declaration.node
         with self.session.tracing() as trace:
             value = self.value(declaration)
             presenter = self.presenter(node)
             try:
-                shown = presenter.whole(value)
+                shown = presenter.whole(value, trace.kind)
                 if strict:
-                    presenter.check_digits(trace)
+                    presenter.check_digits()
             except Mistake as mistake:
                 mistake.locate(node.unit.span if node.unit and mistake.code == "wrong-unit" else node.head.span)
                 raise
         is_simple = shown.unit is None or isinstance(shown.unit, str)
         unit, by_part = (shown.unit or "", None) if is_simple else ("", shown.unit)
+        kinds = {name: kind.word for name, kind in (shown.kinds or {}).items()}
         result = results.Result(
-            declaration.name, shown.value, unit, outputs.method_of(trace), shown.error or None, by_part
+            declaration.name,
+            shown.value,
+            unit,
+            outputs.method_of(trace),
+            shown.error or None,
+            by_part,
+            trace.kind.word,
+            kinds if set(kinds.values()) - {trace.kind.word} else None,
         )
         complement = value.complement.value if isinstance(value, Quantity) and value.complement and not unit else None
-        return results.ResultEntry(result, Origin(node.span, node.doc), complement)
+        return results.ResultEntry(result, Origin(node.span, node.doc), complement, tuple(trace.plans.values()))
 
     def _requirement(self, node: tree.Require) -> results.RequirementEntry:
         found = requirements.requirement(node, self.frame(node), self.presenter(node))
@@ -260,7 +277,7 @@ class Run:
         """The HTML report, with the plots and figures that only it shows."""
         from relspec.report import html, terminal
 
-        with roomy():
+        with deep_recursion():
             found = [self._attempt(node.span, self._section, node) for node in self.main.statements]
             findings.warnings = list(self.stop_if_wrong())
             if findings.checks:

@@ -6,23 +6,26 @@ from typing import NamedTuple
 
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, Source
-from relspec.driver.compiler import Run, compile_program, roomy
+from relspec.driver.compiler import Run, compile_program, deep_recursion
 from relspec.formats.elements import parse_xml
 from relspec.formats.graphs import Graph, read_gml, read_graphml
 from relspec.formats.networks import Reading, as_network
 from relspec.formats.openpsa import translate
-from relspec.language.frames import Options
 from relspec.language.program import Program, path_from, shown_path
+from relspec.model.options import Options
 from relspec.syntax.formatter import formatted
 
 
 class Written(NamedTuple):
+    """A file's text, with the warnings and the files that it was made from."""
+
     text: str
     warnings: list[Diagnostic]
     inputs: list[Path]
 
 
 def convert(paths: Sequence[Path], reading: Reading) -> Written:
+    """Other programs' files as the text of a model."""
     reader, warnings = Program(None, Path()), []
 
     def read(path: Path) -> tuple[str, bytes]:
@@ -39,13 +42,13 @@ def convert(paths: Sequence[Path], reading: Reading) -> Written:
     elif reading != Reading():
         raise Mistake("bad-setting", "these options are for graphs, and this is Open-PSA", "leave them out")
     else:
-        with roomy():
+        with deep_recursion():
             found = translate(files, lambda base, name: read(path_from(Path(base).parent, name)))
         source, warnings = Source(files[0][0], found.text, origins=found.origins), found.warnings
     run = Run(compile_program(source, Path()), Options(limits.STATES), {})
     run.check()
     warnings += run.stop_if_wrong()
-    with roomy():
+    with deep_recursion():
         return Written(formatted(Source(source.name, source.text)).text, warnings, list(reader.wanted))
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-from relspec.driver.compiler import roomy
+from relspec.driver.compiler import deep_recursion
 from relspec.driver.diff_values import result_changes
 from relspec.driver.diff_versions import SavedRequirement, Version
 from relspec.report.diff import Change, Comparison
@@ -17,8 +17,9 @@ Thing = TypeVar("Thing")
 
 
 def compared(before: Version, after: Version) -> Comparison:
+    """What changed between two versions, in inputs, results and requirements."""
     requirements = list(_paired(_requirements(before), _requirements(after)))
-    with roomy():
+    with deep_recursion():
         results = [result_changes(name, before, after) for name in after.saved.results | before.saved.results]
     return Comparison(
         before.name,

@@ -11,11 +11,11 @@ from pydantic import BaseModel, Field, ValidationError
 
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, ModelError, Source
-from relspec.driver.compiler import Run, compile_program, roomy
+from relspec.driver.compiler import Run, compile_program, deep_recursion
 from relspec.driver.diff_git import Revision
 from relspec.formats.text import decode, read_bytes
-from relspec.language.frames import Options
 from relspec.language.program import Program, shown_path
+from relspec.model.options import Options
 from relspec.report.json import FORMAT, document, dumps
 from relspec.syntax import tree
 from relspec.syntax.formatter import shape
@@ -23,6 +23,8 @@ from relspec.syntax.tokens import scan
 
 
 class SavedResult(BaseModel, strict=True):
+    """A result as a results file has it."""
+
     value: Any
     unit: str
     method: str
@@ -31,6 +33,8 @@ class SavedResult(BaseModel, strict=True):
 
 
 class SavedRequirement(BaseModel, strict=True):
+    """A requirement as a results file has it."""
+
     label: str
     passed: bool
     margin: float | None = Field(None, strict=False)
@@ -47,6 +51,8 @@ class Saved(BaseModel, strict=True):
 
 
 class Declared(NamedTuple):
+    """A declaration's text, and its tree without spacing or comments."""
+
     text: str
     shape: list[Any]
 
@@ -68,11 +74,13 @@ class Version:
 
 
 def of_file(path: Path) -> Version:
+    """The version in a model or a results file."""
     text = _results_text(path)
     return _solved(str(path), compile_program(path, path.parent)) if text is None else _read(str(path), text)
 
 
 def in_git(path: Path, name: str) -> Version:
+    """The same, as a revision of its repository has it."""
     is_saved = _results_text(path) is not None
     files, label = Revision(path.parent, name), f"{path} at {name}"
     if path not in files:
@@ -143,7 +151,7 @@ def _solved(name: str, program: Program) -> Version:
             if title := _title(node, is_main=module is run.main):
                 declarations[title + where] = Declared(_one_line(node), shape(node))
     sources = {module.source.name for module in own}
-    with roomy():
+    with deep_recursion():
         units = {unit: run.value(declaration) for unit, declaration in run.main.units.items()}
     return Version(
         name,

@@ -5,35 +5,39 @@ from pathlib import Path
 
 from relspec import limits, terms
 from relspec.diagnostics import Diagnostic, Limit, Mistake, listed, nearest
-from relspec.driver.compiler import Run, compile_program, roomy
+from relspec.driver.compiler import Run, compile_program, deep_recursion
 from relspec.driver.conversions import Written
 from relspec.formats import outlines, prism
 from relspec.formats.graphs import Attributes, Edge, Graph, Node, as_dot, as_graphml
 from relspec.formats.openpsa import writer
 from relspec.formats.spelling import Namer, one_line
 from relspec.language.builtins import refused
-from relspec.language.frames import Options, Session
+from relspec.language.frames import Session
 from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
 from relspec.language.values import Family, Net, Skipped, States, Value, describe, indexed_name
-from relspec.library.solving import layout
-from relspec.library.solving.spaces import explained, space_of, try_out
+from relspec.library.answers import planner_of
+from relspec.lowering.common_causes import causes_of
+from relspec.lowering.structures import check_identities, commons_of, is_logic
+from relspec.model.options import Options
 from relspec.model.states import StateGraph
 from relspec.model.structures import Component, Structure
-from relspec.solvers.accuracy import LimitReached, Refusal
-from relspec.solvers.states import Space
+from relspec.planning.spaces import explained, space_of, try_out
+from relspec.solvers.numerics.accuracy import LimitReached, Refusal
+from relspec.solvers.state_space import Space
 
 _KEYWORDS = {"open-psa": ("fault", "system"), "prism": ("states",)}
 _ANY_GRAPH = ("fault", "system", "states", "network")
 
 
 def export(model: Path, name: str | None, form: str, settings: Mapping[str, str]) -> Written:
+    """A declaration of a model in the given form. Without a `name`, it is the only one that fits."""
     program = compile_program(model, model.parent)
     run = Run(program, Options(limits.STATES), settings)
     run.stop_if_wrong()
     declaration = _named(run.main, name) if name else _only(run.main, form)
     name, text = name or declaration.name, ""
-    with roomy():
+    with deep_recursion():
         try:
             text = _text(run, _member(run.value(declaration), name), name, form)
         except Mistake as mistake:
@@ -99,10 +103,10 @@ def _member(value: Value, name: str) -> Value:
 
 def _text(run: Run, value: Value, name: str, form: str) -> str:
     if isinstance(value, Structure):
-        layout.check_identities(value)
+        check_identities(value)
     match value, form:
         case Structure(), "open-psa":
-            return writer.write(value, getattr(value, "name", name), _causes, layout.is_logic)
+            return writer.write(value, getattr(value, "name", name), _causes, is_logic)
         case States(), "prism":
             return _prism(run, value.graph)
         case Structure(), "dot" | "graphml":
@@ -119,19 +123,19 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
 
 def _causes(unit: Component) -> list[Component]:
     """A shock is an event of its own only if all that it fails stay failed equally long."""
-    for common in layout.commons_of(unit):
+    for common in commons_of(unit):
         if any(member.repair or member.proof_test != unit.proof_test for member in common.members):
             what = f"the common cause `{common.name}`, whose members are restored separately"
             raise writer.inexpressible(what, "model the cause as a component of its own", common.span)
-    return layout.causes_of(unit)
+    return causes_of(unit)
 
 
 def _prism(run: Run, graph: StateGraph) -> str:
     for event in graph.events:
         prism.weight_of(event)
-    try_out(run.session, [graph])
+    try_out(planner_of(run.session), [graph])
     wide = [at for at, variable in enumerate(graph.variables) if max(-variable.low, variable.high) > prism.LARGEST]
-    columns = {at: space_of(run.session, graph).column(at) for at in wide}
+    columns = {at: space_of(planner_of(run.session), graph).column(at) for at in wide}
     if len(graph.starts) > 1:
         message = f"PRISM has no starting shares, so it gives a result for each start of `{graph.name}`"
         hint = "weigh those results by the shares, which the file lists"
@@ -141,7 +145,7 @@ def _prism(run: Run, graph: StateGraph) -> str:
 
 def _state_graph(session: Session, graph: StateGraph) -> Graph:
     try:
-        space = space_of(session, graph, limit=limits.EXPORTED_STATES)
+        space = space_of(planner_of(session), graph, limit=limits.EXPORTED_STATES)
     except LimitReached:
         message = f"`{graph.name}` has more than {limits.EXPORTED_STATES:,} states, too many to write one by one"
         raise Limit("too-many-states", message, "make it smaller with `--set`, or export it `--to prism`") from None

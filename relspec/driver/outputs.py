@@ -1,7 +1,7 @@
 """Takes the value of a `result`, and gives it as plain data in the unit that it is shown in."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relspec import limits, units
@@ -12,6 +12,7 @@ from relspec.language.members import parameters, rows
 from relspec.language.values import (
     DIFFERENCE,
     Later,
+    Mixed,
     Quantity,
     Record,
     Skipped,
@@ -23,9 +24,10 @@ from relspec.language.values import (
     quantity,
     show,
 )
+from relspec.methods import MethodKind
 from relspec.model.laws import Law, PlainLaw
 from relspec.model.tables import Table
-from relspec.solvers.systems import methods
+from relspec.report.methods import method_text
 from relspec.units import Dimension, Unit
 
 _SURE = 1e-4
@@ -33,21 +35,21 @@ _SURE = 1e-4
 
 
 def method_of(trace: Trace) -> str:
-    method = methods(trace.methods) if trace.methods else "arithmetic"
+    """The text of a result's method."""
+    text = method_text(trace.methods)
     # Its error is that of computing alone, which a reader must not take for the uncertainty of the test.
-    return f"{method}; point estimate" if trace.fits and "bounds" not in method else method
-
-
-def is_labelled(trace: Trace) -> bool:
-    """A simulation or a bound says how rough it is, and is not held to four digits."""
-    return any("simulated" in method or "bounded:" in method for method in trace.methods)
+    return f"{text}; point estimate" if trace.fits and "bounds" not in trace.studies else text
 
 
 class Shown(NamedTuple):
+    """A value as plain data, with its units and its largest error."""
+
     value: Any
     unit: Any
     """One text if all its numbers share a unit, None if it has none, and otherwise a dict or list like the value."""
     error: float = 0.0
+    kinds: dict[str, MethodKind] | None = None
+    """Of the fields of a record, or of the columns of a table."""
 
 
 class Presenter:
@@ -58,14 +60,16 @@ class Presenter:
         self.doubtful: Quantity | None = None
         self._asked_fits = False
 
-    def whole(self, value: Value) -> Shown:
-        shown = self._any(value, strict=True)
+    def whole(self, value: Value, kind: MethodKind = MethodKind.EXACT) -> Shown:
+        """`kind` is that of the whole value, which stands for any part whose own is not known."""
+        shown = self._any(value, kind, strict=True)
         if self.asked and not self._asked_fits and value != []:
             message = f"nothing in this result can be shown in {self.asked.text}"
             raise Mistake("wrong-unit", message, "remove `as`, or choose a unit of the right kind")
         return shown
 
     def unit_for(self, amount: Quantity, strict: bool = True) -> Unit:
+        """The unit to show a number in. If `strict`, one that was asked for must fit."""
         asked = self.asked
         if asked and (asked.dimension == amount.dimension or (strict and amount.is_zero and not asked.offset)):
             if asked.offset and amount.unit is DIFFERENCE:
@@ -79,43 +83,53 @@ class Presenter:
             raise Mistake("wrong-unit", message, f"write `as {default.text}`" if default.text else "remove `as`")
         return default
 
-    def _number(self, value: Value, strict: bool) -> Shown:
+    def _number(self, value: Value, kind: MethodKind, strict: bool) -> Shown:
         amount = quantity(value)
         unit = self.unit_for(amount, strict)
         if amount.is_unsolved:
             return Shown(None, unit.text)
-        if amount.error > _SURE * abs(amount.value):
+        if amount.error > _SURE * abs(amount.value) and not kind.is_rough:
             self.doubtful = amount
         return Shown(converted(amount.value, unit), unit.text, amount.error / float(unit.factor))
 
-    def _any(self, value: Value, strict: bool, depth: int = 0) -> Shown:
+    def _any(self, value: Value, kind: MethodKind, strict: bool, depth: int = 0) -> Shown:
         if depth > limits.NESTING:
             message = f"the lists or records of this result nest more than {limits.NESTING} deep"
             raise Limit("result-too-deep", message, "to lengthen a list, write `join(xs, [x])` and not `[xs, x]`")
         value = in_full(value.compute() if isinstance(value, Later) else value)
         if is_number(value):
-            return self._number(value, strict)
+            return self._number(value, kind, strict)
         if is_empty(value):
             return Shown(None, None)
         if isinstance(value, bool | str):
             return Shown(value, None)
         if isinstance(value, list | Table):
-            items = [
-                self._any(item, strict, depth + 1) for item in (rows(value) if isinstance(value, Table) else value)
-            ]
-            return Shown([item.value for item in items], _list_unit([i.unit for i in items]), _largest(items))
+            return self._items(rows(value) if isinstance(value, Table) else value, kind, strict, depth)
         if isinstance(value, Law):
             value = self._summary(value)
+            kind |= self.call.session.trace.kind
         if not isinstance(value, Record):
             hint = "ask for a measure of it, such as `reliability(x, t)`, `probability(x)` or `expected(x)`"
             raise Mistake("not-a-result", f"{describe(value)} cannot be a result", hint)
-        fields = {
-            name: self._any(item, False, depth + 1) for name, item in value.members.items() if name not in value.unshown
-        }
+        return self._fields(value, kind, depth)
+
+    def _items(self, values: Sequence[Value], kind: MethodKind, strict: bool, depth: int) -> Shown:
+        own = values.kinds if isinstance(values, Mixed) else [kind] * len(values)
+        items = [self._any(item, its, strict, depth + 1) for item, its in zip(values, own, strict=True)]
+        columns: dict[str, MethodKind] = {}
+        for name, its in (pair for item in items for pair in (item.kinds or {}).items()):
+            columns[name] = columns.get(name, its) | its
+        unit = _list_unit([item.unit for item in items])
+        return Shown([item.value for item in items], unit, _largest(items), columns)
+
+    def _fields(self, record: Record, kind: MethodKind, depth: int) -> Shown:
+        kinds = {name: record.kinds.get(name, kind) for name in record.members if name not in record.unshown}
+        fields = {name: self._any(record.members[name], its, False, depth + 1) for name, its in kinds.items()}
         found = {name: field.unit for name, field in fields.items() if field.unit is not None}
         shared = set(found.values()) if all(isinstance(unit, str) for unit in found.values()) else found
         unit = found if len(shared) > 1 or shared is found else next(iter(shared), None)
-        return Shown({name: field.value for name, field in fields.items()}, unit, _largest(list(fields.values())))
+        values = {name: field.value for name, field in fields.items()}
+        return Shown(values, unit, _largest(list(fields.values())), kinds)
 
     def _summary(self, law: Law) -> Record:
         if isinstance(law, PlainLaw):
@@ -127,8 +141,9 @@ class Presenter:
         spread = apply(BUILTINS["sqrt"], apply(BUILTINS["variance"], law))
         return Record({"mean": apply(BUILTINS["mean"], law), "sd": spread, "p5": low, "median": median, "p95": high})
 
-    def check_digits(self, trace: Trace) -> None:
-        if self.doubtful and not is_labelled(trace):
+    def check_digits(self) -> None:
+        """Refuse a number with fewer than four sure digits, unless its own kind says that it is rough."""
+        if self.doubtful:
             error = show(Quantity(float(f"{self.doubtful.error:.2g}"), self.doubtful.dimension))
             message = f"fewer than four digits of this are sure: it is {show(self.doubtful)} ± {error}"
             hint = "if it is a difference of nearly equal results, ask for the small quantity directly"

@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 from relspec.diagnostics import Mistake
-from relspec.driver.outputs import Presenter, is_labelled, method_of
+from relspec.driver.outputs import Presenter, method_of
 from relspec.language.arithmetic import shared_dimension, whole
 from relspec.language.expressions import evaluate
-from relspec.language.frames import Bound, Frame
+from relspec.language.frames import Bound, Frame, Trace
 from relspec.language.symbolic import for_each
 from relspec.language.values import Quantity, Value, describe, is_empty, is_number, quantity, simplest
 from relspec.model.exhibits import Axis, Chart, Series
@@ -79,19 +79,20 @@ def _points(node: tree.Plot, curve: tree.Expression, frame: Frame, is_band: bool
 
 
 def charts(node: tree.Plot, frame: Frame, presenter: Presenter) -> tuple[Chart, ...]:
+    """One chart for the curves of each unit."""
     by_unit: dict[str, list[Series]] = {}
-    found_methods: dict[str, None] = {}
+    used = Trace()
     x_unit = None
     for curve in node.curves:
         is_band = isinstance(curve, tree.Call) and curve.callee.span.text == "bounds"
         with frame.session.tracing() as trace:
             xs, ys = _points(node, curve, frame, is_band)
-        found_methods.update(dict.fromkeys(method_of(trace).split("; ")))
+        used.absorb(trace)
         x_unit = x_unit or _unit(xs, presenter)
         x = _numbers(xs, x_unit, True)
         columns = _columns(ys, curve)
         shown = [(_unit(column, presenter), column) for column in columns]
-        lines = [_numbers(column, unit, is_labelled(trace)) for unit, column in shown]
+        lines = [_numbers(column, unit, trace.kind.is_rough) for unit, column in shown]
         style: Any = "points" if type(xs[-1]) is int and len(xs) <= 40 else "line"
         if is_band and len(lines) == 2:
             by_unit.setdefault(shown[0][0].text, []).append(
@@ -102,7 +103,7 @@ def charts(node: tree.Plot, frame: Frame, presenter: Presenter) -> tuple[Chart, 
             label = _label(curve, at, len(lines))
             by_unit.setdefault(unit.text, []).append(Series(label=label, x=x, y=y, style=style))
     axis = Axis(label=node.binding.name.text, unit=x_unit.text if x_unit else "")
-    caption = "Method: " + "; ".join(found_methods)
+    caption = f"Method: {method_of(used)}"
     return tuple(
         Chart(x=axis, y=Axis(label=_measure(series), unit=unit), series=tuple(series), caption=caption)
         for unit, series in by_unit.items()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import relspec.library  # noqa: F401 (registers the built-ins)
 from relspec.diagnostics import Mistake, Source, listed, nearest
-from relspec.language import habits
+from relspec.language import suggestions
 from relspec.language.builtins import BUILTINS, Builtin
 from relspec.language.program import STD
 from relspec.syntax import tree
@@ -72,12 +72,16 @@ _STATEMENTS = {
 
 
 class Entry(NamedTuple):
+    """One name, with the ways to write it and what it does."""
+
     name: str
     usages: list[str]
     text: str
 
 
 class Topic(NamedTuple):
+    """The entries under one heading."""
+
     title: str
     introduction: str
     entries: list[Entry]
@@ -107,6 +111,7 @@ def _introduction(path: Path) -> str:
 
 @cache
 def topics() -> list[Topic]:
+    """The whole reference, in order."""
     modules = {f"std.{path.stem}": path for path in sorted(STD.glob("*.rel"))}
     found = {title: Topic(title, "", []) for title in ("Statements", *_TOPICS)}
     found["Statements"].entries.extend(_entry(name, doc) for name, doc in _STATEMENTS.items())
@@ -150,6 +155,7 @@ def _names(topic: Topic) -> str:
 
 
 def index() -> str:
+    """Every name, by topic, for the terminal."""
     lists = [f"{topic.title}\n{_names(topic)}\n\n" for topic in topics()]
     return "".join(lists) + "`relspec doc NAME` explains one of these, or a module.\n"
 
@@ -176,7 +182,7 @@ def explained(name: str) -> str:
         alike = [entry.name for entry in entries if len(bare) > 2 and bare.lower() in entry.name]
         alike = alike or [entry.name for entry in entries if len(bare) > 2 and bare in _entry_text(entry)]
         otherwise = f"see {listed(alike, 'or', 6)}" if alike else "`relspec doc` lists every name"
-        hint = habits.NAMES.get(bare.lower()) or nearest(
+        hint = suggestions.NAMES.get(bare.lower()) or nearest(
             bare, [*modules, *(entry.name for entry in entries)], otherwise
         )
         raise Mistake("unknown-name", f"the reference has no `{name}`", hint)
@@ -188,6 +194,7 @@ def _anchor(title: str) -> str:
 
 
 def as_markdown() -> str:
+    """The text of docs/reference.md."""
     lines = [
         "# Reference",
         "",

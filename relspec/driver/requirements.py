@@ -90,6 +90,7 @@ def _verdict(value: Value, node: tree.Expression) -> bool:
 
 
 def requirement(node: tree.Require, frame: Frame, presenter: Presenter) -> Requirement:
+    """The verdict of one `require`."""
     with frame.session.tracing() as trace:
         passed, tests = _judge(node.condition, lambda parts: [evaluate(part, frame) for part in parts])
     label = node.condition.span.text if node.label is None else node.label

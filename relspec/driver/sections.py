@@ -5,9 +5,9 @@ from relspec.driver.outputs import Presenter
 from relspec.language.frames import Call
 from relspec.language.members import parameters
 from relspec.language.values import Family, Net, Quantity, Record, States, Value, describe, indexed_name, show
-from relspec.library.pictures import graph_exhibits
-from relspec.library.stresses import stress_exhibits
-from relspec.library.weak_points import weak_points
+from relspec.library.loading.stresses import stress_exhibits
+from relspec.library.state_graphs.pictures import graph_exhibits
+from relspec.library.systems.weak_points import weak_points
 from relspec.model.exhibits import Exhibit, Listing, NetworkDrawing, Note, StructureDrawing
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, StretchedLaw, constant_rate
 from relspec.model.stresses import Stress
@@ -73,6 +73,7 @@ def summary(name: str, value: Value, presenter: Presenter) -> list[Exhibit]:
 
 
 def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
+    """The figures of a value, if it has any."""
     items = value if isinstance(value, Family) else [value]
     if items and all(isinstance(item, Component) for item in items):
         return [_components(items, presenter)]

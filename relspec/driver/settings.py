@@ -15,6 +15,7 @@ from relspec.syntax.tokens import normal_name
 
 
 def param_named(main: Module, name: str) -> Declaration:
+    """The param that a command line means, which may be an import's."""
     params = {key: found for key, found in main.scope.items() if getattr(found, "keyword", "") == "param"}
     for alias, module in main.scope.items():
         if isinstance(module, Module):

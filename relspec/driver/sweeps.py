@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake, ModelError, printable
-from relspec.driver.compiler import Run, roomy
-from relspec.driver.parcels import Parcel, packed, unpacked
+from relspec.driver.compiler import Run, deep_recursion
+from relspec.driver.remote_run import PackedRun, packed, unpacked
 from relspec.driver.sections import shown
 from relspec.driver.settings import evaluated, param_named
 from relspec.language.changes import check_change
@@ -20,8 +20,8 @@ from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
 from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, Section
 from relspec.report import json
 from relspec.report.numbers import show_value
-from relspec.solvers.progress import working
-from relspec.solvers.workers import shared_out
+from relspec.solvers.numerics.progress import working
+from relspec.solvers.numerics.workers import shared_out
 
 
 class Varied(NamedTuple):
@@ -33,6 +33,8 @@ class Varied(NamedTuple):
 
 
 class Point(NamedTuple):
+    """What was found at one combination of the params, or why nothing was."""
+
     positions: tuple[int, ...]
     results: list[Result]
     requirements: list[Requirement]
@@ -42,6 +44,8 @@ class Point(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """The params that were varied, and a point for each combination."""
+
     params: list[Varied]
     points: list[Point]
 
@@ -72,9 +76,11 @@ def _varied(run: Run, name: str, text: str) -> Varied:
     return Varied(name, numbers.unit if isinstance(numbers.unit, str) else "", numbers.value)
 
 
-def _point(parcel: Parcel, vary: tuple[tuple[str, str], ...], only: Sequence[str], positions: tuple[int, ...]) -> Point:
-    run = unpacked(parcel)
-    with roomy():
+def _point(
+    packed_run: PackedRun, vary: tuple[tuple[str, str], ...], only: Sequence[str], positions: tuple[int, ...]
+) -> Point:
+    run = unpacked(packed_run)
+    with deep_recursion():
         changes = {
             param_named(run.main, name): _values(run, name, text)[at]
             for (name, text), at in zip(vary, positions, strict=True)
@@ -99,7 +105,8 @@ def _point(parcel: Parcel, vary: tuple[tuple[str, str], ...], only: Sequence[str
 
 
 def sweep(run: Run, vary: Mapping[str, str], only: Sequence[str]) -> Sweep:
-    with roomy():
+    """Solve the model at every combination of the values in `vary`."""
+    with deep_recursion():
         run.prepare(only)
         count = math.prod(len(_values(run, name, text)) for name, text in vary.items())
         if count > limits.SWEEP_POINTS:
@@ -135,6 +142,7 @@ def _cells(name: str, value: Any, unit: Any) -> Iterator[tuple[str, Any]]:
 
 
 def as_listing(found: Sweep) -> Listing:
+    """A row for each point."""
     table = []
     for point in found.points:
         row = {_titled(p.name, p.unit): p.values[at] for p, at in zip(found.params, point.positions, strict=True)}
@@ -194,6 +202,7 @@ def notices(found: Sweep) -> list[str]:
 
 
 def as_document(found: Sweep, findings: Findings) -> dict[str, Any]:
+    """The content of the results file."""
     points = [
         {
             "params": {
@@ -212,6 +221,7 @@ def as_document(found: Sweep, findings: Findings) -> dict[str, Any]:
 
 
 def as_report(found: Sweep, findings: Findings) -> str:
+    """The HTML report, with a chart of each result."""
     from relspec.report import html
 
     methods = dict.fromkeys(f"{result.name}: {result.method}" for point in found.points for result in point.results)

@@ -1,19 +1,17 @@
 """Takes a finished run, and computes each result again by another route."""
 
-from typing import Any
-
 from relspec.diagnostics import Mistake
-from relspec.driver.compiler import Run, roomy
-from relspec.language.frames import ROUGH, Options, SimulationSettings, Trace
+from relspec.driver.compiler import Run, deep_recursion
+from relspec.language.frames import Trace
 from relspec.language.members import rows
 from relspec.language.program import Declaration
 from relspec.language.values import Later, Record, Sets, Skipped, Value, is_empty, is_number, quantity
+from relspec.methods import CLOSED_FORM, QUADRATURE, MethodKind
 from relspec.model.results import Findings, Verification
 from relspec.model.tables import Table
-from relspec.solvers.accuracy import Refusal
+from relspec.report.methods import method_text
+from relspec.solvers.numerics.accuracy import Refusal
 
-_AGAIN_AND_AGAIN = ("bounds", "samples of the params")
-"""Methods that evaluate a model thousands of times, which the slow routes would not finish."""
 _MARGIN = 2.5
 """Errors are estimates or 95 % half-widths. This many of them are exceeded by chance once in a million."""
 
@@ -37,6 +35,7 @@ def _tables_agree(a: Table, b: Table) -> bool:
 
 
 def agree(a: Value, b: Value) -> bool:
+    """Whether two values are the same within their errors."""
     a, b = (x.compute() if isinstance(x, Later) else x for x in (a, b))
     if isinstance(a, Table) and isinstance(b, Table):
         return _tables_agree(a, b)
@@ -62,31 +61,29 @@ def _traced(run: Run, declaration: Declaration) -> tuple[Value, Trace]:
         return run.value(declaration), trace
 
 
-def _second(run: Run, others: list[Run], declaration: Declaration) -> Verification:
+def _second(run: Run, other: Run, declaration: Declaration) -> Verification:
+    none = Verification(None, "no independent route", None, None)
     first, trace = _traced(run, declaration)
-    is_repeated = any(word in method for method in trace.methods for word in _AGAIN_AND_AGAIN)
-    for other in others if trace.methods and not is_repeated else ():
-        try:
-            second, its = _traced(other, declaration)
-            result: Any = other.result(declaration, strict=False).result
-        except (Mistake, Refusal, Skipped):
-            continue
-        new = [method for method in its.methods if method not in trace.methods]
-        # Simulating again is no second route for what was simulated.
-        if new and not all("simulated" in " ".join(methods) for methods in (new, trace.methods)):
-            shared = [m for m in its.methods if m in trace.methods and m != "closed form"]
-            route = "; ".join(new) + (f" (not checked: {'; '.join(shared)})" if shared else "")
-            return Verification(agree(first, second), route, result.value, result.error)
-    return Verification(None, "no independent route", None, None)
+    if trace.studies or not trace.methods:  # The slow routes would not finish thousands of evaluations.
+        return none
+    try:
+        second, its = _traced(other, declaration)
+        result = other.result(declaration, strict=False).result
+    except (Mistake, Refusal, Skipped):
+        return none
+    known = {step.name for step in trace.methods}
+    new = [step for step in its.methods if step.name not in known]
+    shared = [step for step in its.methods if step.name in known and step not in CLOSED_FORM.steps]
+    # To simulate again, or to integrate again by the same rule, checks nothing.
+    if not new or any(step.kind & MethodKind.SIMULATED or step in QUADRATURE.steps for step in shared):
+        return none
+    route = method_text(new) + (f" (not checked: {method_text(shared)})" if shared else "")
+    return Verification(agree(first, second), route, result.value, result.error)
 
 
 def verify(run: Run, findings: Findings) -> None:
-    options = run.session.options
-    routes: list[Options] = [
-        options._replace(second_route=True),
-        options._replace(simulation=SimulationSettings(ROUGH)),
-    ]
-    others = [Run(run.program, route, run.settings) for route in routes]
-    with roomy():
+    """Add the check of each result to the findings."""
+    other = Run(run.program, run.session.options._replace(second_route=True), run.settings)
+    with deep_recursion():
         for entry in findings.results:
-            findings.checks[entry.result.name] = _second(run, others, run.main.own[entry.result.name])
+            findings.checks[entry.result.name] = _second(run, other, run.main.own[entry.result.name])

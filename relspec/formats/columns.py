@@ -13,7 +13,7 @@ from relspec.formats import numerals
 from relspec.formats.numerals import Found
 from relspec.formats.tables import RawColumn, RawTable
 from relspec.model.tables import Column, spelling
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
 
 _DECIMAL_HINT = 'write `decimal = ","` if the file has decimal commas, or `decimal = "."` if it has decimal points'
@@ -26,6 +26,7 @@ class Columns:
         self.table, self.decimal, self.warn = table, decimal, warn
 
     def text(self, column: RawColumn) -> Column:
+        """The cells as they were written."""
         return _texts(column.cells, lambda cell: cell)
 
     def guessed(self, column: RawColumn, name: str) -> Column:
@@ -41,6 +42,7 @@ class Columns:
         return self._numbers(column, cells, units.PLAIN)
 
     def measured(self, column: RawColumn, name: str, unit: Unit) -> Column:
+        """The cells as numbers in base units. A word among them is refused."""
         cells = numerals.plain_signs(column.cells)
         if found := numerals.first_word(cells):
             hint = (

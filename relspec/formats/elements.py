@@ -19,6 +19,8 @@ _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;",
 
 @dataclass(eq=False, slots=True)
 class Element:
+    """An XML element that knows its place in the file."""
+
     tag: str
     namespace: str
     attributes: dict[str, str]
@@ -48,6 +50,7 @@ def escaped(text: str) -> str:
 
 
 def parse_xml(shown: str, data: bytes) -> Element:
+    """The root element. Entities are not expanded."""
     declared = _DECLARED.match(data)
     encoding = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf-16") else None
     return _Parser(Source(shown, decode(data, shown, encoding)[0])).root()

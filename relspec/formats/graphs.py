@@ -15,12 +15,16 @@ _TYPES = {bool: "boolean", int: "int", float: "double", str: "string"}
 
 
 class Node(NamedTuple):
+    """A node of a graph file."""
+
     name: str
     attributes: Attributes
     span: Span | None = None
 
 
 class Edge(NamedTuple):
+    """An edge of a graph file, between two of its nodes."""
+
     tail: int
     head: int
     directed: bool
@@ -30,6 +34,8 @@ class Edge(NamedTuple):
 
 @dataclass
 class Graph:
+    """A graph as other programs' files hold it."""
+
     name: str
     nodes: list[Node] = field(default_factory=list)
     """Their names are distinct."""
@@ -73,6 +79,7 @@ def _data(owner: Element, keys: dict[str, Element]) -> Attributes:
 
 
 def read_gml(shown: str, data: bytes) -> Graph:
+    """The graph in a GML file."""
     import networkx
 
     source = Source(shown, decode(data, shown)[0])
@@ -100,6 +107,7 @@ def _shown(value: Any) -> str:
 
 
 def as_graphml(graph: Graph) -> str:
+    """The text of a GraphML file."""
     owners = [("graph", {"name": graph.name}), *(("node", node.attributes) for node in graph.nodes)]
     owners += [("edge", edge.attributes) for edge in graph.edges]
     keys = {(owner, name): _TYPES[type(value)] for owner, about in owners for name, value in about.items()}
@@ -122,6 +130,8 @@ def as_graphml(graph: Graph) -> str:
 
 
 def as_dot(graph: Graph) -> str:
+    """The text of a Graphviz file."""
+
     def listing(about: Attributes) -> str:
         # Graphviz reads `&lt;` in a label as `<`.
         texts = (f"{name}={quoted(_shown(value).replace('&', '&amp;'))}" for name, value in about.items())

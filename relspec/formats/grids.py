@@ -20,6 +20,8 @@ LOOKED_AT = 300
 
 
 class Grid(NamedTuple):
+    """The cells of a file or a sheet as text, and how it was read."""
+
     rows: Iterator[list[str]]
     """Empty ones too, so that they are numbered as a spreadsheet shows them."""
     separator: str = ""
@@ -31,6 +33,7 @@ class Grid(NamedTuple):
 
 
 def csv_grid(data: bytes, shown: str, encoding: str | None, separator: str | None) -> Grid:
+    """The cells of a CSV file. An encoding or a separator that is not given is worked out."""
     text, assumed = decode(data, shown, encoding)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]

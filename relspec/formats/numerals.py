@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Floats
 
 SURE_POINT = "\u066b"
 """Stands for the decimal point of a number that a workbook holds as a number, which no convention can change."""
@@ -31,6 +31,8 @@ _ANY = f"{_WITH['.']}|{_WITH[',']}"
 
 
 class Found(NamedTuple):
+    """A cell, and its row from 0."""
+
     row: int
     cell: str
 
@@ -42,16 +44,19 @@ def find(cells: str, pattern: str) -> Found | None:
 
 
 def plain_signs(cells: str) -> str:
+    """With pasted signs and spaces as their ASCII forms."""
     for pasted, sign in _SIGNS.items():
         cells = cells.replace(pasted, sign)
     return cells
 
 
 def is_numeral(cell: str) -> bool:
+    """Whether a cell is a number in some spelling."""
     return bool(re.fullmatch(_ANY, plain_signs(cell)))
 
 
 def first_numeral(cells: str) -> Found | None:
+    """The first cell that is a number, if there is one."""
     return find(cells, rf"(?:{_ANY})\n")
 
 
@@ -112,4 +117,5 @@ def pieces(lines: str) -> Iterator[str]:
 
 
 def blocks(cells: str) -> Iterator[list[str]]:
+    """The cells in lists of a modest length."""
     return (piece.split("\n") for piece in pieces(cells))

@@ -30,6 +30,7 @@ def _figures(part: Structure) -> Attributes:
 
 
 def of_network(network: Network) -> Graph:
+    """A network as a graph to write out."""
     namer, names = Namer(one_line), dict[Hashable, str]()
 
     def about(block: Structure | None) -> Attributes:

@@ -30,6 +30,7 @@ class Namer:
         self._counts: dict[str, int] = {}
 
     def new(self, text: str) -> str:
+        """A name for a text that no other has yet."""
         name = stem = self.spelt(text)
         while name in self.taken:
             self._counts[stem] = self._counts.get(stem, 1) + 1
@@ -45,6 +46,7 @@ class Namer:
 
 
 def one_line(text: str) -> str:
+    """Without control characters, and with single spaces."""
     return " ".join(printable(text).split())
 
 

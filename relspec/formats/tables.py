@@ -23,6 +23,8 @@ _SHEET_ERROR = re.compile(r"#(N/A|ERROR|[A-Z/0_]+[!?])")
 
 
 class Options(NamedTuple):
+    """What the user has said of how to read a file."""
+
     sheet: str | int | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -32,6 +34,8 @@ class Options(NamedTuple):
 
 
 class RawColumn(NamedTuple):
+    """A title, and the cells below it as text."""
+
     title: str
     cells: str
     """With a line break before and after each."""
@@ -45,6 +49,8 @@ class Marked(NamedTuple):
 
 
 class RawTable(NamedTuple):
+    """The columns of a file as text, and how they were found."""
+
     file: str
     columns: list[RawColumn]
     header_line: int
@@ -56,6 +62,7 @@ class RawTable(NamedTuple):
     marked: Marked
 
     def place(self, column: RawColumn, row: int) -> str:
+        """For a message about a cell."""
         return f"row {self.lines[row]} of `{self.file}`, column `{column.title}`"
 
 

@@ -82,6 +82,7 @@ def decode(data: bytes, shown: str, encoding: str | None = None) -> tuple[str, b
 
 
 def plain_lines(text: str) -> str:
+    """With Unix line ends, and without the marks that editors put before and after."""
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

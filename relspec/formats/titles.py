@@ -22,6 +22,8 @@ _ANY_CASE = {name.lower(): name for name in units.NAMES if len(name) > 1 and nam
 
 
 class Title(NamedTuple):
+    """A column's name, and what its brackets say."""
+
     name: str
     bracket: str
     unit: Unit | None

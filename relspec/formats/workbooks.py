@@ -23,10 +23,12 @@ _XLS_ERROR = re.compile(rb"(\x05\x02\x08\0.{7})\x01|(\x06\0..{7})\x02(?=.{5}\xff
 
 
 def is_workbook(data: bytes) -> bool:
+    """Whether a file begins as a zip archive or an old Excel file does."""
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def sheet_grid(data: bytes, shown: str, sheet: str | int | None) -> Grid:
+    """The cells of one sheet as text."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     is_zip = data.startswith(b"PK")

@@ -12,7 +12,6 @@ from relspec import terms, units
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.values import (
     DIFFERENCE,
-    NotBatchable,
     Quantity,
     Skipped,
     Symbolic,
@@ -25,6 +24,7 @@ from relspec.language.values import (
     show,
     simplest,
 )
+from relspec.model.base import NotBatchable
 from relspec.model.laws import Law, stretched
 from relspec.units import NONE, Dimension, Unit
 
@@ -62,12 +62,14 @@ def spread(function: Callable[..., Value], values: Sequence[Value], over: Sequen
 
 
 def check_paired(lengths: Sequence[int]) -> None:
+    """Refuse lists of unequal lengths."""
     if min(lengths) != max(lengths):
         message = f"lists of {min(lengths)} and {max(lengths)} items cannot be paired"
         raise Mistake("unequal-lists", message, "give lists of one length, or loop with `[... for x in xs]`")
 
 
 def operand(value: Value, action: str) -> Quantity | Symbolic:
+    """A value as a number. `action` is what needs one."""
     if isinstance(value, Quantity | Symbolic):
         return value
     if isinstance(value, int | float):
@@ -79,6 +81,7 @@ def operand(value: Value, action: str) -> Quantity | Symbolic:
 
 
 def as_term(value: Quantity | Symbolic) -> terms.Term:
+    """A number as a term, which holds neither a batch nor an unsolved one."""
     if isinstance(value, Symbolic):
         return value.term
     if value.is_batch:
@@ -103,6 +106,7 @@ def shared_dimension(values: Sequence[Quantity | Symbolic], action: str) -> Dime
 
 
 def arithmetic(symbol: str, left: Value, right: Value) -> Value:
+    """`left` and `right` joined by one of `+ - * / ^`."""
     if type(left) is int and type(right) is int and abs(left) < 2**62 > abs(right):
         if symbol in "+-*":
             return _OPERATIONS[symbol](left, right)
@@ -230,6 +234,7 @@ def carried(function: Callable[..., Any], inputs: Sequence[Quantity], value: Any
 
 
 def negated(value: Value) -> Value:
+    """Minus a value."""
     if isinstance(value, list):
         return spread(negated, (value,))
     if isinstance(value, Quantity) and value.scale:
@@ -257,6 +262,7 @@ def complement_of(p: Quantity) -> Quantity:
 
 
 def compare(symbol: str, left: Value, right: Value) -> Value:
+    """A truth value, a condition on the state, or a list of those. Refuses a margin within the errors."""
     if type(left) is type(right) and type(left) in (int, str, bool):
         return _COMPARISONS[symbol](left, right)
     if isinstance(left, list) or isinstance(right, list):

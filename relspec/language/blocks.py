@@ -17,6 +17,7 @@ from relspec.units import Dimension
 
 
 def life_dimension(parts: Iterable[Structure]) -> Dimension | None:
+    """The one dimension in which the lives of the parts are measured, or None if they have none."""
     found = [part for part in parts if part.dimension is not None]
     for other in found:
         if other.dimension != found[0].dimension:
@@ -30,6 +31,7 @@ def life_dimension(parts: Iterable[Structure]) -> Dimension | None:
 
 
 def measured_in(dimension: Dimension) -> str:
+    """For a message."""
     return f"as {units.describe(dimension)}"
 
 
@@ -63,6 +65,7 @@ def _condition_block(value: Symbolic, name: str) -> Structure:
 
 
 def graph_block(graph: StateGraph) -> Condition:
+    """A graph as a block that works in its up states."""
     if graph.up is None:
         hint = "add a line such as `down failed` or `up when working > 0` to it"
         raise Mistake("no-verdict", f"`{graph.name}` does not say in which states it is up or down", hint)
@@ -99,6 +102,7 @@ def as_block(value: Value, frame: Frame, span: Span, site: Hashable = None, fail
 
 
 def fixed_unit(identity: tuple[Hashable, ...], name: str, span: Span, works: Quantity, fails: Quantity) -> Component:
+    """A unit with a fixed probability."""
     return Component(identity=identity, name=name, span=span, works=works.value, fails=fails.value, dimension=None)
 
 
@@ -119,6 +123,7 @@ def _fix(value: Value) -> str:
 
 
 def gate(k: int, parts: Sequence[Structure], in_fault: bool = False) -> Gate:
+    """A block that works while at least `k` of the parts do."""
     return Gate(k=k, inputs=tuple(parts), dimension=life_dimension(parts), in_fault=in_fault)
 
 
@@ -147,6 +152,7 @@ def _holds_conditions(value: Value) -> bool:
 
 
 def opposite(value: Value, span: Span, frame: Frame) -> Value:
+    """`not` of a truth value, a condition, a block or a list of conditions."""
     if isinstance(value, list) and _holds_conditions(value):
         return spread(lambda item: opposite(item, span, frame), (value,))
     if is_condition(value):

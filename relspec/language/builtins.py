@@ -14,30 +14,22 @@ from typing import Any, TypeVar, Union, get_args, get_origin
 import numpy as np
 
 from relspec.diagnostics import Limit, Mistake, listed, nearest
-from relspec.language import habits
+from relspec.language import suggestions
 from relspec.language.arithmetic import spread
 from relspec.language.frames import Call, Mistakes
 from relspec.language.kinds import Argument, Kind, absorbed
 from relspec.language.symbolic import batched, lifted
-from relspec.language.values import (
-    Cases,
-    Function,
-    NotBatchable,
-    Quantity,
-    Symbolic,
-    Value,
-    content_of,
-    in_full,
-    is_number,
-    like,
-)
-from relspec.solvers.accuracy import LimitReached, Refusal
+from relspec.language.values import Cases, Function, Quantity, Symbolic, Value, content_of, in_full, is_number, like
+from relspec.model.base import NotBatchable
+from relspec.solvers.numerics.accuracy import LimitReached, Refusal
 
 Implementation = TypeVar("Implementation", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
 class Constant:
+    """A built-in name that is no function."""
+
     value: Value
     doc: str
 
@@ -72,6 +64,8 @@ def _kind(annotation: Any) -> Kind:
 
 @dataclass(eq=False)
 class Builtin(Function):
+    """A registered function, which checks and converts its arguments before it runs."""
+
     name: str
     function: Callable[..., Any]
     batches: bool
@@ -93,6 +87,7 @@ class Builtin(Function):
 
     @property
     def doc(self) -> str:
+        """Its entry in the reference."""
         return inspect.cleandoc(self.function.__doc__ or "")
 
     @property
@@ -181,6 +176,7 @@ class Builtin(Function):
 
 
 def refused(refusal: Refusal) -> Mistake:
+    """A solver's refusal as a diagnostic."""
     if isinstance(refusal, LimitReached):
         return Limit("solver-limit", refusal.message, refusal.hint)
     return Mistake("ill-posed", refusal.message, refusal.hint)
@@ -221,7 +217,7 @@ def check_arguments(
             raise Mistake(
                 "unknown-argument",
                 message,
-                habits.ARGUMENTS.get(f"{name}.{key}") or nearest(key, known, usage),
+                suggestions.ARGUMENTS.get(f"{name}.{key}") or nearest(key, known, usage),
                 call.span_of(key),
             )
         if key in taken:
@@ -231,4 +227,5 @@ def check_arguments(
 
 
 def given_twice(name: str, span: Any) -> Mistake:
+    """An argument or a field that stands twice."""
     return Mistake("given-twice", f"`{name}` is given twice", "remove one of them", span)

@@ -6,7 +6,7 @@ import numpy as np
 
 from relspec import units
 from relspec.diagnostics import Mistake, Span, listed, nearest
-from relspec.language import habits
+from relspec.language import suggestions
 from relspec.language.arithmetic import complement_of
 from relspec.language.blocks import as_block, fixed_unit
 from relspec.language.builtins import given_twice
@@ -15,19 +15,9 @@ from relspec.language.frames import Call, Frame, Mistakes, Scenario
 from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
 from relspec.language.program import Declaration
 from relspec.language.symbolic import formula_in_time, with_time
-from relspec.language.values import (
-    Function,
-    NotBatchable,
-    Quantity,
-    States,
-    Symbolic,
-    Value,
-    describe,
-    is_number,
-    quantity,
-    show,
-)
-from relspec.model.laws import Law, MixedLaw, PlainLaw, StretchedLaw
+from relspec.language.values import Function, Quantity, States, Symbolic, Value, describe, is_number, quantity, show
+from relspec.model.base import NotBatchable
+from relspec.model.laws import Law, PlainLaw, can_be_negative
 from relspec.model.signatures import signature
 from relspec.model.structures import Common, Component, FirstFailure, Structure
 from relspec.syntax import tree
@@ -43,7 +33,7 @@ def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tre
         name = field.name.text
         with mistakes.at(field.name.span):
             if name not in known:
-                habit = habits.FIELDS.get(name.lower()) if kind == "component" else None
+                habit = suggestions.FIELDS.get(name.lower()) if kind == "component" else None
                 hint = habit or nearest(name, known, f"its fields are {listed(known)}")
                 raise Mistake("unknown-field", f"a {kind} has no field `{name}`", hint)
             if name in fields:
@@ -76,21 +66,12 @@ def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
 
 
 def as_duration(value: Value, frame: Frame, span: Span, what: str) -> Law:
+    """As `as_law`, for a law that cannot be negative."""
     law = as_law(value, frame, span, what)
     if can_be_negative(law):
         message = f"{what} is a duration, but this law can be negative"
         raise Mistake("negative-duration", message, "use `lognormal`, `gamma` or `weibull` instead", span)
     return law
-
-
-def can_be_negative(law: Law) -> bool:
-    if isinstance(law, PlainLaw):
-        return law.family == "normal" or any(np.any(law.parameters.get(name, 0) < 0) for name in ("a", "value"))
-    if isinstance(law, StretchedLaw):
-        return law.shift < 0 or can_be_negative(law.part)
-    if isinstance(law, MixedLaw):
-        return any(map(can_be_negative, law.parts))
-    return getattr(getattr(law, "lifetime", None), "lowest", 0) < 0
 
 
 def component(declaration: Declaration, frame: Frame, name: str) -> Component:
@@ -222,4 +203,5 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
 
 
 def flattened(values: Sequence[Value]) -> list[Value]:
+    """The items of lists within lists, in order."""
     return [item for value in values for item in (flattened(value) if isinstance(value, list) else [value])]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
-from relspec.language import components, heads, literals
+from relspec.language import components, declaration_forms, literals
 from relspec.language.blocks import as_block
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Frame
@@ -19,15 +19,16 @@ _UNROLLED = ("states", "network", "stress")
 
 
 def build(declaration: Declaration, frame: Frame) -> Value:
+    """The value of any declaration."""
     node = declaration.node
     if node.keyword not in _MAKERS:
-        return heads.let(node, frame)
+        return declaration_forms.let(node, frame)
 
     def make(inner: Frame, name: str) -> Value:
         with inner.session.reentering() if node.keyword in _UNROLLED else nullcontext():
             return _MAKERS[node.keyword](declaration, node.body, inner, name)
 
-    return heads.declared(node.head, frame, make)
+    return declaration_forms.declared(node.head, frame, make)
 
 
 def _named(declaration: Declaration, body: Any, frame: Frame, name: str) -> Named:

@@ -27,6 +27,8 @@ class Local:
 
 
 class Mentions(NamedTuple):
+    """The declarations and local names that an expression uses."""
+
     declarations: list[Declaration]
     possible: list[Declaration]
     locals: set[Local]
@@ -34,6 +36,7 @@ class Mentions(NamedTuple):
 
     @property
     def inputs(self) -> int:
+        """A bit for each input that it can depend on."""
         bits = SOLVERS | (FITS if self.fits else 0)
         for declaration in self.declarations + self.possible:
             bits |= declaration.inputs
@@ -41,6 +44,7 @@ class Mentions(NamedTuple):
 
 
 def mentions(*roots: tree.Located) -> Mentions:
+    """What some parts of a tree use."""
     sure: dict[Declaration, None] = {}
     possible: list[Declaration] = []
     local_names: set[Local] = set()

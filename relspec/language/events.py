@@ -12,7 +12,8 @@ from relspec.language.frames import Frame
 from relspec.language.kinds import absorbed, probability_of, rate_dimension
 from relspec.language.members import element
 from relspec.language.symbolic import condition_term, is_condition
-from relspec.language.values import Cases, Later, NotBatchable, Owner, Symbolic, Value, describe, is_number, show
+from relspec.language.values import Cases, Later, Owner, Symbolic, Value, describe, is_number, show
+from relspec.model.base import NotBatchable
 from relspec.model.states import Event
 from relspec.syntax import tree
 from relspec.terms import Term
@@ -31,6 +32,7 @@ class Events:
 
     @property
     def dimension(self) -> Dimension:
+        """That of the graph's time."""
         return (
             self._time[0]
             if self._time
@@ -40,14 +42,17 @@ class Events:
         )
 
     def in_state(self, number: int) -> Term:
+        """The condition that a graph of arrows is in this state."""
         return terms.equals((self.owner, 0), number)
 
     def add_arrow(self, arrow: tree.Arrow, frame: Frame, tail: int, head: int) -> None:
+        """Add the event of an arrow between two states."""
         labels = self.owner.variables[0].labels
         name, updates = f"{labels[tail]} -> {labels[head]}", {0: terms.constant(head)}
         self._add(name, self.in_state(tail), arrow.timing, frame, updates, arrow.span)
 
     def add_event(self, node: tree.Event, frame: Frame, name: str) -> int:
+        """Add an `event`, and give its position."""
         guard = condition_term(truth(node.guard, frame)) if node.guard else terms.TRUE
         if node.guard:
             check_timeless(guard, "a guard", node.guard.span)
@@ -190,6 +195,7 @@ def _numbered(target: Term) -> Term:
 
 
 def check_timeless(found: Term, what: str, span: Span) -> None:
+    """Refuse a term that depends on `time`."""
     if found.timed:
         hint = "put the condition in the rate: `at if time < 100 h then ... else 0 /h`"
         raise Mistake("timed-guard", f"{what} cannot depend on `time`", hint, span)

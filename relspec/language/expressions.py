@@ -12,7 +12,7 @@ from relspec.language.arithmetic import arithmetic, check_paired, compare, negat
 from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
 from relspec.language.changes import check_change, inputs_of
 from relspec.language.dependencies import Local
-from relspec.language.frames import Bound, Call, Frame, Recipe, Scenario, calls_too_deep
+from relspec.language.frames import Bound, Call, Fields, Frame, Recipe, Scenario, calls_too_deep
 from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
 from relspec.language.symbolic import batched, is_condition, lifted, selected
@@ -28,6 +28,7 @@ from relspec.language.values import (
     content_of,
     describe,
     show,
+    with_kinds,
 )
 from relspec.model.tables import Table
 from relspec.syntax import tree
@@ -146,12 +147,20 @@ def _call(node: tree.Call, frame: Frame) -> Value:
             raise given_twice(field.name.text, field.span)
         recipes[field.name.text] = Recipe(field.value, frame)
     unevaluated = (0, function.parameter_names[0]) if isinstance(function, Builtin) and function.lazy else ()
-    values = {key: r if key in unevaluated else evaluate(r.expression, frame, True) for key, r in recipes.items()}
-    arguments = [values.pop(at) for at in range(len(node.arguments))]
+    fields = Fields(frame.session.trace)
+    try:
+        values = [
+            fields.add(r if key in unevaluated else evaluate(r.expression, frame, True)) for key, r in recipes.items()
+        ]
+    finally:
+        fields.close()
+    arguments = values[: len(node.arguments)]
+    named = {field.name.text: value for field, value in zip(node.named, values[len(arguments) :], strict=True)}
+    call = Call(frame, node, recipes, fields.kinds)
     if unevaluated:
         with frame.session.reentering():
-            return function(Call(frame, node, recipes), arguments, values)  # type: ignore[arg-type]
-    value = function.__call__(Call(frame, node, recipes), arguments, values)  # type: ignore[arg-type]
+            return function(call, arguments, named)
+    value = function.__call__(call, arguments, named)
     if type(value) is str:
         sizes.check_text(value)
     return value
@@ -177,11 +186,15 @@ def _index(node: tree.Index, frame: Frame) -> Value:
 
 
 def _list(node: tree.ListOf, frame: Frame) -> Value:
-    items = (
-        evaluate(node.items, frame) if not isinstance(node.items, list) else [evaluate(i, frame) for i in node.items]
-    )
     if isinstance(node.items, list):
+        fields = Fields(frame.session.trace)
+        try:
+            items = with_kinds([fields.add(evaluate(item, frame)) for item in node.items], fields.kinds)
+        finally:
+            fields.close()
         sizes.check_nested(sizes.items_within(items, {}))
+    else:
+        items = _items(node.items, frame)
     return literals.with_unit(items, literals.unit_of(node.unit, frame)) if node.unit else items
 
 
@@ -242,6 +255,7 @@ def _range(node: tree.Range, frame: Frame) -> Value:
 
 
 def whole_ends(first: Value, last: Value) -> tuple[int, int]:
+    """The two ends of a range, which must be whole."""
     low, high = whole(first), whole(last)
     if low is None or high is None:
         message = f"`..` counts in whole numbers, but got {show(first if low is None else last)}"
@@ -372,7 +386,16 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
     foreseen = foreseen_turns(node.bindings, frame)
     frame.session.foresee(foreseen)
     sizes.check_length(0 if node.condition else foreseen)
-    items, nested = [], 0
+    fields = Fields(frame.session.trace)
+    try:
+        return with_kinds(_kept_items(node, frame, fields), fields.kinds)
+    finally:
+        fields.close()
+
+
+def _kept_items(node: tree.Comprehension, frame: Frame, fields: Fields) -> list[Value]:
+    items: list[Value] = []
+    nested = 0
     counted: dict[int, int] = {}
     for inner, _ in turns(node.bindings, frame):
         keep = truth(node.condition, inner) if node.condition else True
@@ -381,7 +404,9 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
             hint = "keep every item, and choose inside: `if ... then x else 0`"
             raise Mistake("varying-length", message, hint, (node.condition or node).span)
         if keep:
-            items.append(evaluate(node.item, inner))
+            rested_on = frame.session.trace.kind  # The lists of the loops, which later items rest on too.
+            items.append(fields.add(evaluate(node.item, inner)))
+            frame.session.trace.kind |= rested_on
             sizes.check_length(len(items))
             if isinstance(items[-1], list):
                 nested += sizes.items_within(items[-1], counted)

@@ -1,40 +1,89 @@
 """The state of an evaluation: which params are changed, what has been computed, and what is in scope."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from relspec import limits
-from relspec.diagnostics import Diagnostic, Limit, Mistake, Span
+from relspec.diagnostics import Diagnostic, Limit, Mistake, Span, circular
 from relspec.language.dependencies import FITS, SOLVERS, Local, Mentions, mentions
 from relspec.language.program import Declaration, Module, Program
 from relspec.language.values import Skipped, Value
-from relspec.solvers.accuracy import Floats
+from relspec.methods import Method, MethodKind, Step
+from relspec.model.options import Options
+from relspec.model.plans import Plans
+from relspec.solvers.fitting.confidence_bounds import Likelihood
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.syntax import tree
+
+T = TypeVar("T")
 
 
 @dataclass(slots=True)
 class Trace:
     """How a value was obtained."""
 
-    methods: dict[str, None] = field(default_factory=dict)
+    methods: dict[Step, None] = field(default_factory=dict)
+    kind: MethodKind = MethodKind.EXACT
+    plans: Plans = field(default_factory=dict)
     inherited: float = 0.0
     """The largest relative error of a computed number that went into a law, a component or a graph."""
     unsolved: bool = False
-    fits: dict[Any, None] = field(default_factory=dict)
-    """The fits that it rests on: each a `relspec.solvers.intervals.Likelihood`."""
-
+    fits: dict[Likelihood, None] = field(default_factory=dict)
+    """The fits that it rests on."""
     point_estimates: dict[str, None] = field(default_factory=dict)
     """What else it rests on that is estimated from data, but has no likelihood for `bounds` to carry."""
+    studies: frozenset[str] = frozenset()
+    """Those of `bounds` and `uncertainty` that it took, which evaluate a model thousands of times."""
+
+    def note(self, method: Method) -> None:
+        """It was obtained by this method, among others."""
+        self.methods.update(dict.fromkeys(method.steps))
+        self.kind |= method.kind
+
+    def note_estimate(self, what: str) -> None:
+        """It rests on one of the `point_estimates`."""
+        self.point_estimates[what] = None
+        self.kind |= MethodKind.STATISTICAL
 
     def absorb(self, other: "Trace") -> None:
-        self.methods.update(other.methods)
+        """It rests on another value, too."""
+        if other.kind or other.methods:
+            self.methods.update(other.methods)
+            self.kind |= other.kind
+            self.plans.update(other.plans)
+            self.point_estimates.update(other.point_estimates)
+            self.studies |= other.studies
         self.inherited = max(self.inherited, other.inherited)
         self.fits.update(other.fits)
-        self.point_estimates.update(other.point_estimates)
         self.unsolved |= other.unsolved
+
+
+class Fields:
+    """Tells apart the kinds of values that are evaluated side by side, such as the arguments of a call.
+
+    Each may rest on whatever was evaluated before them all, but none rests on another.
+    """
+
+    def __init__(self, trace: Trace) -> None:
+        self._trace, self._before, self._all = trace, trace.kind, trace.kind
+        self.kinds: list[MethodKind] = []
+
+    def add(self, value: T) -> T:
+        """Note the kind of a value that has just been evaluated."""
+        kind = self._trace.kind
+        self.kinds.append(kind)
+        if kind is not self._before:
+            self._all |= kind
+            self._trace.kind = self._before
+        return value
+
+    def close(self) -> None:
+        """Whatever follows may rest on them all."""
+        if self._all is not self._before:
+            self._trace.kind |= self._all
 
 
 class Scenario:
@@ -62,27 +111,6 @@ class Scenario:
         while scenario.parent and not scenario.changed & declaration.inputs:
             scenario = scenario.parent
         return scenario
-
-
-ROUGH = 0.03
-"""The precision of a simulation that only checks another result."""
-
-
-class SimulationSettings(NamedTuple):
-    precision: float = 0.01
-    seed: int = 1
-
-
-class Options(NamedTuple):
-    max_states: int = limits.STATES
-    simulation: SimulationSettings | None = None
-    """If given, structures and graphs are simulated even where an exact method covers them."""
-    second_route: bool = False
-    """Solve by `relspec.solvers.checks`, and simulate what they do not cover."""
-
-    @property
-    def simulation_settings(self) -> SimulationSettings:
-        return self.simulation or (SimulationSettings(ROUGH) if self.second_route else SimulationSettings())
 
 
 class Curve(NamedTuple):
@@ -113,7 +141,7 @@ class Session:
         self.batch_in_objects = False
         """A batch has gone into a law or a component, where only some measures can follow it."""
         self._curves: list[Curve] | None = None
-        self.farm: Callable[[Call, Any], Any] = lambda call, pieces: None
+        self.map_samples: Callable[[Call, Any], Any] = lambda call, pieces: None
         """Hands pieces of a sample to workers, if there are any. The driver supplies it."""
         self.asked: dict[Any, Any] = {}
         """For each named system that a measure was asked of, the first time asked about, if any."""
@@ -127,6 +155,7 @@ class Session:
         self._build = build
 
     def force(self, declaration: Declaration, scenario: Scenario) -> Value:
+        """The value of a declaration in a scenario, computed once."""
         if declaration.bit & scenario.listing:
             raise circular(declaration.name)
         if declaration.bit and declaration in scenario.changes:
@@ -165,9 +194,11 @@ class Session:
             self.trace = outer
 
     def frame(self, module: Module, scenario: Scenario, origin: Hashable) -> "Frame":
+        """A frame at the top of a module."""
         return Frame(self, module, scenario, (origin,), False, {}, None, None)
 
     def step(self, count: int = 1) -> None:
+        """Count calls and turns of loops, and refuse past the limit."""
         self.steps += count
         if self.steps > limits.STEPS:
             message = f"the model takes more than {limits.STEPS:,} calls and turns of loops"
@@ -179,6 +210,7 @@ class Session:
             self.step(count)
 
     def warn(self, code: str, message: str, hint: str, span: Span) -> None:
+        """Note a warning, once for each place."""
         self.warnings.setdefault((code, span), Diagnostic(code, message, hint, span, "warning"))
 
     @contextmanager
@@ -216,6 +248,7 @@ class Session:
 
     @contextmanager
     def tracing(self) -> Iterator[Trace]:
+        """Gives the trace of what is evaluated meanwhile, which the outer one then absorbs."""
         outer, self.trace = self.trace, Trace()
         try:
             yield self.trace
@@ -248,12 +281,9 @@ class Session:
 
 
 def calls_too_deep() -> Limit:
+    """The refusal of a recursion that does not end."""
     message = f"calls nest more than {limits.CALL_DEPTH:,} deep"
     return Limit("calls-too-deep", message, "make sure that the recursion ends, or use a list instead")
-
-
-def circular(name: str) -> Mistake:
-    return Mistake("circular-definition", f"`{name}` depends on itself", "give the new value a name of its own")
 
 
 class Recipe(NamedTuple):
@@ -265,11 +295,15 @@ class Recipe(NamedTuple):
 
 
 class Bound(NamedTuple):
+    """The value of a local name, and how it came about."""
+
     value: Value
     recipe: Recipe | None = None
 
 
 class Frame(NamedTuple):
+    """Where an expression is evaluated: its module, its scenario and its local names."""
+
     session: Session
     module: Module
     scenario: Scenario
@@ -282,11 +316,13 @@ class Frame(NamedTuple):
     """Inside library code, the user's call that led here."""
 
     def inner(self, bound: dict[Local, Bound], *steps: Hashable) -> "Frame":
+        """A frame within this one, with more names, and with `steps` added to the identity of what it makes."""
         return Frame(
             self.session, self.module, self.scenario, self.path + steps, self.in_fault, bound, self, self.user_call
         )
 
     def find(self, local: Local) -> Bound | None:
+        """What a local name is bound to, here or further out."""
         frame: Frame | None = self
         while frame is not None:
             if local in frame.bound:
@@ -302,9 +338,16 @@ class Call(NamedTuple):
     node: tree.Located
     recipes: dict[int | str, Recipe]
     """For each argument, by position or name."""
+    kinds: Sequence[MethodKind] = ()
+    """Of the arguments, in the order of `recipes`."""
+
+    def kinds_by_name(self) -> dict[str, MethodKind]:
+        """Of the named arguments."""
+        return {key: kind for key, kind in zip(self.recipes, self.kinds, strict=False) if isinstance(key, str)}
 
     @property
     def session(self) -> Session:
+        """The run that it belongs to."""
         return self.frame.session
 
     @property
@@ -313,9 +356,11 @@ class Call(NamedTuple):
         return self.frame.user_call or self.node.span
 
     def warn(self, code: str, message: str, hint: str) -> None:
+        """Note a warning at the user's call."""
         self.session.warn(code, message, hint, self.span)
 
     def span_of(self, argument: int | str) -> Span:
+        """The place of an argument, or else of the call."""
         return self.recipes[argument].expression.span if argument in self.recipes else self.node.span
 
     def apply(self, function: Any, *arguments: Value, **named: Value) -> Value:
@@ -332,6 +377,7 @@ class Mistakes:
 
     @contextmanager
     def at(self, span: Span) -> Iterator[None]:
+        """Keep a mistake of this part, and go on. A limit ends the whole."""
         try:
             yield
         except Limit as limit:
@@ -345,6 +391,7 @@ class Mistakes:
             self.skipped = True
 
     def finish(self) -> None:
+        """Raise all that was kept, as one."""
         if self.found:
             first, *others = self.found.values()
             together = Mistake(first.code, first.message, first.hint, first.span)

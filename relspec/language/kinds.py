@@ -18,18 +18,23 @@ from relspec.units import Dimension
 
 
 class Argument(NamedTuple):
+    """A value on its way into a built-in, with its name and its place."""
+
     value: Value
     name: str
     call: Call
     span: Span
 
     def wrong(self, wanted: str, hint: str, shown: str | None = None) -> Mistake:
+        """The mistake of its not being what is `wanted`."""
         message = f"`{self.name}` must be {wanted}, but is {shown or describe(self.value)}"
         return Mistake("wrong-argument", message, hint, self.span)
 
 
 @dataclass(frozen=True)
 class Kind:
+    """What a parameter of a built-in takes."""
+
     convert: Callable[[Argument], Any]
     single: bool = True
     """It takes one value, so the function applies to a list element by element."""
@@ -54,6 +59,7 @@ def absorbed(value: Value, session: Session) -> Quantity:
 
 
 def amount_of(argument: Argument) -> Quantity:
+    """An argument that must be a number."""
     if not is_number(argument.value):
         hint = "give a number, with its unit if it has one"
         raise argument.wrong(
@@ -100,10 +106,12 @@ def in_dimension(amount: Quantity, dimension: Dimension, what: str, span: Span |
 
 
 def plain(convert: Callable[[Argument], Quantity]) -> Callable[[Argument], Any]:
+    """The same check, for a number without a dimension."""
     return lambda argument: in_dimension(convert(argument), units.NONE, f"`{argument.name}`", argument.span)
 
 
 def probability_of(value: Value, what: str, session: Session, span: Span | None = None) -> Quantity:
+    """A value that must be a number from 0 to 1."""
     if not is_number(value) or quantity(value).dimension:
         message = f"{what} must be a probability, but is {describe(value)}"
         raise Mistake("not-a-probability", message, "give a number from 0 to 1, or a law as the `life`", span)
@@ -138,6 +146,8 @@ def _whole(least: float) -> Callable[[Argument], int]:
 
 
 def instance(kind: Any, wanted: str, hint: str) -> Callable[[Argument], Any]:
+    """The check that an argument is of a Python type."""
+
     def convert(argument: Argument) -> Any:
         if not isinstance(argument.value, kind):
             raise argument.wrong(wanted, hint)
@@ -147,6 +157,8 @@ def instance(kind: Any, wanted: str, hint: str) -> Callable[[Argument], Any]:
 
 
 def one_of(*words: str) -> Kind:
+    """The kind of a text that must be one of these."""
+
     def convert(argument: Argument) -> str:
         if argument.value not in words:
             choices = " or ".join(f'"{word}"' for word in words)
@@ -157,6 +169,7 @@ def one_of(*words: str) -> Kind:
 
 
 def lifetime_law(law: Law) -> Law:
+    """The law, unless it is that of a rate."""
     if law.dimension and all(power < 0 for _, power in law.dimension):
         message = f"this is the law of {units.describe(law.dimension)}, not of a life"
         raise Mistake("rate-for-life", message, "give a rate as `rate = ...`; a `mean` or a `scale` is a time")
@@ -172,6 +185,8 @@ def rate_dimension(dimension: Dimension, span: Span | None = None) -> Dimension:
 
 
 def list_of(convert: Callable[[Argument], Any]) -> Kind:
+    """The kind of a list, each of whose items is converted so."""
+
     def convert_all(argument: Argument) -> list[Any]:
         items = instance(list, "a list", "write it in square brackets, as in `[a, b]`")(argument)
         return [
@@ -182,6 +197,7 @@ def list_of(convert: Callable[[Argument], Any]) -> Kind:
 
 
 def number_kind(convert: Callable[[Argument], Any]) -> Kind:
+    """The kind of one fixed number."""
     return Kind(convert, numeric=True)
 
 

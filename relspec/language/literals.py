@@ -13,6 +13,7 @@ from relspec.units import Unit
 
 
 def unit_of(node: tree.UnitText, frame: Frame) -> Unit:
+    """The unit that a text stands for."""
     if not node.meanings:
         raise Skipped
     found = [frame.session.force(m, frame.scenario) if isinstance(m, Declaration) else m for m in node.meanings]
@@ -26,6 +27,7 @@ def unit_of(node: tree.UnitText, frame: Frame) -> Unit:
 
 
 def number(node: tree.Number, frame: Frame, sign: int = 1) -> Value:
+    """The value of a written number, with its unit."""
     rough = sign * float(node.digits)
     if abs(rough) > 1e300 or (abs(rough) < 1e-300 and node.digits.lower().partition("e")[0].strip("0.")):
         raise Mistake("number-out-of-range", f"{node.digits} is out of range", "keep within 1e-300 and 1e300")
@@ -55,6 +57,7 @@ def _in_unit(written: Fraction, unit: Unit) -> Value:
 
 
 def declared_unit(name: str, size: Value | None) -> Unit:
+    """The unit of a `unit` statement: a multiple of `size`, or without one a new dimension."""
     if size is None:
         # A new dimension must not pass for the built-in one of the same name, unless that is what it means.
         hides = units.built_in(name) and name != "cycles"

@@ -19,7 +19,6 @@ from relspec.language.values import (
     Family,
     Later,
     Net,
-    NotBatchable,
     Quantity,
     Record,
     States,
@@ -32,6 +31,7 @@ from relspec.language.values import (
     show,
     simplest,
 )
+from relspec.model.base import NotBatchable
 from relspec.model.laws import Law, PlainLaw
 from relspec.model.structures import Component
 from relspec.model.tables import Column, Table, titles_like
@@ -44,6 +44,7 @@ class Row(Record):
 
 
 def cell(column: Column, row: int) -> Value:
+    """One cell as a value, or None if it is empty."""
     value = column.cells[row]
     if column.unit is None:
         return value
@@ -56,6 +57,7 @@ def cell(column: Column, row: int) -> Value:
 
 
 def cells(column: Column) -> list[Value]:
+    """Every cell as a value."""
     return [cell(column, row) for row in range(len(column.cells))]
 
 
@@ -70,11 +72,15 @@ def _placed_cells(table: Table, name: str) -> list[Value]:
 
 
 def rows(table: Table) -> list[Record]:
+    """Each row as a record."""
     columns = (_placed_cells(table, name) for name in table.columns)
-    return [Row(dict(zip(table.columns, row, strict=True))) for row in zip(*columns, strict=True)]
+    kinds = {name: column.kind for name, column in table.columns.items() if column.kind is not None}
+    return [Row(dict(zip(table.columns, row, strict=True)), kinds=kinds) for row in zip(*columns, strict=True)]
 
 
 def parameters(law: PlainLaw) -> dict[str, Value]:
+    """Those of a named law, with their units."""
+
     def typed(name: str, value: Value) -> Value:
         if name in _SHAPES:
             return simplest(Quantity(value))
@@ -104,6 +110,7 @@ def _members(value: Value) -> dict[str, Value]:
 
 
 def member(value: Value, name: str, frame: Frame) -> Value:
+    """`value.name`."""
     if isinstance(value, list):
         return spread(lambda item: member(item, name, frame), (value,))
     if isinstance(value, Cases):
@@ -134,6 +141,7 @@ def key_of(value: Value) -> Hashable:
 
 
 def element(value: Value, indices: list[Value], frame: Frame) -> Value:
+    """`value[indices]`."""
     for at, index in enumerate(indices):
 
         def varying(one: Value, at: int = at) -> Value:

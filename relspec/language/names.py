@@ -8,7 +8,7 @@ from itertools import islice
 
 from relspec import limits, units
 from relspec.diagnostics import Diagnostic, Span, nearest
-from relspec.language import habits
+from relspec.language import suggestions
 from relspec.language.builtins import BUILTINS
 from relspec.language.dependencies import Local
 from relspec.language.program import Declaration, Module, Program, prelude_names
@@ -36,12 +36,14 @@ class Resolver:
         self.declarations = {declaration.node: declaration for declaration in module.own.values()}
 
     def statement(self, node: tree.Statement) -> None:
+        """Resolve the names in one statement."""
         self.current = None
         if isinstance(node, tree.Definition):
             self.current = self.declarations.get(node)
         self.visit(node)
 
     def visit(self, node: tree.Located | None) -> None:
+        """Resolve the names in any part of a tree."""
         if node is not None:
             getattr(self, f"_{type(node).__name__.lower()}", self._children)(node)
 
@@ -50,6 +52,7 @@ class Resolver:
             self.visit(child)
 
     def report(self, code: str, message: str, hint: str, span: Span) -> None:
+        """Note a mistake, and go on."""
         self.program.diagnostics.append(Diagnostic(code, message, hint, span))
 
     @contextmanager
@@ -108,8 +111,8 @@ class Resolver:
         if len(self.program.diagnostics) < 200:  # Searching a large model for each of thousands would take minutes.
             known = [*(name for name in BUILTINS if "." not in name and name[0] != "_"), *prelude_names()]
             hint = nearest(node.text, declared, hint if self.unit(node.text) else nearest(node.text, known, hint))
-        if node.text.lower() in habits.NAMES and not nearest(node.text, declared, ""):
-            hint = habits.NAMES[node.text.lower()]
+        if node.text.lower() in suggestions.NAMES and not nearest(node.text, declared, ""):
+            hint = suggestions.NAMES[node.text.lower()]
         if node.text in self.module.inherited:
             hint = "two imported files each import one; import the file that you mean"
         self.report("unknown-name", f"nothing is named `{node.text}`", hint, node.span)
@@ -287,6 +290,7 @@ class Resolver:
         self._under(node.head, node.guard, node.timing, *node.updates)
 
     def unit(self, name: str) -> Declaration | units.Unit | None:
+        """The declaration or the built-in unit of this name."""
         return self.module.units.get(name) or units.built_in(name)
 
     def _unittext(self, node: tree.UnitText, after_number: bool = True) -> None:
@@ -353,6 +357,7 @@ class Resolver:
 
 
 def member_of(module: Module, name: str) -> object:
+    """What `module.name` means, if anything."""
     if module.source.library and name.startswith("_"):
         return None
     declared = module.own.get(module.aliases.get(name, name))

@@ -2,15 +2,16 @@
 
 from relspec.diagnostics import Mistake
 from relspec.language.blocks import as_block, life_dimension
+from relspec.language.declaration_forms import Key, gathered, named_if_new, place_key, unrolled, with_lets
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Frame, Mistakes
-from relspec.language.heads import Key, gathered, named_if_new, place_key, unrolled, with_lets
 from relspec.language.values import Net, NodeOf, indexed_name
 from relspec.model.structures import Link, Network, Structure
 from relspec.syntax import tree
 
 
 def network(block: tree.Block, frame: Frame, name: str) -> Net:
+    """The value of a `network` block."""
     positions: dict[tuple[str, Key], int] = {}
     names: list[str] = []
     links: list[Link] = []

@@ -36,15 +36,19 @@ class Declaration:
 
     @property
     def keyword(self) -> str:
+        """The word that opens its statement."""
         return self.node.keyword
 
     @property
     def is_function(self) -> bool:
+        """Whether it is written with parameters."""
         return self.node.head.parameters is not None or isinstance(self.node.body, tree.Lambda)
 
 
 @dataclass(eq=False, repr=False)
 class Module:
+    """One file, with what it declares and imports."""
+
     source: Source
     folder: Path
     statements: list[tree.Statement] = field(default_factory=list)
@@ -62,9 +66,11 @@ class Module:
 
     @property
     def std_name(self) -> str:
+        """Its name within `std`, or nothing for a user's file."""
         return Path(self.source.name).stem if self.source.library else ""
 
     def exported(self) -> dict[str, Declaration]:
+        """The names that an import of it brings."""
         hidden = "_" if self.source.library else "\0"
         return {name: d for name, d in self.own.items() if d.keyword != "result" and not name.startswith(hidden)}
 
@@ -96,6 +102,7 @@ class Program:
         return twin
 
     def read(self, path: Path, most: int) -> bytes:
+        """The content of one of the user's files, of at most `most` bytes."""
         self.wanted[path] = None
         if path not in self.files:
             self.files[path] = read_bytes(path, shown_path(path), most, self.given)
@@ -121,6 +128,7 @@ class Program:
         return sorted(p for p in beside if p.parent == path.parent and fnmatchcase(p.name, path.name)) or [path]
 
     def load(self, path: Path) -> Module:
+        """The module in a file, parsed once."""
         key = Path(os.path.realpath(path)) if "\0" not in str(path) else path
         if key in self._by_path:
             return self._unless_circular(self._by_path[key])
@@ -184,6 +192,7 @@ class Program:
         return module
 
     def prelude(self, name: str) -> Declaration | None:
+        """The declaration of a name that needs no import, if there is one."""
         path = prelude_names().get(name)
         return (self._by_path.get(path) or self.load(path)).own[name] if path else None
 
@@ -272,6 +281,7 @@ def path_from(folder: Path, written: str) -> Path:
 
 
 def shown_path(path: Path) -> str:
+    """A path as messages show it."""
     return os.path.normpath(path)
 
 

@@ -6,6 +6,7 @@ from relspec.language.values import Value
 
 
 def check_length(length: int) -> None:
+    """Refuse a list that is too long."""
     if length > limits.LIST_LENGTH:
         raise Limit(
             "list-too-long", f"a list may have {limits.LIST_LENGTH:,} items at most", "use a smaller range or count"
@@ -30,12 +31,14 @@ def items_within(value: Value, counted: dict[int, int]) -> int:
 
 
 def check_nested(items: int) -> None:
+    """Refuse a list of lists with too many items."""
     if items > limits.NESTED_ITEMS:
         message = f"a list of lists may hold {limits.NESTED_ITEMS:,} items at most, all told"
         raise Limit("list-too-long", message, "reduce each inner list as it is made, as with `sum` or `max`")
 
 
 def check_text(text: str) -> None:
+    """Refuse a text that is too long."""
     if len(text) > limits.TEXT_LENGTH:
         message = f"a text may have {limits.TEXT_LENGTH:,} characters at most"
         raise Limit("text-too-long", message, "look for a function that joins a text to itself")

@@ -6,13 +6,14 @@ from collections.abc import Hashable
 from relspec import terms
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.language.arithmetic import whole
+from relspec.language.declaration_forms import Key, gathered, keyed_turns, once, place_key, unrolled, with_lets
 from relspec.language.events import Events, check_timeless
 from relspec.language.expressions import evaluate, truth, whole_ends
 from relspec.language.frames import Bound, Frame, Mistakes
-from relspec.language.heads import Key, gathered, keyed_turns, once, place_key, unrolled, with_lets
 from relspec.language.kinds import probability_of
 from relspec.language.symbolic import condition_term, with_time
-from relspec.language.values import EventOf, Family, NotBatchable, Owner, States, Symbolic, Value, indexed_name, show
+from relspec.language.values import EventOf, Family, Owner, States, Symbolic, Value, indexed_name, show
+from relspec.model.base import NotBatchable
 from relspec.model.states import StateGraph, Variable
 from relspec.syntax import tree
 from relspec.units import Dimension
@@ -21,6 +22,7 @@ _UNBOUNDED = 2**40
 
 
 def states(node: tree.Definition, frame: Frame, name: str) -> States:
+    """The value of a `states` block."""
     block = node.body
     assert isinstance(block, tree.Block)
     if block.time and block.time in frame.session.mentions(block).locals:

@@ -14,7 +14,7 @@ from relspec.language.frames import Curve, Frame, Session
 from relspec.language.literals import written_units
 from relspec.language.values import (
     Cases,
-    NotBatchable,
+    Mixed,
     Quantity,
     Skipped,
     Symbolic,
@@ -26,20 +26,24 @@ from relspec.language.values import (
     quantity,
     simplest,
 )
-from relspec.solvers.accuracy import Floats
-from relspec.solvers.edges import graded, merged
+from relspec.model.base import NotBatchable
+from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.edges import graded, merged
 from relspec.units import Dimension
 
 
 def condition_term(value: bool | Symbolic) -> terms.Term:
+    """A truth value or a condition as a term."""
     return value.term if isinstance(value, Symbolic) else terms.constant(value)
 
 
 def is_condition(value: Value) -> bool:
+    """Whether it is a truth value, or one that depends on the state."""
     return isinstance(value, bool) or (isinstance(value, Symbolic) and value.is_truth)
 
 
 def condition(found: terms.Term) -> bool | Symbolic:
+    """A term as a condition, or as a truth value if it is constant."""
     return bool(found.payload) if found.op == "constant" else Symbolic(found, is_truth=True)
 
 
@@ -97,7 +101,7 @@ def lifted(
 
 
 def _possible_values(value: Symbolic) -> Cases:
-    from relspec.solvers.states import compile_arrays
+    from relspec.solvers.state_space import compile_arrays
 
     keys = terms.keys_of([value.term])
     ranges = [range(owner.variables[at].low, owner.variables[at].high + 1) for owner, at in keys]
@@ -177,7 +181,7 @@ def batched(session: Session, function: Callable[..., Value], *columns: list[Val
 
 
 def _case(value: Value, position: int) -> Value:
-    if type(value) is list:
+    if type(value) in (list, Mixed):
         return [_case(item, position) for item in value]
     if not (is_number(value) or isinstance(value, bool)):
         raise NotBatchable

@@ -8,11 +8,13 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 
 from relspec import terms, units
+from relspec.methods import MethodKind
+from relspec.model.base import NotBatchable
 from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph, Variable
@@ -21,7 +23,14 @@ from relspec.model.structures import Common, Component, Named, Network, Structur
 from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
 
-Value = Any
+Number: TypeAlias = "int | float | Quantity"
+Declared: TypeAlias = "Law | Structure | Common | Stress | States | EventOf | Net | NodeOf"
+Varying: TypeAlias = "Symbolic | Cases"
+Value: TypeAlias = (
+    "Number | bool | str | None | EmptyCell | ListOfValues | Record | Table | Function | Later | Declared | Varying"
+)
+ListOfValues: TypeAlias = "list[Any]"
+"""Its items are values. A list is invariant to mypy, so a list of numbers could not otherwise be one."""
 
 DIFFERENCE = Unit("K", Fraction(1), units.TEMPERATURE)
 """Stands as the unit of one temperature less another, which no scale with a zero of its own may show."""
@@ -29,10 +38,6 @@ DIFFERENCE = Unit("K", Fraction(1), units.TEMPERATURE)
 
 class Skipped(Exception):
     """There is no value and nothing new to say: the mistake is reported elsewhere, or only solving would tell."""
-
-
-class NotBatchable(Exception):
-    """A batch of cases has reached something that takes one at a time. The caller goes through them instead."""
 
 
 class Quantity:
@@ -61,10 +66,12 @@ class Quantity:
 
     @property
     def is_batch(self) -> bool:
+        """Whether it holds an array of cases."""
         return isinstance(self.value, np.ndarray)
 
     @property
     def is_unsolved(self) -> bool:
+        """Whether it stands for a measure while the model is only checked."""
         return not self.is_batch and math.isnan(self.value)
 
     @property
@@ -77,7 +84,7 @@ class Quantity:
         """degC or degF, for an absolute temperature."""
         return self.unit if self.unit and self.unit.offset else None
 
-    def case(self, position: int) -> Value:
+    def case(self, position: int) -> Number:
         """One of a batch."""
         value = self.value[position] if self.is_batch else self.value
         error = self.error[position] if np.ndim(self.error) else self.error
@@ -85,18 +92,20 @@ class Quantity:
         return simplest(Quantity(float(value), self.dimension, float(error), self.unit, complement))
 
 
-def simplest(amount: Quantity) -> Value:
+def simplest(amount: Quantity) -> Number:
     """Plain numbers stay Python's own, which is faster."""
     if amount.dimension or amount.is_batch or amount.error or amount.complement or amount.is_unsolved:
         return amount
     return amount.value
 
 
-def is_number(value: Value) -> bool:
+def is_number(value: object) -> TypeGuard[Number]:
+    """Whether it is a number. A truth value is none."""
     return type(value) in (int, float, Quantity)
 
 
-def quantity(number: int | float | Quantity) -> Quantity:
+def quantity(number: Value) -> Quantity:
+    """What is known to be a number, as a `Quantity`."""
     return number if isinstance(number, Quantity) else Quantity(number)
 
 
@@ -113,7 +122,7 @@ def batch(numbers: list[Value]) -> Quantity:
     return Quantity(np.array([amount.value for amount in amounts], float), first.dimension, unit=first.unit)
 
 
-class Family(list[Value]):
+class Family(list["Value"]):
     """A list that keeps its declared indices."""
 
     def __init__(self, members: dict[tuple[Hashable, ...], Value]) -> None:
@@ -121,7 +130,20 @@ class Family(list[Value]):
         self.members = members
 
 
-class Sets(list[Value]):
+class Mixed(list["Value"]):
+    """A list whose items were obtained by methods of different kinds."""
+
+    def __init__(self, items: list[Value], kinds: list[MethodKind]) -> None:
+        super().__init__(items)
+        self.kinds = kinds
+
+
+def with_kinds(items: list[Value], kinds: list[MethodKind]) -> list[Value]:
+    """The items, which remember their kinds if those differ."""
+    return Mixed(items, kinds) if len(set(kinds)) > 1 else items
+
+
+class Sets(list["Value"]):
     """Minimal cuts or paths. There may be billions, so a large family is counted and holds no items until `listed`."""
 
     def __init__(self, family: Any, names: list[str], items: Callable[[], list[Value]]) -> None:
@@ -129,12 +151,14 @@ class Sets(list[Value]):
         self.total: int = family.count()
 
     def listed(self) -> "Sets":
+        """The same, with its items written out."""
         if len(self) < self.total:
             self.extend(self._items())
         return self
 
 
 def in_full(value: Value) -> Value:
+    """The value, with minimal sets written out."""
     return value.listed() if isinstance(value, Sets) else value
 
 
@@ -144,6 +168,7 @@ def like(original: list[Value], items: list[Value]) -> list[Value]:
 
 
 def indexed_name(name: str, key: tuple[Hashable, ...]) -> str:
+    """The name of a member of a family, such as `pump[2]`."""
     return f"{name}[{', '.join(map(str, key))}]" if key else name
 
 
@@ -169,11 +194,15 @@ class Later(NamedTuple):
 
 @dataclass(eq=False)
 class Record:
+    """Several values by name."""
+
     members: dict[str, Value]
     exhibits: Callable[[], list[Any]] | None = None
     """The figures of its section in the report."""
     unshown: tuple[str, ...] = ()
     """The members, such as functions, that are left out when the whole record is a result."""
+    kinds: dict[str, MethodKind] = field(default_factory=dict)
+    """Of the members whose own kind is known. Any other has that of the whole record."""
 
 
 @dataclass(eq=False)
@@ -201,22 +230,30 @@ class Cases(NamedTuple):
 
 @dataclass(eq=False)
 class States:
+    """A state graph, with the states, variables and events that a dot reaches."""
+
     graph: StateGraph
     members: dict[str, Value]
 
 
 class EventOf(NamedTuple):
+    """One event of a graph."""
+
     graph: StateGraph
     position: int
 
 
 @dataclass(eq=False)
 class Net:
+    """A network, with the nodes that a dot reaches."""
+
     network: Network
     members: dict[str, Value]
 
 
 class NodeOf(NamedTuple):
+    """One node of a network."""
+
     network: Network
     position: int
 
@@ -228,6 +265,7 @@ class Function:
 
     @property
     def parameter_names(self) -> list[str]:
+        """In order."""
         raise NotImplementedError
 
     def key(self, enclosing: tuple["Function", ...]) -> Hashable:
@@ -299,7 +337,7 @@ def content_of(value: Value, enclosing: tuple[Function, ...] = ()) -> Hashable:
         return Record, *((name, content_of(item, enclosing)) for name, item in value.members.items())
     if isinstance(value, Sets | Cases):
         return _Itself(value)
-    return type(value), value
+    return type(value).__name__, value
 
 
 @dataclass(eq=False)

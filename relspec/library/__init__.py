@@ -1,8 +1,19 @@
-"""The built-in functions, a module for each topic. Importing this package registers them all."""
+"""The built-in functions, grouped by topic. Importing this package registers them all."""
 
 from importlib import import_module
-from pkgutil import iter_modules
 
-for _topic in iter_modules(__path__):
-    if not _topic.ispkg:
-        import_module(f"{__name__}.{_topic.name}")
+_MODULES = {
+    "arithmetic": ("lists", "numbers"),
+    "data": ("tables",),
+    "distribution": ("networks", "supply"),
+    "fitting": ("bounds", "fits", "small_samples"),
+    "flight": ("crews", "tolerances"),
+    "loading": ("fatigue", "forcing", "stresses"),
+    "state_graphs": ("chains", "clocks", "graphs"),
+    "systems": ("cuts", "importance", "measures", "renewal", "structures"),
+    "what_if": ("studies", "uncertainty"),
+}
+"""Those that hold built-ins. The others of a topic are imported when they are needed."""
+
+for _name in ("authoring", "laws", *(f"{topic}.{module}" for topic in _MODULES for module in _MODULES[topic])):
+    import_module(f"{__name__}.{_name}")

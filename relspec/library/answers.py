@@ -8,12 +8,17 @@ import numpy as np
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import ROUNDING
 from relspec.language.blocks import as_block
-from relspec.language.frames import Call
+from relspec.language.frames import Call, Session
 from relspec.language.kinds import Argument, Kind, in_dimension
-from relspec.language.values import Quantity, Skipped, Value, show
+from relspec.language.values import Quantity, Skipped, show
+from relspec.methods import Method
 from relspec.model.laws import Law
 from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
-from relspec.solvers.accuracy import Estimate, Floats
+from relspec.planning import laws
+from relspec.planning.planner import Planner
+from relspec.planning.routes import ROUTES
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats
 from relspec.units import NONE, Dimension, Unit
 
 
@@ -61,15 +66,31 @@ def needs_solving(call: Call) -> None:
         raise Skipped
 
 
-def note(call: Call, method: str) -> None:
-    call.session.trace.methods.update(dict.fromkeys(method.split("; ")))
+def note(call: Call, method: Method) -> None:
+    """Say how the value of a built-in was obtained."""
+    call.session.trace.note(method)
+
+
+def planner_of(session: Session) -> Planner:
+    """The planner for the options in force, which keeps what has been built so far."""
+
+    def make() -> Planner:
+        return Planner(ROUTES, session.options, lambda: session.trace.plans, lambda: session.batch_in_objects)
+
+    planner: Planner = session.cached("planner", (), make)
+    return planner
+
+
+def lifetime_of(session: Session, x: Law | Structure) -> Lifetime:
+    """The solver for a law, or for the first failure of a structure."""
+    return laws.lifetime_of(planner_of(session), x)
 
 
 def answer(call: Call, found: Estimate, dimension: Dimension = NONE, scale: Unit | None = None) -> Quantity:
     """A solver's number as a value. More than one stands for a batch."""
     value = np.ravel(found.value).astype(float)
     if np.isnan(value).any() or np.isnan(found.error).any():
-        message = f"the method ({found.method}) gave no number"
+        message = f"the method ({found.method.names}) gave no number"
         raise Limit("no-number", message, "look for inputs of extreme size, and for a missing unit")
     error: Any = np.broadcast_to(found.error, np.shape(found.value)).ravel() + call.session.trace.inherited * abs(value)
     error = np.where(np.isinf(value) | (error <= ROUNDING * abs(value)) | (error < 1e-290), 0.0, error)
@@ -79,7 +100,7 @@ def answer(call: Call, found: Estimate, dimension: Dimension = NONE, scale: Unit
     return Quantity(value, dimension, error, scale)
 
 
-def chance(call: Call, found: Estimate, opposite: Estimate) -> Value:
+def chance(call: Call, found: Estimate, opposite: Estimate) -> Quantity:
     """A probability that keeps its complement, so that nothing is lost near 1."""
     own, other = (answer(call, side._replace(value=np.clip(side.value, 0.0, 1.0))) for side in (found, opposite))
     better = (other.error < own.error) & (other.value < own.value)

@@ -176,7 +176,7 @@ def _estimated(call: Call, what: Text) -> Value:
 
     Says that a value is estimated from data, in a way that `bounds` cannot carry.
     """
-    call.session.trace.point_estimates[what] = None
+    call.session.trace.note_estimate(what)
     return True
 
 

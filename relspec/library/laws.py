@@ -29,7 +29,8 @@ from relspec.language.kinds import (
     rate_dimension,
 )
 from relspec.language.symbolic import formula_in_time, with_time
-from relspec.language.values import NotBatchable, Quantity, Value, show
+from relspec.language.values import Quantity, Value, show
+from relspec.model.base import NotBatchable
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, stretched
 from relspec.model.signatures import signature
 from relspec.units import Dimension
@@ -266,6 +267,7 @@ Laws = Annotated[list[Law], list_of(_part)]
 
 
 def one_dimension(laws: list[Law], action: str) -> Dimension:
+    """The dimension that all these laws share."""
     return shared_dimension([Quantity(1, law.dimension) for law in laws], action)
 
 
@@ -313,6 +315,7 @@ def from_hazard(call: Call, hazard: Formula) -> Value:
 
 
 def sample_law(values: list[Quantity], name: str) -> ComputedLaw:
+    """The empirical law of some numbers."""
     from relspec.solvers.laws import Empirical
 
     if not values:
@@ -334,5 +337,5 @@ def empirical(call: Call, sample: Amounts) -> Value:
 
     The law that gives each value of a sample an equal chance.
     """
-    call.session.trace.point_estimates["an empirical law"] = None
+    call.session.trace.note_estimate("an empirical law")
     return sample_law(sample, "empirical")

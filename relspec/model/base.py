@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, GetPydanticSchema
 from pydantic_core import core_schema
 
-from relspec import diagnostics, terms, units
+from relspec import diagnostics, methods, terms, units
 
 # These are checked where they are made. Pydantic would only copy them.
 _AS_IS = GetPydanticSchema(lambda kind, handler: core_schema.any_schema())
@@ -15,6 +15,7 @@ Term = Annotated[terms.Term, _AS_IS]
 Dimension = Annotated[units.Dimension, _AS_IS]
 Unit = Annotated[units.Unit, _AS_IS]
 
+Method = Annotated[methods.Method, _AS_IS]
 Number = Any
 """A float, or an array with one float for each of a batch of cases that are solved together."""
 
@@ -40,3 +41,7 @@ class Description(BaseModel):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {getattr(self, 'name', '')}>"
+
+
+class NotBatchable(Exception):
+    """A batch of cases has reached something that takes one at a time. The caller goes through them instead."""

@@ -7,6 +7,8 @@ from relspec.model.structures import Network, Structure
 
 
 class Exhibit(Description):
+    """Anything that a section of the report shows."""
+
     caption: str = ""
 
 
@@ -30,6 +32,8 @@ class Formulas(Exhibit):
 
 
 class Axis(Description):
+    """One axis of a chart."""
+
     label: str
     unit: str = ""
     scale: Literal["auto", "linear", "log"] = "auto"
@@ -39,6 +43,8 @@ class Axis(Description):
 
 
 class Series(Description):
+    """One curve, set of points or band."""
+
     label: str
     x: Any
     y: Any = None
@@ -51,6 +57,8 @@ class Series(Description):
 
 
 class Chart(Exhibit):
+    """Curves on two axes."""
+
     x: Axis
     y: Axis
     series: tuple[Series, ...]
@@ -69,6 +77,8 @@ class Bars(Exhibit):
 
 
 class HeatMap(Exhibit):
+    """Values on a grid, as colours."""
+
     x: Axis
     y: Axis
     colour: Axis
@@ -85,6 +95,8 @@ class StructureDrawing(Exhibit):
 
 
 class NetworkDrawing(Exhibit):
+    """The map of a network."""
+
     network: Network
     sources: tuple[int, ...] = ()
     targets: tuple[int, ...] = ()
@@ -94,6 +106,8 @@ class NetworkDrawing(Exhibit):
 
 
 class StateDrawing(Exhibit):
+    """The states of a small graph, and the arrows between them."""
+
     states: tuple[str, ...]
     starts: tuple[int, ...]
     down: tuple[int, ...]

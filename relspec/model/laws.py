@@ -1,11 +1,31 @@
 """Probability laws, of a lifetime or of any other quantity."""
 
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from relspec.model.base import Description, Dimension, Key, Number, Term, Unit
 
+Role = Literal["shape", "rate", "scale", "place"]
+"""How a parameter follows when its law is moved or scaled."""
+
+FAMILIES: dict[str, dict[str, Role]] = {
+    "exponential": {"rate": "rate"},
+    "weibull": {"shape": "shape", "scale": "scale"},
+    "lognormal": {"median": "scale", "sigma": "shape"},
+    "normal": {"mean": "place", "sd": "scale"},
+    "gamma": {"shape": "shape", "scale": "scale"},
+    "loglogistic": {"shape": "shape", "scale": "scale"},
+    "uniform": {"a": "place", "b": "place"},
+    "fixed": {"value": "place"},
+    "beta": {"a": "shape", "b": "shape"},
+}
+"""The parameters of each named family, in order."""
+
 
 class Law(Description):
+    """The probability law of a quantity of some dimension."""
+
     dimension: Dimension
     temperature_scale: Unit | None = None
     """degC or degF, for the law of an absolute temperature."""
@@ -19,11 +39,15 @@ class PlainLaw(Law):
 
 
 class MixedLaw(Law):
+    """Each of the `parts`, with the probability in `weights`."""
+
     parts: tuple[Law, ...]
     weights: tuple[Number, ...]
 
 
 class HazardLaw(Law):
+    """The law with a given hazard function."""
+
     hazard: Term
     """A function of time alone."""
 
@@ -37,7 +61,7 @@ class ComputedLaw(Law):
     content: Key
     """All that went into it. Two laws of one name and equal content are the same law."""
     lifetime: Any
-    """The `relspec.solvers.lifetime.Lifetime` that follows from the content."""
+    """The `relspec.solvers.lifetimes.interface.Lifetime` that follows from the content."""
 
 
 class ScaledLaw(Law):
@@ -63,13 +87,23 @@ class StretchedLaw(Law):
 def stretched(law: Law, factor: float, shift: float, dimension: Dimension) -> Law:
     """A named family stays itself where it can, so that its closed forms and constant rate still serve."""
     scale = law.temperature_scale if factor == 1 and dimension == law.dimension else None
-    if (
-        isinstance(law, PlainLaw)
-        and law.family != "beta"
-        and (not shift or law.family in ("normal", "uniform", "fixed"))
-    ):
-        changes = {"shape": (1, 0), "sigma": (1, 0), "rate": (1 / factor, 0), "sd": (factor, 0)}
-        terms = {name: changes.get(name, (factor, shift)) for name in law.parameters}
-        parameters = {name: law.parameters[name] * times + plus for name, (times, plus) in terms.items()}
-        return PlainLaw(family=law.family, parameters=parameters, dimension=dimension, temperature_scale=scale)
+    if isinstance(law, PlainLaw):
+        roles = FAMILIES[law.family]
+        if "place" in roles.values() or (not shift and set(roles.values()) != {"shape"}):
+            changes = {"shape": (1, 0), "rate": (1 / factor, 0), "scale": (factor, 0), "place": (factor, shift)}
+            parameters = {
+                name: law.parameters[name] * changes[role][0] + changes[role][1] for name, role in roles.items()
+            }
+            return PlainLaw(family=law.family, parameters=parameters, dimension=dimension, temperature_scale=scale)
     return StretchedLaw(part=law, factor=factor, shift=shift, dimension=dimension, temperature_scale=scale)
+
+
+def can_be_negative(law: Law) -> bool:
+    """Whether it gives some probability to values below 0."""
+    if isinstance(law, PlainLaw):
+        return law.family == "normal" or any(np.any(law.parameters.get(name, 0) < 0) for name in ("a", "value"))
+    if isinstance(law, StretchedLaw):
+        return law.shift < 0 or can_be_negative(law.part)
+    if isinstance(law, MixedLaw):
+        return any(map(can_be_negative, law.parts))
+    return getattr(getattr(law, "lifetime", None), "lowest", 0) < 0

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relspec.diagnostics import Diagnostic, Source, Span
+from relspec.model.plans import Plan
 
 if TYPE_CHECKING:
     from relspec.model.exhibits import Exhibit
@@ -22,6 +23,10 @@ class Result:
     """The bound or estimate of the absolute error, the largest in a list. None where only rounding enters."""
     units: Any = None
     """Where the numbers in `value` differ in unit: the unit of each key (a dict) or of each item (a list)."""
+    kind: str = "exact"
+    """One of "exact", "numerical", "bounded", "simulated" or "statistical": the weakest that went into it."""
+    kinds: dict[str, str] | None = None
+    """Where the fields of a record or the columns of a table differ in kind, that of each."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +55,18 @@ class Origin(NamedTuple):
 
 
 class ResultEntry(NamedTuple):
+    """A result with its statement, and how it was planned."""
+
     result: Result
     origin: Origin
     complement: float | None = None
     """For a probability, 1 minus it, with all its digits."""
+    plans: tuple[Plan, ...] = ()
 
 
 class RequirementEntry(NamedTuple):
+    """A requirement with its statement."""
+
     requirement: Requirement
     origin: Origin
     condition: str
@@ -95,6 +105,8 @@ class Section(NamedTuple):
 
 @dataclass
 class Findings:
+    """All that one run has to report."""
+
     title: str
     doc: str
     source: Source

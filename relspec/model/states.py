@@ -1,9 +1,9 @@
 """State graphs, as variables and events. A graph of arrows is one variable and an event for each arrow."""
 
-from collections.abc import Callable
 from typing import Literal
 
-from relspec.model.base import Description, Dimension, Identity, Span, Term
+from relspec.methods import NO_METHOD
+from relspec.model.base import Description, Dimension, Identity, Method, Span, Term
 from relspec.model.laws import Law
 from relspec.terms import ONE
 
@@ -22,6 +22,8 @@ class Variable(Description):
 
 
 class Event(Description):
+    """While `guard` holds it fires by a rate, a clock or a probability, and changes some variables."""
+
     name: str
     guard: Term
     timing: Literal["at", "after", "chance"]
@@ -40,6 +42,8 @@ class Event(Description):
 
 
 class StateGraph(Description):
+    """Variables, the events that change them, and where they start."""
+
     identity: Identity
     name: str
     variables: tuple[Variable, ...]
@@ -51,20 +55,19 @@ class StateGraph(Description):
     """That of time."""
     arrows: bool = False
     """The first variable is the named state."""
-    coins: tuple[tuple[int, float, float], ...] = ()
+    initial_choices: tuple[tuple[int, float, float], ...] = ()
     """Variables that start as 0 or 1 independently, each with the two chances."""
     assembled: bool = False
     """Made from a structure, so the user never chose its size."""
-    for_simulation: Callable[[], "StateGraph"] | None = None
-    """Makes one with the same variables and the same course, whose events are cheaper to fire."""
     test_intervals: tuple[float, ...] = ()
     """Of the proof tests among its events. A value at the instant of one is taken just before it."""
-    caveat: str = ""
+    caveat: Method = NO_METHOD
     """Added to the method of every result, for a graph that only approximates another."""
     span: Span
 
     @property
     def discrete(self) -> bool:
+        """Whether it moves in steps."""
         return any(event.timing == "chance" for event in self.events)
 
     def activities(self) -> list[list[int]]:

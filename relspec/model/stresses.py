@@ -4,6 +4,8 @@ from relspec.model.base import Description, Dimension, Term, Unit
 
 
 class Segment(Description):
+    """One line of a stress."""
+
     duration: float
     """Infinite for a last line that is open-ended."""
     load: Term
@@ -11,6 +13,8 @@ class Segment(Description):
 
 
 class Stress(Description):
+    """A load in time, as segments one after another."""
+
     name: str
     segments: tuple[Segment, ...]
     """Each lasts longer than 0."""

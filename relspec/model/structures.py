@@ -1,10 +1,10 @@
 """Components and what is built of them. Every structure is held in success logic: true means "works"."""
 
 from collections.abc import Callable, Iterable
-from typing import Literal
+from typing import Literal, cast
 
 from relspec.model.base import Description, Dimension, Identity, Key, Number, Span, Term
-from relspec.model.laws import Law
+from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, ScaledLaw, StretchedLaw
 from relspec.model.states import StateGraph
 
 
@@ -16,6 +16,7 @@ class Structure(Description):
 
     @property
     def parts(self) -> tuple["Structure", ...]:
+        """The structures that it is directly made of."""
         return ()
 
 
@@ -68,6 +69,8 @@ class Gate(Structure):
 
 
 class Negation(Structure):
+    """Works while `inner` has failed."""
+
     inner: Structure
     in_fault: bool = False
 
@@ -103,6 +106,8 @@ class Condition(Structure):
 
 
 class Link(Description):
+    """A link between two nodes, by their positions."""
+
     tail: int
     head: int
     one_way: bool
@@ -112,6 +117,8 @@ class Link(Description):
 
 
 class Network(Description):
+    """Nodes and links, any of which may fail as a block does."""
+
     name: str
     nodes: tuple[str, ...]
     links: tuple[Link, ...]
@@ -163,6 +170,20 @@ class FirstFailure(Law):
     """The law of the time until an independent copy of a structure first fails."""
 
     structure: Structure
+
+
+AnyStructure = Component | Gate | Negation | Named | Condition | Connection | Standby | Repairable
+AnyLaw = PlainLaw | MixedLaw | HazardLaw | ComputedLaw | ScaledLaw | StretchedLaw | FirstFailure
+
+
+def by_type(part: Structure) -> AnyStructure:
+    """The same, for a `match` in which mypy is to find any type that was forgotten."""
+    return cast(AnyStructure, part)
+
+
+def law_by_type(law: Law) -> AnyLaw:
+    """The same for a law."""
+    return cast(AnyLaw, law)
 
 
 def in_order(roots: Iterable[Structure], enter: Callable[[Structure], bool] = lambda part: True) -> list[Structure]:

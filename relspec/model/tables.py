@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any
 
+from relspec.methods import MethodKind
 from relspec.model.base import Description, Unit
 
 
@@ -18,13 +19,19 @@ def titles_like(name: str, titles: Collection[str]) -> list[str]:
 
 
 class Column(Description):
+    """The cells under one title."""
+
     cells: Any
     """With a `unit`, an array of floats in base units, NaN where a cell is empty. Without, a list of values."""
     unit: Unit | None = None
     """As the data was written; `units.PLAIN` for plain numbers."""
+    kind: MethodKind | None = None
+    """Of the methods behind its cells, if that is known apart from the rest of the table."""
 
 
 class Table(Description):
+    """Columns of one length, by their titles."""
+
     columns: dict[str, Column]
     file: str = ""
     """The file that it was read from, if any."""
@@ -35,13 +42,18 @@ class Table(Description):
 
     @property
     def size(self) -> int:
+        """The number of rows."""
         return next((len(column.cells) for column in self.columns.values()), 0)
 
     def rows_at(self, positions: list[int]) -> "Table":
+        """The table of these rows, in this order."""
+
         def picked(cells: Any) -> Any:
             return [cells[at] for at in positions] if isinstance(cells, list) else cells[positions]
 
-        columns = {name: Column(cells=picked(column.cells), unit=column.unit) for name, column in self.columns.items()}
+        columns = {
+            name: column.model_copy(update={"cells": picked(column.cells)}) for name, column in self.columns.items()
+        }
         return Table(columns=columns, file=self.file, lines=[self.lines[at] for at in positions] if self.file else None)
 
     def place(self, row: int) -> str:

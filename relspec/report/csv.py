@@ -29,6 +29,7 @@ def rows_text(rows: Iterable[Sequence[Any]]) -> str:
 
 
 def is_table(result: Result) -> bool:
+    """Whether its value is a list of rows."""
     return isinstance(result.value, list) and bool(result.value) and all(isinstance(row, dict) for row in result.value)
 
 

@@ -10,6 +10,8 @@ from relspec.report.terminal import aligned
 
 
 class Change(NamedTuple):
+    """One input, result or requirement that differs."""
+
     name: str
     before: str
     after: str
@@ -20,6 +22,8 @@ class Change(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """All that differs between two versions."""
+
     before: str
     after: str
     inputs: list[Change]
@@ -52,6 +56,7 @@ def _tables(found: Comparison) -> Iterator[tuple[list[str], list[Change]]]:
 
 
 def as_text(found: Comparison) -> str:
+    """For the terminal."""
     lines = [printable(f"{found.before} -> {found.after}"), _summary(found)]
     for header, changes in _tables(found):
         lines += ["", *aligned([header, *(["  " * c.is_part + c.name, c.before, c.after, c.note] for c in changes)])]
@@ -72,6 +77,7 @@ def _cell(text: str) -> str:
 
 
 def as_markdown(found: Comparison) -> str:
+    """For a pull request."""
     lines = [f"{_code(found.before)} → {_code(found.after)}", "", f"**{_summary(found)}**"]
     for header, changes in _tables(found):
         lines += ["", f"| {' | '.join(header)} |", "|---|---|---|---|"]

@@ -17,6 +17,7 @@ from relspec.report import tables
 from relspec.report.figures import figure
 from relspec.report.listing import Listings, excerpt
 from relspec.report.markup import CAVEAT, Budget, as_text, counted, flagged, shortened
+from relspec.report.methods import plan_lines
 from relspec.report.numbers import show_number, show_value
 from relspec.version import VERSION
 
@@ -127,6 +128,7 @@ def _environment() -> Environment:
         cut=shortened,
         counted=counted,
         flagged=flagged,
+        plan_text=lambda plans: "\n".join(plan_lines(plans, timed=False)),
         has_floats=tables.has_floats,
         excerpt=excerpt,
         needs_table=tables.needs_table,

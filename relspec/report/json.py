@@ -28,7 +28,11 @@ def _rounded(error: float | None) -> float | None:
 
 
 def result_entry(result: Result, check: Verification | None = None) -> dict[str, Any]:
+    """One result, with its check if it has one."""
     found = {"value": result.value, "unit": result.unit, "method": result.method, "error": _rounded(result.error)}
+    found["kind"] = result.kind
+    if result.kinds is not None:
+        found["kinds"] = result.kinds
     if result.units is not None:
         found["units"] = result.units
     if check:
@@ -37,6 +41,7 @@ def result_entry(result: Result, check: Verification | None = None) -> dict[str,
 
 
 def requirement_entry(requirement: Requirement) -> dict[str, Any]:
+    """One requirement, with its margin if it has one."""
     found: dict[str, Any] = {"label": requirement.label, "passed": requirement.passed}
     if requirement.margin is not None:
         found |= {key: getattr(requirement, key) for key in ("value", "operator", "limit", "margin", "unit")}
@@ -45,11 +50,13 @@ def requirement_entry(requirement: Requirement) -> dict[str, Any]:
 
 
 def warning_text(warning: Diagnostic, relative: Callable[[str], str]) -> str:
+    """A warning on one line."""
     place = f"{relative(warning.span.source.name)}:{warning.span.line}: " if warning.span else ""
     return f"{place}{warning.message} ({warning.hint})"
 
 
 def document(findings: Findings, relative: Callable[[str], str]) -> dict[str, Any]:
+    """The content of the results file. `relative` names a file as seen from the model."""
     return {
         "format": FORMAT,
         "title": findings.title,
@@ -64,8 +71,10 @@ def document(findings: Findings, relative: Callable[[str], str]) -> dict[str, An
 
 
 def render(findings: Findings, relative: Callable[[str], str]) -> str:
+    """The text of the results file."""
     return dumps(document(findings, relative))
 
 
 def dumps(content: dict[str, Any]) -> str:
+    """Any content as JSON, with infinities as text."""
     return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

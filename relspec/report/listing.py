@@ -69,6 +69,7 @@ class Listings:
         return os.path.relpath(source.name, self._folder).replace(os.sep, "/")
 
     def link(self, span: Span | None) -> Markup:
+        """The line of a place, as a link to its listing."""
         if span is None:
             return Markup()
         source, line = span.source, span.line

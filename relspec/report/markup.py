@@ -34,10 +34,12 @@ def tag(name: str, *children: Any, **attributes: Any) -> Markup:
 
 
 def joined(pieces: Iterable[Any]) -> Markup:
+    """Several pieces as one, with text escaped."""
     return Markup("".join(map(as_text, pieces)))
 
 
 def shortened(text: str, most: int) -> str:
+    """Cut to `most` characters, with a mark if it was."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
@@ -60,9 +62,11 @@ class Budget:
 
     @property
     def spent(self) -> bool:
+        """Whether no bytes are left."""
         return self._left <= 0
 
     def charge(self, piece: Markup) -> Markup:
+        """Count a piece against it."""
         self._left -= len(piece.encode())
         return piece
 

@@ -98,6 +98,7 @@ def extent(value: list[Any] | dict[str, Any]) -> str:
 
 
 def result_table(result: Result) -> Markup:
+    """A list, a record or a table as HTML."""
     value, units = result.value, result.units or result.unit
     if isinstance(value, dict):
         return _record(value, units, result.error)

@@ -7,6 +7,7 @@ from typing import Any
 from relspec.diagnostics import printable, text_width
 from relspec.model.exhibits import Listing
 from relspec.model.results import Findings, Result
+from relspec.report.methods import plan_lines
 from relspec.report.numbers import show_number, show_value
 
 _MOST_ROWS = 20
@@ -29,6 +30,7 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
 
 
 def listing_text(listing: Listing) -> str:
+    """A table in aligned columns."""
     cells = [
         ["" if cell is None else cell if isinstance(cell, str) else show_value(cell) for cell in row]
         for row in listing.rows
@@ -48,6 +50,15 @@ def verification(findings: Findings) -> Listing:
         )
         rows.append([result.name, {True: "agrees", False: "DISAGREES", None: "unchecked"}[agrees], *second, route])
     return Listing(header=("result", "second route", "first value", "second value", "its error", "method"), rows=rows)
+
+
+def explanation(findings: Findings) -> str:
+    """How each result was planned, with the time that each route took."""
+    lines = []
+    for entry in findings.results:
+        plans = list(plan_lines(entry.plans, timed=True)) or [f"nothing to plan: {entry.result.method}"]
+        lines += ["", f"{entry.result.name} ({entry.result.kind})", *(f"  {line}" for line in plans)]
+    return printable("\n".join([*lines, ""]))
 
 
 def _records(value: Any) -> list[dict[str, Any]] | None:
@@ -91,9 +102,10 @@ def _items(result: Result) -> list[str]:
 
 
 def render(findings: Findings) -> str:
+    """The results, their checks and the requirements."""
     lines = [printable(findings.title), ""] if findings.title else []
     rows, tables = [["result", "value", "unit", "error", "method"]], []
-    for result, _, complement in findings.results:
+    for result, _, complement, _ in findings.results:
         value, below = show_value(result.value, result.error, complement), []
         if _records(result.value):
             below = _table(

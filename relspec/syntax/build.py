@@ -27,6 +27,7 @@ class Parts:
         return None
 
     def of(self, kind: type) -> list[Any]:
+        """Those of one type."""
         return [value for value in self.values if isinstance(value, kind)]
 
 

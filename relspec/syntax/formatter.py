@@ -19,6 +19,8 @@ _CLOSERS = frozenset(BRACKETS.values())
 
 
 class Formatted(NamedTuple):
+    """A model's text in the usual layout."""
+
     text: str
     warnings: list[Diagnostic]
 

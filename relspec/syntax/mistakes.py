@@ -115,6 +115,7 @@ def _instead(text: str, stray: Token) -> str:
 
 
 def too_deep(span: Span) -> Mistake:
+    """The refusal of too many brackets within brackets."""
     message = f"this is nested more than {limits.NESTING} deep"
     return Mistake("too-deep", message, "name the inner parts with `let`", span)
 

@@ -49,6 +49,8 @@ _TOKEN = re.compile(
 
 
 class Token(NamedTuple):
+    """A word, a number, a text or a sign, with its offsets."""
+
     kind: str
     """A terminal of the grammar in capitals, or the text of a symbol or keyword."""
     text: str
@@ -106,6 +108,7 @@ class Sentence:
     doc: str = ""
 
     def span(self, token: Token) -> Span:
+        """The place of one of its tokens."""
         return Span(self.source, token.start, token.end)
 
 

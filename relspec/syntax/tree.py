@@ -22,6 +22,7 @@ class Node:
         self.__dict__.update(zip(self._fields, values, strict=False), **named)
 
     def children(self) -> Iterator["Located"]:
+        """The nodes directly below it."""
         for name in self._fields:
             value = getattr(self, name)
             yield from (item for item in (value if type(value) is list else [value]) if isinstance(item, Located))
@@ -35,29 +36,39 @@ class Node:
 
 
 class Located(Node):
+    """A node with a place in the text."""
+
     span: Span
     meanings = _NO_MEANINGS
     """What a name or a unit refers to, once names are resolved."""
 
 
 class Expression(Located):
-    pass
+    """Anything that has a value."""
 
 
 class Name(Expression):
+    """`pump`."""
+
     text: str
 
 
 class UnitText(Located):
+    """`kJ/mol`, after a number or `as`."""
+
     text: str
 
 
 class Number(Expression):
+    """`8` or `8 h`."""
+
     digits: str
     unit: UnitText | None
 
 
 class Constant(Expression):
+    """`true`, `false` or a text in quotes."""
+
     value: str | bool
 
 
@@ -69,12 +80,16 @@ class Binding(Located):
 
 
 class Comprehension(Expression):
+    """`f(x) for x in xs if c`."""
+
     item: Expression
     bindings: list[Binding]
     condition: Expression | None
 
 
 class ListOf(Expression):
+    """`[a, b]` or `[1, 2] h`."""
+
     items: list[Expression] | Comprehension
     unit: UnitText | None
 
@@ -93,29 +108,41 @@ class Arithmetic(Expression):
 
 
 class Comparison(Expression):
+    """`a <= x < b`."""
+
     operands: list[Expression]
     operators: list[str]
 
 
 class Logic(Expression):
+    """`a and b` or `a or b`."""
+
     operator: str
     operands: list[Expression]
 
 
 class Not(Expression):
+    """`not a`."""
+
     operand: Expression
 
 
 class Negate(Expression):
+    """`-a`."""
+
     operand: Expression
 
 
 class Range(Expression):
+    """`a..b`."""
+
     first: Expression
     last: Expression
 
 
 class Conditional(Expression):
+    """`if c then a else b`."""
+
     condition: Expression
     then: Expression
     otherwise: Expression
@@ -129,27 +156,37 @@ class Field(Located):
 
 
 class Call(Expression):
+    """`f(a, name = b)`."""
+
     callee: Expression
     arguments: list[Expression]
     named: list[Field]
 
 
 class Index(Expression):
+    """`xs[i, j]`."""
+
     subject: Expression
     indices: list[Expression]
 
 
 class Member(Expression):
+    """`x.name`."""
+
     subject: Expression
     name: Name
 
 
 class Parameter(Located):
+    """`a` or `a = 1`, in the head of a function."""
+
     name: Name
     default: Expression | None
 
 
 class Lambda(Expression):
+    """`x => e`."""
+
     parameters: list[Parameter]
     body: Expression
 
@@ -162,11 +199,15 @@ class Change(Located):
 
 
 class WhatIf(Expression):
+    """`e with (x = 1)`."""
+
     body: Expression
     changes: list[Change]
 
 
 class Where(Expression):
+    """`e where (a = 1)`."""
+
     body: Expression
     fields: list[Field]
 
@@ -187,11 +228,15 @@ class Place(Located):
 
 
 class Statement(Located):
+    """What stands at the top of a file."""
+
     doc = ""
     """The `##` lines above it."""
 
 
 class Block(Located):
+    """`{ ... }`."""
+
     items: list[Any]
     time: Any = None
     """In a state graph, what the name `time` refers to."""
@@ -208,63 +253,87 @@ class Definition(Statement):
 
 
 class Title(Statement):
+    """`title "..."`."""
+
     text: str
 
 
 class Import(Statement):
+    """`import "parts.rel" as p` or `import std.gas`."""
+
     target: str
     is_file: bool
     alias: Name | None
 
 
 class Require(Statement):
+    """`require "label": e`."""
+
     label: str | None
     condition: Expression
 
 
 class Plot(Statement):
+    """`plot e for t in a..b`."""
+
     curves: list[Expression]
     binding: Binding
 
 
 class Loop(Located):
+    """`for i in 1..n { ... }`."""
+
     binding: Binding
     body: Block
 
 
 class Share(Located):
+    """`a = 0.15`, after `start`."""
+
     place: Place
     share: Expression | None
 
 
 class Start(Located):
+    """`start a`."""
+
     shares: list[Share]
 
 
 class Verdict(Located):
+    """`up ...` or `down ...`."""
+
     up: bool
     condition: Expression | None
     places: list[Place]
 
 
 class Variable(Located):
+    """`var n in 0..2 = 0`."""
+
     head: Head
     range: Expression | None
     initial: Expression
 
 
 class Timing(Located):
+    """`at rate`, `after law` or `chance p`."""
+
     keyword: str
     value: Expression
 
 
 class Update(Located):
+    """`n += 1`, after `do`."""
+
     place: Place
     operator: str
     value: Expression
 
 
 class Event(Located):
+    """`event name when c at rate do n += 1`."""
+
     head: Head
     guard: Expression | None
     timing: Timing
@@ -272,12 +341,16 @@ class Event(Located):
 
 
 class Arrow(Located):
+    """`a -> b at rate`."""
+
     tail: Place
     head: Place
     timing: Timing
 
 
 class Link(Located):
+    """`a -- b : block` or `a -> b : block`."""
+
     tail: Place
     head: Place
     one_way: bool
@@ -285,6 +358,8 @@ class Link(Located):
 
 
 class Junction(Located):
+    """`node a : block`."""
+
     place: Place
     block: Expression | None
 
@@ -310,6 +385,8 @@ def items_within(block: Block) -> Iterator[Any]:
 
 @dataclass
 class File:
+    """The statements that parsed, and the names of those that did not."""
+
     statements: list[Statement]
     broken: set[str]
     """The names whose declarations did not parse, so that using one is no further mistake."""

@@ -9,7 +9,7 @@ import tracemalloc
 
 import numpy as np
 
-from tests.solvers.clocks.manufactured import CASES, DECAY, ENDING, HEIGHTS, RUNS, STATES, largest_error, marched
+from tests.solvers.mrgp.manufactured import CASES, DECAY, ENDING, HEIGHTS, RUNS, STATES, largest_error, marched
 
 
 def upwind_error(a, b, side, watched, steps):

@@ -10,7 +10,7 @@ from time import process_time
 import numpy as np
 
 from relspec.solvers.fitting import standard
-from relspec.solvers.fitting.likelihood import maximise
+from relspec.solvers.fitting.maximum_likelihood import maximise
 from relspec.solvers.fitting.sample import Held, Lives, Sample
 
 BOLTZMANN = 8.617333262e-5

@@ -8,12 +8,12 @@ import numpy as np
 import simpy
 from scipy.integrate import quad
 
+from relspec.solvers.convolution import StandbyLifetime
 from relspec.solvers.laws import Weibull
-from relspec.solvers.simulation.engine import Engine
-from relspec.solvers.simulation.model import Model
-from relspec.solvers.simulation.runs import seed_of, size_of
-from relspec.solvers.standby import StandbyLifetime
-from tests.solvers.simulation.plants import crewed, down
+from relspec.solvers.monte_carlo.engine import Engine
+from relspec.solvers.monte_carlo.model import Model
+from relspec.solvers.monte_carlo.runs import seed_of, size_of
+from tests.solvers.monte_carlo.plants import crewed, down
 
 
 def ours(units, horizon):

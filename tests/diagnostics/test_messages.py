@@ -120,7 +120,7 @@ def test_running_out_of_memory_is_a_limit(monkeypatch):
 
 
 def test_a_simulation_that_sees_no_failure_gives_no_mean_time(monkeypatch):
-    monkeypatch.setattr("relspec.solvers.simulation.runs.BUDGET", 2e8)
+    monkeypatch.setattr("relspec.solvers.monte_carlo.runs.BUDGET", 2e8)
     (found,) = refusal("""
         states lucky {
           start on; down off
@@ -137,7 +137,7 @@ def test_a_simulation_that_sees_no_failure_gives_no_mean_time(monkeypatch):
 
 
 def test_a_solver_that_gives_no_number_is_a_limit(monkeypatch):
-    from relspec.solvers.accuracy import Estimate
+    from relspec.solvers.numerics.accuracy import Estimate
 
     monkeypatch.setattr("relspec.solvers.laws.Exponential.mean", lambda _: Estimate(float("nan"), 0.0, "closed form"))
     (found,) = refusal("result x = mttf(exponential(rate = 1))").diagnostics

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import pytest
 
 import relspec
-from relspec.library.uncertainty import Sampler
+from relspec.library.what_if.uncertainty import Sampler
 from tests.support import close, codes, command, value
 
 PUMPS = """param rate = 1e-3 /h ~ lognormal(median = rate, sigma = 0.5)

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import relspec
-from relspec.solvers.accuracy import LimitReached
+from relspec.solvers.numerics.accuracy import LimitReached
 from tests.support import close, value, values
 
 

@@ -4,8 +4,8 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from relspec.solvers.kinetics import DeathPassage, DiffusedAmount, DiffusedLife, Diffusion
-from relspec.solvers.quadrature import integrate
+from relspec.solvers.laws.kinetics import DeathPassage, DiffusedAmount, DiffusedLife, Diffusion
+from relspec.solvers.numerics.quadrature import integrate
 from tests.support import close
 
 

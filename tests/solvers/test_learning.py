@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from relspec.solvers.learning import training_matrix
+from relspec.solvers.learning.training import training_matrix
 
 
 def by_supports(plans, row):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from relspec.solvers import laws
-from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.laws import Exponential, Fixed, LogLogistic, Mixture, Normal, Uniform, Weibull
+from relspec.solvers.numerics.accuracy import LimitReached
 from tests.solvers.laws.opaque import Opaque
 
 PLAIN = {

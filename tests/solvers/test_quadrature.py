@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relspec.solvers.accuracy import Estimate, LimitReached
-from relspec.solvers.quadrature import gauss, integrate, integrate_each
+from relspec.solvers.numerics.accuracy import Estimate, LimitReached
+from relspec.solvers.numerics.quadrature import gauss, integrate, integrate_each
 
 CASES = {
     "degree 31": (lambda x: 32 * x**31, [0, 1], 1.0),

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from relspec.solvers.accuracy import IllPosed
-from relspec.solvers.roots import find_root, find_roots
+from relspec.solvers.numerics.accuracy import IllPosed
+from relspec.solvers.numerics.roots import find_root, find_roots
 
 CASES = {
     "cubic": (lambda x: x**3 - 2, 0, 5, 2 ** (1 / 3), 14),

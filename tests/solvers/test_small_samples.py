@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from relspec.solvers.laws import Exponential, Normal
-from relspec.solvers.small_samples import Study, Truncated, simulate
+from relspec.solvers.small_samples.estimators import Study, Truncated, simulate
 from tests.support import close, value
 
 

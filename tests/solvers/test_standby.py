@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import gammainc, gammaincc
 
-from relspec.solvers.accuracy import LimitReached
+from relspec.solvers.convolution import StandbyLifetime
 from relspec.solvers.laws import (
     Chance,
     Empirical,
@@ -17,7 +17,7 @@ from relspec.solvers.laws import (
     Uniform,
     Weibull,
 )
-from relspec.solvers.standby import StandbyLifetime
+from relspec.solvers.numerics.accuracy import LimitReached
 
 
 def check(group, times, survival, failure):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from relspec.solvers.laws import Exponential, Lognormal, Mixture, Uniform, Weibull
-from relspec.solvers.transfer import Transferred, compare, compare_powers
+from relspec.solvers.laws.transfer import Transferred, compare, compare_powers
 from tests.support import close
 
 

@@ -5,8 +5,9 @@ import math
 import pytest
 
 from relspec import terms, units
-from relspec.language.frames import Options, Session
-from relspec.library.stresses import stress_exhibits
+from relspec.language.frames import Session
+from relspec.library.loading.stresses import stress_exhibits
+from relspec.model.options import Options
 from relspec.model.stresses import Segment, Stress
 from tests.support import close, value
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 import relspec
-from relspec.solvers import workers
+from relspec.solvers.numerics import workers
 from tests.support import close, command
 
 MODEL = """param rate = 1e-4 /h
@@ -49,7 +49,7 @@ def test_one_model_runs_in_several_threads(eager_threads):
 def test_a_sweep_is_shared_among_the_threads_of_one_worker(eager_threads):
     from relspec.driver.compiler import Run
     from relspec.driver.sweeps import sweep
-    from relspec.language.frames import Options
+    from relspec.model.options import Options
 
     token = workers.mapper.set(eager_threads.map)
     try:

@@ -14,6 +14,8 @@ _WORDS = {"CCF-group": "common-cause group", "basic-event": "basic event", "hous
 
 @dataclass(eq=False)
 class Definition:
+    """A gate, an event, a parameter or a group that the files define."""
+
     kind: str
     """As the file says it: "gate", "basic-event", "house-event", "parameter" or "CCF-group"."""
     name: str
@@ -29,6 +31,7 @@ class Definition:
 
     @property
     def path(self) -> str:
+        """Its name, after those of the trees and components around it."""
         return ".".join((*self.scope, self.name))
 
     @property
@@ -41,6 +44,8 @@ class Definition:
 
 
 class Model:
+    """The definitions of some files, with every reference resolved."""
+
     def __init__(self, roots: list[Element]) -> None:
         self.roots = roots
         self.definitions: list[Definition] = []
@@ -63,12 +68,14 @@ class Model:
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
+        """Keep a mistake for later, so that one run reports several."""
         try:
             yield
         except Mistake as mistake:
             self._mistakes.append(mistake)
 
     def stop_if_wrong(self) -> None:
+        """Raise the mistakes that were kept."""
         if self._mistakes:
             self._mistakes[0].others = self._mistakes[1:_MOST_MISTAKES]
             raise self._mistakes[0]

@@ -29,6 +29,8 @@ WORDS_USED |= {"exponential", "weibull", *(tag.removesuffix("-deviate") for tag 
 
 
 class Expressions:
+    """Writes Open-PSA expressions as `.rel` text."""
+
     def __init__(
         self, targets: Mapping[Element, Definition], names: Mapping[Definition, str], declare: Callable[[Element], str]
     ) -> None:
@@ -42,11 +44,13 @@ class Expressions:
         return element
 
     def is_timed(self, element: Element) -> bool:
+        """Whether it depends on the mission time."""
         return any(
             e.tag == "system-mission-time" or (e in self.targets and self.targets[e].timed) for e in element.within()
         )
 
     def number(self, element: Element) -> str:
+        """Its text, with a truth value as 0 or 1."""
         text = self.text(element)
         return f"(if {text} then 1 else 0)" if self.meant(element).tag in _TRUTHS else text
 
@@ -61,6 +65,7 @@ class Expressions:
         return f"({text})" if element.tag in _COMPOUND or text[0] == "-" else text
 
     def text(self, element: Element) -> str:
+        """Its text, as a number or a truth value."""
         tag, parts = element.tag, element.children
         if not parts:
             return self._leaf(element)

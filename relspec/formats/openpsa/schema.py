@@ -73,10 +73,12 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def arguments(element: Element) -> list[Element]:
+    """Its children, without labels and attributes."""
     return [child for child in element.children if child.tag not in DESCRIPTIONS]
 
 
 def number_in(element: Element, attribute: str = "value") -> float:
+    """An attribute that must be a finite number."""
     text = element.get(attribute)
     if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
         raise Mistake("bad-number", f"`{text}` is not a finite number", "write one such as 0.001 or 1e-3", element.span)
@@ -84,6 +86,7 @@ def number_in(element: Element, attribute: str = "value") -> float:
 
 
 def count_in(element: Element, attribute: str) -> int:
+    """An attribute that must be a whole number from 0."""
     if (count := number_in(element, attribute)) < 0 or not count.is_integer():
         message = f"`{attribute}` is a count, but is {element.get(attribute)}"
         raise Mistake("bad-number", message, "give a whole number from 0", element.span)
@@ -91,6 +94,7 @@ def count_in(element: Element, attribute: str) -> int:
 
 
 def truth_in(element: Element) -> str:
+    """The `value` of a constant, as a model writes it."""
     if (text := element.get("value")) not in ("true", "false", "1", "0"):
         raise Mistake("bad-truth", f"`{text}` is not a truth value", "write `true` or `false`", element.span)
     return "true" if text in ("true", "1") else "false"

@@ -18,6 +18,8 @@ _SECTIONS = ("title", "import", "param", "let", "fault", "component", "common", 
 
 
 class Translation(NamedTuple):
+    """An Open-PSA model as `.rel` text, with the origin of each line."""
+
     text: str
     names: dict[str, str]
     """The .rel name for each Open-PSA name and path. Of those for one thing, the first is the one to show."""
@@ -27,6 +29,8 @@ class Translation(NamedTuple):
 
 
 class Translator:
+    """Writes the definitions of a model as statements."""
+
     def __init__(self, model: Model) -> None:
         self.model, self.namer = model, Namer(taken=["openpsa"])
         self.sections: dict[str, list[tuple[str, Span]]] = {keyword: [] for keyword in _SECTIONS}
@@ -55,6 +59,7 @@ class Translator:
         self.namer.taken.update(self.aliases)
 
     def translation(self) -> Translation:
+        """The whole model."""
         for definition in self.model.definitions:
             self._current = self.names[definition]
             with self.model.attempt():

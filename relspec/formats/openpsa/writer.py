@@ -24,6 +24,7 @@ _LONGEST_INLINE = 200
 
 
 def inexpressible(what: str, hint: str, span: Span | None = None) -> Mistake:
+    """The refusal of what the format cannot hold."""
     return Mistake("inexpressible", f"Open-PSA cannot express {what}", hint, span)
 
 

@@ -31,6 +31,7 @@ _KINDS = ("text", "number")
 
 
 def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
+    """The table in a file, read as the named arguments say."""
     data = call.session.program.read(path, limits.DATA_BYTES)
     options = {key: _option(call, key, x) for key, x in named.items() if _is_option(call, key, x, is_workbook(data))}
     asked = {key: x for key, x in named.items() if key not in options}

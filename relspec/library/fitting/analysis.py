@@ -17,17 +17,19 @@ from relspec.library.fitting.options import Options, held_parameters
 from relspec.library.fitting.relations import Relation, column_named, relation
 from relspec.model.stresses import Stress
 from relspec.model.tables import Table
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.fitting.existence import NoMaximum
 from relspec.solvers.fitting.exposure import Path
-from relspec.solvers.fitting.likelihood import Fit, maximise
+from relspec.solvers.fitting.maximum_likelihood import Fit, maximise
 from relspec.solvers.fitting.sample import Sample
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.syntax import tree
 
 _FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets nothing fail"
 
 
 class Analysis(NamedTuple):
+    """A fit, with the data and the relations that it was made from."""
+
     law: Fittable
     data: LifeData
     relations: list[Relation]
@@ -46,6 +48,7 @@ class Analysis(NamedTuple):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, counting only what was estimated."""
         return 2 * len(self.fit.estimate) - 2 * self.fit.top
 
 
@@ -164,7 +167,7 @@ def _paths(
     """One for each set of profiles. It fills in their `loads`, and notes all that were `seen` on the way."""
     if not any(found.profiles for found in relations):
         return
-    from relspec.library.exposure import exposure_rule
+    from relspec.library.loading.exposure import exposure_rule
 
     groups: dict[tuple[tuple[int, Stress], ...], list[int]] = {}
     for point, row in enumerate(rows.tolist()):

@@ -13,8 +13,8 @@ from relspec.language.members import cell
 from relspec.language.values import Quantity, Skipped, is_number, quantity, show
 from relspec.library.fitting.columns import TWO_FACED, Remark, find_columns, source_of
 from relspec.model.tables import Table, spelling
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.fitting.sample import Lives
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
 
 _FAILED, _SUSPENDED, _LEFT = range(3)
@@ -30,6 +30,8 @@ _STATUS_HINT = "write `failed` or `suspended` (`F` or `S`), or 1 for failed and 
 
 
 class LifeData(NamedTuple):
+    """The lives in a table, and how its columns were read."""
+
     table: Table
     lives: Lives
     """Row for row, in `unit`."""
@@ -45,6 +47,7 @@ class LifeData(NamedTuple):
 
     @property
     def time_column(self) -> str:
+        """The title of the column of ages."""
         return self.columns.get("time") or self.columns["time_from"]
 
     def amount(self, number: Any) -> Quantity:
@@ -62,6 +65,7 @@ class LifeData(NamedTuple):
 
 
 def bad_cell(table: Table, name: str, row: int, problem: str, hint: str) -> Mistake:
+    """The mistake of one cell of life data."""
     return Mistake("bad-life-data", f"{table.place(row)}, column `{name}`: {problem}", hint)
 
 

@@ -10,18 +10,21 @@ from relspec.diagnostics import Limit, Mistake
 from relspec.language.builtins import Builtin, check_arguments
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, in_dimension
-from relspec.language.values import DIFFERENCE, Function, NotBatchable, Quantity, Value, show, simplest
+from relspec.language.values import DIFFERENCE, Function, Quantity, Value, show, simplest
 from relspec.library import laws
 from relspec.library.fitting.analysis import Analysis
 from relspec.library.fitting.relations import Relation
+from relspec.model.base import NotBatchable
 from relspec.model.stresses import Stress
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Floats
 
 _LARGEST = 690.0
 """The logarithm of a life beyond which arithmetic overflows."""
 
 
 class Parameter(NamedTuple):
+    """An estimate with its standard error, or a value that was held."""
+
     value: Quantity
     standard_error: Quantity
     is_held: bool
@@ -58,6 +61,7 @@ def parameters(analysis: Analysis, natural: Floats) -> dict[str, Parameter]:
 
 
 def effects(analysis: Analysis, natural: Floats) -> dict[str, Parameter]:
+    """The effect of each stress, by its column."""
     fit = analysis.fit
     return {
         found.name: Parameter(
@@ -144,8 +148,10 @@ def _load(call: Call, at: int, found: Relation, load: Quantity) -> Floats:
 
 
 def values(found: dict[str, Parameter]) -> dict[str, Value]:
+    """The estimates alone."""
     return {name: simplest(parameter.value) for name, parameter in found.items()}
 
 
 def standard_errors(found: dict[str, Parameter]) -> dict[str, Value]:
+    """Their standard errors alone."""
     return {name: simplest(parameter.standard_error) for name, parameter in found.items()}

@@ -7,6 +7,8 @@ from relspec.solvers.fitting import standard
 
 
 class Fittable(NamedTuple):
+    """A family that `fit` takes, and how its parameters follow from the solver's."""
+
     name: str
     family: standard.Family
     shape: str | None
@@ -25,6 +27,7 @@ class Fittable(NamedTuple):
         return -math.log(number) if self.location == "rate" else math.log(number)
 
     def under_stress(self) -> "Fittable":
+        """The form in which a stress scales every life alike."""
         return self if self.family.in_logs else self._replace(family=standard.SCALED_NORMAL, shape="cv")
 
 

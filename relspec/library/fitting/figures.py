@@ -1,7 +1,6 @@
 """The section of a fit in the report."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,18 @@ from relspec.library.fitting.analysis import Analysis
 from relspec.library.fitting.data import LifeData
 from relspec.library.fitting.estimates import Parameter, effects, parameters
 from relspec.model.exhibits import Axis, Chart, Exhibit, Formulas, Listing, Note, Series
-from relspec.solvers.accuracy import Floats
-from relspec.solvers.fitting.product_limit import Steps, plotting_positions
-from relspec.solvers.roots import find_root
+from relspec.solvers.fitting.kaplan_meier import Steps, plotting_positions
+from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.confidence import Z_95
+from relspec.solvers.numerics.roots import find_root
 
-_Z = NormalDist().inv_cdf(0.975)
 _MOST_LEVELS = 8
 _MOST_ROWS = 60
 _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9, 99.99)
 
 
 def fit_exhibits(call: Call, analysis: Analysis) -> list[Exhibit]:
+    """The figures of a fit: its probability plot, and life against each stress."""
     data, fit = analysis.data, analysis.fit
     summary = (
         f"The {analysis.law.name} law by maximum likelihood: log-likelihood {fit.top:.7g}, AIC {analysis.aic:.7g}."
@@ -120,7 +120,7 @@ def _band(analysis: Analysis, curve: Callable[[Floats], Floats]) -> tuple[Floats
     middle = curve(fit.natural(fit.estimate))
     steps = 1e-4 * np.linalg.cholesky(fit.covariance).T
     slopes = [(curve(fit.natural(fit.estimate + x)) - curve(fit.natural(fit.estimate - x))) / 2e-4 for x in steps]
-    margin = _Z * np.linalg.norm(slopes, axis=0)
+    margin = Z_95 * np.linalg.norm(slopes, axis=0)
     return middle, middle - margin, middle + margin
 
 
@@ -226,7 +226,7 @@ def steps_exhibits(data: LifeData, steps: Steps) -> list[Exhibit]:
     survival = np.exp(steps.log_survival)
     times = _shown(data, np.concatenate([[0.0], steps.times, [data.lives.low.max()]]))
     with np.errstate(all="ignore"):
-        stretch = np.exp(_Z * steps.standard_error / (survival * (1 - survival)))
+        stretch = np.exp(Z_95 * steps.standard_error / (survival * (1 - survival)))
         low, high = (survival / (survival + (1 - survival) * factor) for factor in (stretch, 1 / stretch))
     y, low, high = (np.append(1.0, x)[[*range(len(x) + 1), -1]] for x in (survival, low, high))
     chart = Chart(

@@ -14,18 +14,22 @@ from relspec.solvers.fitting.sample import Held
 
 
 class Options(NamedTuple):
+    """The named arguments of a fit, sorted by what they say."""
+
     stresses: dict[str, str | Function]
     parameters: dict[str, Argument]
     effects: dict[str, Quantity]
 
     @property
     def key(self) -> Hashable:
+        """Equal for two fits that ask the same."""
         amounts = [{name: finite(given) for name, given in self.parameters.items()}, self.effects]
         numbers = (tuple((name, x.value, x.dimension, x.scale) for name, x in part.items()) for part in amounts)
         return tuple(self.stresses.items()), *numbers
 
 
 def options_from(named: dict[str, Argument]) -> Options:
+    """Sort the named arguments into stresses, held parameters and held effects."""
     found = Options({}, {}, {})
     for name, given in named.items():
         if isinstance(given.value, Function):
@@ -46,6 +50,7 @@ def options_from(named: dict[str, Argument]) -> Options:
 
 
 def held_parameters(law: Fittable, data: LifeData, relations: list[Relation], options: Options) -> Held:
+    """What is not to be estimated, in the solver's terms."""
     known = [name for name in (law.shape, None if relations else law.location) if name]
     for name, given in options.parameters.items():
         if name not in known:

@@ -16,7 +16,7 @@ from relspec.language.values import DIFFERENCE, Function, Quantity, Value, descr
 from relspec.library.fitting.data import numbers, refuse_rows, spelling
 from relspec.model.stresses import Stress
 from relspec.model.tables import Column, Table
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
 
 _BOLTZMANN = 1.380649e-23 / 1.602176634e-19
@@ -37,6 +37,8 @@ def kind_of(function: Function) -> str | Function:
 
 
 class Relation(NamedTuple):
+    """How life depends on one column of stresses."""
+
     name: str
     """As the call names it."""
     column: str
@@ -70,12 +72,15 @@ class Relation(NamedTuple):
         return self.kind in _THERMAL or self.idles
 
     def refuses(self, loads: Any) -> Any:
+        """Which of these loads it cannot take."""
         return ~np.isfinite(loads) | (loads <= 0 if self.kind in _THERMAL else (loads < 0) & self.idles)
 
     def load(self, number: Any) -> Quantity:
+        """A load with its unit."""
         return Quantity(number, self.unit.dimension, unit=self.unit)
 
     def covariates(self, call: Call, loads: Floats) -> list[Floats]:
+        """The functions of the loads that the logarithm of life is linear in."""
         if isinstance(self.kind, Function):
             distinct, which = np.unique(loads, return_inverse=True)
             return [_transformed(call, self.kind, self.unit, distinct)[0][which].reshape(np.shape(loads))]
@@ -97,6 +102,7 @@ class Relation(NamedTuple):
         return f"- {effect} × ln({ratio})" if self.idles else f"- {effect} × {name}"
 
     def effect(self, number: float) -> Quantity:
+        """An effect with its unit."""
         return Quantity(number * float(self.effect_unit.factor), self.effect_unit.dimension, unit=self.effect_unit)
 
     def coefficient(self, effect: Quantity) -> float:
@@ -126,6 +132,7 @@ def _transformed(call: Call, function: Function, unit: Unit, loads: Floats) -> t
 
 
 def column_named(table: Table, name: str) -> str:
+    """The title that a name stands for."""
     found = [name] if name in table.columns else [title for title in table.columns if spelling(title) == spelling(name)]
     if len(found) != 1:
         hint = nearest(name, table.columns, f"its columns are {listed(table.columns)}")
@@ -134,6 +141,7 @@ def column_named(table: Table, name: str) -> str:
 
 
 def relation(call: Call, table: Table, name: str, kind: str | Function) -> Relation:
+    """The relation of one column, with its loads read."""
     title = column_named(table, name)
     steady, unit, profiles = _loads(table, title)
     _check_unit(table, title, kind, unit)
@@ -147,7 +155,7 @@ def _effect_unit(call: Call, found: Relation) -> Unit:
     if isinstance(found.kind, Function):
         load = found.steady[:1]
         if profile := next(iter(found.profiles), None):
-            from relspec.library.exposure import exposure_rule
+            from relspec.library.loading.exposure import exposure_rule
 
             load = exposure_rule(call.session, [profile], np.array([min(profile.segments[0].duration, 1.0)])).at[0]
         return units.display_unit(units.per(_transformed(call, found.kind, found.unit, load)[1]), {})

@@ -1,1 +1,1 @@
-"""The parts of `relspec.library.stresses`."""
+"""The parts of `relspec.library.loading.stresses`."""

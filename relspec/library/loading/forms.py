@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from relspec.language.frames import Session
-from relspec.library.solving.lifetimes import lifetime_of
+from relspec.library.answers import lifetime_of
 from relspec.model.laws import Law, MixedLaw, PlainLaw
 from relspec.model.signatures import signature
-from relspec.solvers.accuracy import Floats
-from relspec.solvers.exposure import standards
-from relspec.solvers.lifetime import Lifetime
+from relspec.solvers.cumulative_exposure import standards
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Floats
 
 _FAMILIES: dict[str, tuple[int, str, str]] = {
     "weibull": (standards.WEIBULL, "shape", "scale"),
@@ -54,6 +54,7 @@ class Others:
         self._places: dict[Hashable, int] = {}
 
     def form(self, law: Law) -> Floats:
+        """A law of no named family, as a standard law and a pace."""
         paces = _paces(law)
         pace = next((pace for pace in paces if pace), 1.0) if None not in paces else None
         unit = _rescaled(law, pace) if pace else law

@@ -10,13 +10,14 @@ import numpy as np
 from relspec import units
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.frames import Call
-from relspec.language.values import NotBatchable, Quantity, Value, show, simplest
+from relspec.language.values import Quantity, Value, show, simplest
 from relspec.library.loading.forms import Others, plain_form
+from relspec.model.base import NotBatchable
 from relspec.model.laws import Law, constant_rate
 from relspec.model.stresses import Stress
-from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.exposure.history import NoLaw
-from relspec.solvers.exposure.standards import IDLE
+from relspec.solvers.cumulative_exposure.history import NoLaw
+from relspec.solvers.cumulative_exposure.standards import IDLE
+from relspec.solvers.numerics.accuracy import Floats, LimitReached
 from relspec.units import Dimension
 
 _NO_AGEING = np.array([[IDLE], [1.0], [0.0]])
@@ -44,6 +45,7 @@ class LifeModel:
         self._batches = not call.session.batching
 
     def laws(self, loads: Floats) -> Floats:
+        """The law at each column of loads, with the model's mistakes as a solver's refusals."""
         try:
             return self.laws_or_mistake(loads)
         except Limit as limit:
@@ -52,6 +54,7 @@ class LifeModel:
             raise NoLaw(mistake.message, mistake.hint) from None
 
     def laws_or_mistake(self, loads: Floats) -> Floats:
+        """The same, with its mistakes as they are."""
         if not loads.size:
             return np.empty((3, 0))
         order = np.lexsort(loads)

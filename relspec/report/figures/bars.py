@@ -14,6 +14,7 @@ _MOST_BARS = 30
 
 
 def bars(exhibit: Bars) -> Markup:
+    """Ranked bars, or a tornado."""
     labels = exhibit.labels[:_MOST_BARS]
     sides = [side[:_MOST_BARS] for side in (exhibit.ends, exhibit.other_ends) if side]
     scale = _scale(exhibit, [end for side in sides for end in side])

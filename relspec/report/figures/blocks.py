@@ -39,6 +39,7 @@ class Shape(NamedTuple):
 
 
 def block_diagram(structure: Structure, anchors: Mapping[Structure, str]) -> Markup:
+    """A reliability block diagram, on as many sheets as it needs."""
     return outline.assembled(outline.sheets(structure, anchors, _fits), _sheet, [])
 
 

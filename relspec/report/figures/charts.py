@@ -19,6 +19,7 @@ _MOST_CELLS = 64
 
 
 def percent(share: float) -> str:
+    """A position within a chart."""
     return f"{round(100 * float(share), 2):g}%"
 
 
@@ -57,6 +58,7 @@ def _plot(x_axis: Axis, across: Scale, y_axis: Axis, up: Scale, data: Markup) ->
 
 
 def chart(exhibit: Chart) -> Markup:
+    """Curves, points and bands on two axes."""
     series = exhibit.series[:_MOST_SERIES]
     heights = [values for one in series for values in (one.y, one.low, one.high) if values is not None]
     across = fit(exhibit.x, [one.x for one in series], tight=all(one.style != "points" for one in series))
@@ -133,6 +135,7 @@ def _band_path(series: Series, xs: Floats, up: Scale, most: int) -> str:
 
 
 def heat_map(exhibit: HeatMap) -> Markup:
+    """Values on a grid, with a ramp of colours."""
     xs, ys = floats(exhibit.xs), floats(exhibit.ys)
     if not (xs.size and ys.size):
         return omission("There are no values to draw.")

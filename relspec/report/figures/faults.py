@@ -55,6 +55,7 @@ class Tree(NamedTuple):
 
 
 def fault_tree(structure: Structure, anchors: Mapping[Structure, str]) -> Markup:
+    """A fault tree, on as many sheets as it needs."""
     roots = outline.sheets(structure, anchors, _fits)
     used = {_kind(part) for root in roots for part in root.walk() if not part.children}
     keys = [

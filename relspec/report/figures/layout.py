@@ -32,6 +32,7 @@ def numbers(text: str) -> tuple[float, ...]:
 
 
 def neighbours_of(count: int, pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The nodes next to each."""
     neighbours: list[list[int]] = [[] for _ in range(count)]
     for a, b in pairs:
         neighbours[a].append(b)

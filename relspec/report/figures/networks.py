@@ -34,6 +34,7 @@ class Course(NamedTuple):
     """0 for a straight line."""
 
     def at(self, share: float) -> Point:
+        """The point at this share of the way."""
         (x, y), dx, dy = self.start, self.end[0] - self.start[0], self.end[1] - self.start[1]
         if self.start == self.end:
             return x, y + 27
@@ -42,6 +43,7 @@ class Course(NamedTuple):
 
     @property
     def path(self) -> str:
+        """The whole way as an SVG path."""
         if self.start == self.end:
             return f"M{svg.coordinates([self.start])}c-26,36 26,36 0,0"
         if not self.bow:
@@ -51,6 +53,7 @@ class Course(NamedTuple):
 
 
 def network_map(exhibit: NetworkDrawing) -> Markup:
+    """A network with its sources, targets and weights."""
     network = exhibit.network
     if not network.nodes:
         return omission("There are no nodes to draw.")

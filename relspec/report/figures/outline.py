@@ -40,13 +40,16 @@ class Part:
 
     @property
     def folded(self) -> bool:
+        """Whether it has parts that are not drawn here."""
         return not self.children and _can_open(self.node)
 
     @property
     def whereabouts(self) -> str:
+        """Where a folded part is drawn."""
         return "see its section" if self.anchor else f"see sheet {self.sheet}" if self.sheet else "not drawn"
 
     def walk(self) -> Iterator["Part"]:
+        """Itself and all below it."""
         yield self
         for child in self.children:
             yield from child.walk()
@@ -157,10 +160,12 @@ def _mark_repeats(leaves: list[Part]) -> None:
 
 
 def repeat_mark(x: float, y: float, part: Part) -> Markup:
+    """The mark of a part that stands in several places."""
     return circle(x, y, 8, "box same") + label(x, y - 0.5, [part.mark], "small strong") if part.mark else Markup()
 
 
 def linked(part: Part, piece: Markup) -> Markup:
+    """A drawing of a part, as a link to its section if it has one."""
     return tag("a", piece, href=f"#{part.anchor}") if part.anchor else tag("g", piece)
 
 
@@ -207,6 +212,7 @@ def law_of(unit: Component) -> str:
 
 
 def arrangement(node: Standby | Repairable) -> str:
+    """The words for a standby group or a pool of crews."""
     if isinstance(node, Standby):
         warmth = "cold" if node.dormancy == 0 else "hot" if node.dormancy == 1 else f"warm ({node.dormancy:g})"
         return f"{warmth} standby" + (f", switch {node.switch:.15g}" if node.switch < 1 else "")

@@ -26,6 +26,7 @@ _LARGEST = 1e300
 
 
 def colour(number: int) -> str:
+    """The colour of a numbered series."""
     return _PALETTE[number % len(_PALETTE)]
 
 
@@ -50,6 +51,8 @@ def _transformed(kind: Kind, values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Scale:
+    """The range of an axis, its ticks, and where a value lies on it."""
+
     kind: Kind
     low: float
     high: float
@@ -62,6 +65,7 @@ class Scale:
         return (_transformed(self.kind, floats(values)) - self.low) / (self.high - self.low)
 
     def title(self, axis: Axis) -> str:
+        """The words beside the axis."""
         words = shortened(axis.label, 200) + (f" ({shortened(axis.unit, 60)})" if axis.unit else "")
         note = {"linear": "", "log": "log scale", "nines": "log scale of the distance from 1"}[self.kind]
         return ", ".join(filter(None, [words, "" if axis.ticks else note]))

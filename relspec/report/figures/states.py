@@ -19,6 +19,7 @@ Lines = list[str]
 
 
 def state_graph(exhibit: StateDrawing) -> Markup:
+    """States and arrows, as many as fit."""
     if not exhibit.states:
         return omission("There are no states to draw.")
     names = {at: svg.wrapped(exhibit.states[at], 130, 4) for at in _chosen(exhibit)}

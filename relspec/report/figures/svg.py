@@ -59,22 +59,27 @@ def label(x: float, y: float, lines: Sequence[str], style: str | None = None) ->
 
 
 def tooltip(text: str) -> Markup:
+    """The text that shows under the pointer."""
     return tag("title", shortened(text, 200))
 
 
 def rectangle(x: float, y: float, width: float, height: float, style: str, radius: float = 2) -> Markup:
+    """A box of some style."""
     return tag("rect", x=x, y=y, width=width, height=height, rx=radius, class_=style)
 
 
 def circle(x: float, y: float, radius: float, style: str) -> Markup:
+    """A circle of some style."""
     return tag("circle", cx=x, cy=y, r=radius, class_=style)
 
 
 def coordinates(points: Iterable[Point]) -> str:
+    """Points as a path lists them."""
     return " ".join(f"{round(x, 1):g},{round(y, 1):g}" for x, y in points)
 
 
 def wire(*points: Point) -> Markup:
+    """A line through the points."""
     return tag("path", d="M" + coordinates(points), class_="wire")
 
 
@@ -86,6 +91,7 @@ def arrowhead(tail: Point, tip: Point, size: float = 9) -> Markup:
 
 
 def moved(x: float, y: float, *pieces: Markup) -> Markup:
+    """Some pieces, shifted together."""
     return tag("g", *pieces, transform=f"translate({coordinates([(x, y)])})")
 
 
@@ -103,6 +109,7 @@ def key(symbol: Markup, meaning: str) -> Markup:
 
 
 def legend(keys: Iterable[Markup]) -> Markup:
+    """The list of keys under a figure."""
     entries = list(keys)
     return tag("ul", *entries, class_="legend") if entries else Markup()
 

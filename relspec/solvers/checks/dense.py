@@ -5,7 +5,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec import methods
+from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
 
 MOST_STATES = 1_500
 _MOST_PRECISE = 24
@@ -33,15 +34,17 @@ def _solved(matrix: Any, right: Any) -> Any:
 
 
 class DenseChain:
-    """Stands in for `markov.Chain` and `markov.StepChain`, and for the passage of either."""
+    """A chain from its rates, or its probabilities of a step, with nothing on the diagonal."""
 
-    def __init__(self, weights: Any, start: Floats, discrete: bool) -> None:
+    def __init__(self, weights: Floats, start: Floats, discrete: bool) -> None:
         self._precise, self._discrete = len(start) <= _MOST_PRECISE, discrete
-        dense = _decimals(weights.toarray()) if self._precise else weights.toarray()
+        dense = _decimals(weights) if self._precise else weights
         with localcontext(prec=120):
             self._q = dense - np.diag(dense.sum(axis=1))
         self._start = self._numbers(start)
-        self._method = "dense matrices in 120 digits" if self._precise else "dense matrices"
+        self._method = (
+            methods.exact("dense matrices in 120 digits") if self._precise else methods.numerical("dense matrices")
+        )
         self._open = np.ones(len(start), bool)
 
     def _numbers(self, array: Any) -> Any:
@@ -79,9 +82,11 @@ class DenseChain:
         return Estimate(rows @ shares, error, self._method)
 
     def at(self, times: Floats, rewards: Floats | None) -> Estimate:
+        """The expected rewards (rows) at `times` (columns)."""
         return self._transient(times, rewards, integral=False)
 
     def accumulated(self, times: Floats, rewards: Floats | None) -> Estimate:
+        """Their integrals from 0."""
         return self._transient(times, rewards, integral=True)
 
     def _discounted(self, matrix: Any, right: Any) -> tuple[Any, Any]:
@@ -96,6 +101,7 @@ class DenseChain:
         return found, 1e-15 * condition * np.abs(found).max()
 
     def long_run(self) -> Estimate:
+        """The share of all time in each state."""
         if self._precise:
             shares = (self._discounted(self._q.T, self._start)[0] * Decimal("1e-70")).astype(float)
             return Estimate(np.where(shares < 1e-45, 0.0, shares), 1e-14 * shares, self._method)
@@ -103,6 +109,7 @@ class DenseChain:
         return Estimate(*self._discounted(balance, np.eye(len(balance))[-1]), self._method)
 
     def passage(self, target: Any) -> "DenseChain":
+        """Make the moments below those of the time to reach `target`."""
         self._open = ~target
         return self
 
@@ -117,13 +124,16 @@ class DenseChain:
             return mean, square - mean * mean, error
 
     def mean(self) -> Estimate:
+        """Of the time to the target."""
         mean, _, error = self._moments()
         return Estimate(np.array(np.inf if mean > 1e45 else float(mean)), error, self._method)
 
     def variance(self) -> Estimate:
+        """Of the time to the target."""
         mean, variance, error = self._moments()
         return Estimate(np.array(np.inf if mean > 1e45 else float(variance)), 8 * error * float(mean), self._method)
 
     def missed(self) -> Estimate:
+        """The probability of never reaching it."""
         mean = float(self._moments()[0])
         return Estimate(np.array(mean * 1e-70 if mean > 1e45 else 0.0), 0.0, self._method)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.logic import Chances, Logic, Sensitivities
+from relspec import methods
+from relspec.solvers.bdd.logic import Chances, Logic, Sensitivities
+from relspec.solvers.numerics.accuracy import Floats, LimitReached
 
 Truths = NDArray[np.bool_]
 
@@ -37,7 +38,8 @@ def _reached(connection: Any, inputs: list[Truths], size: int) -> Truths:
     return np.asarray(fed[list(connection.targets)].all(axis=0))
 
 
-def _holds(logic: Logic, leaves: Truths) -> Truths:
+def node_values(logic: Logic, leaves: Truths) -> list[Truths]:
+    """Whether each node works, for a column of leaves in each case."""
     nodes, size = list(leaves), leaves.shape[1]
     for gate in logic.gates:
         inputs = [nodes[at] for at in gate.inputs]
@@ -45,26 +47,37 @@ def _holds(logic: Logic, leaves: Truths) -> Truths:
             nodes.append(_reached(getattr(gate.block, "exact", gate.block), inputs, size))
         else:
             nodes.append(~inputs[0] if gate.kind == "not" else sum(inputs, np.zeros(size, np.int32)) >= gate.k)
-    return nodes[logic.top]
+    return nodes
+
+
+def _holds(logic: Logic, leaves: Truths) -> Truths:
+    return node_values(logic, leaves)[logic.top]
 
 
 class ListedSets:
+    """Minimal sets written out, with the methods of `bdd.Sets`."""
+
     def __init__(self, sets: list[tuple[int, ...]]) -> None:
         self._sets = sets
 
     def count(self) -> int:
+        """How many there are."""
         return len(self._sets)
 
     def listed(self) -> list[tuple[int, ...]]:
+        """Each as its leaves."""
         return self._sets
 
     def up_to(self, order: int) -> "ListedSets":
+        """Those of at most this size."""
         return ListedSets([found for found in self._sets if len(found) <= order])
 
     def counts_by_order(self) -> list[int]:
+        """How many there are of each size from 0."""
         return [int(count) for count in np.bincount([len(found) for found in self._sets] or np.empty(0, int))]
 
     def most_probable(self, n: int, weights: Floats) -> list[tuple[tuple[int, ...], float]]:
+        """The `n` whose weights have the largest products."""
         ranked = [(found, math.prod(sorted(weights[list(found)].tolist()))) for found in self._sets]
         return sorted(ranked, key=lambda entry: (-entry[1], len(entry[0]), entry[0]))[:n]
 
@@ -75,7 +88,11 @@ class Enumeration:
     def __init__(self, logic: Logic) -> None:
         self.logic = logic
         self.error: Floats | float = 0.0
-        self.method = "enumeration" if logic.leaves <= MOST_LEAVES else f"simulated: {_TRIALS:,} random states"
+        self.method = (
+            methods.exact("enumeration")
+            if logic.leaves <= MOST_LEAVES
+            else methods.simulated("95 % interval", f"{_TRIALS:,} random states")
+        )
 
     @cached_property
     def _table(self) -> Truths:
@@ -100,6 +117,7 @@ class Enumeration:
         return found
 
     def chances(self, leaves: Chances) -> Chances:
+        """The probabilities of working and of failing."""
         if self.logic.leaves <= MOST_LEAVES:
             return Chances(self._sum(self._table, leaves), self._sum(~self._table, leaves))
         if leaves.works.shape[1] > 4 or self.logic.leaves * _TRIALS > _MOST_WORK / 4:
@@ -111,6 +129,7 @@ class Enumeration:
         return Chances(works, 1 - works)
 
     def sensitivities(self, leaves: Chances) -> Sensitivities:
+        """The response to each leaf."""
         found = np.empty((3, *leaves.works.shape))
         for leaf in range(self.logic.leaves):
             failed, working = np.moveaxis(self._table, leaf, 0)
@@ -120,6 +139,7 @@ class Enumeration:
 
     @property
     def monotone(self) -> bool:
+        """Whether no failure can restore the function."""
         return not any((np.diff(self._table.astype(np.int8), axis=leaf) < 0).any() for leaf in range(self.logic.leaves))
 
     def _minimal(self, wanted: Truths) -> ListedSets:
@@ -133,7 +153,9 @@ class Enumeration:
         return ListedSets([tuple(np.flatnonzero(state).tolist()) for state in np.argwhere(least)])
 
     def cuts(self) -> ListedSets:
+        """The minimal cut sets."""
         return self._minimal(~np.flip(self._table))
 
     def paths(self) -> ListedSets:
+        """The minimal path sets."""
         return self._minimal(self._table)

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.fitting.sample import Sample
+from relspec.solvers.numerics.accuracy import Floats
 
 Cause = Literal["no failures", "no survivors", "confounded", "separated", "no scatter", "no ageing", "flat"]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Floats
 
 
 class Path(NamedTuple):
@@ -39,6 +39,7 @@ class Exposure:
         return self._integrate(self._nodes * self._pace) / self._total
 
     def gradient(self) -> Floats:
+        """Of the logarithm of the pace at the end over the exposure, in the effects."""
         return self._last - self._means
 
     def hessian(self, weights: Floats) -> Floats:

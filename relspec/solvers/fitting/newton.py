@@ -5,20 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.fitting.sample import Expansion
+from relspec.solvers.numerics.accuracy import Floats
 
 _MOST_STEPS = 200
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
+    """A maximum, with the inverse of the information there."""
+
     point: Floats
     value: float
     covariance: Floats | None
-    """None if the climb ended anywhere but at a strict maximum."""
+    """None if the newton_maximize ended anywhere but at a strict maximum."""
 
 
-def climb(expand: Callable[[Floats], Expansion | None], point: Floats) -> Summit:
+def newton_maximize(expand: Callable[[Floats], Expansion | None], point: Floats) -> Optimum:
     """A local maximum. `expand` gives None outside the domain.
 
     Formula: Newton's method with backtracking; where the Hessian is not negative definite, its eigenvalues are made so.
@@ -28,14 +30,14 @@ def climb(expand: Callable[[Floats], Expansion | None], point: Floats) -> Summit
     """
     here, was_close = expand(point), False
     if here is None or not _is_finite(here):
-        return Summit(point, -np.inf, None)
+        return Optimum(point, -np.inf, None)
     for _ in range(_MOST_STEPS):
         inverse, is_peak = _inverse(-here.hessian)
         step = inverse @ here.gradient
         gain, size = float(here.gradient @ step), 1 + abs(here.value)
         is_close = is_peak and gain < 1e-12 * size and bool(np.all(np.abs(step) < 1e-5 * (1 + np.abs(point))))
         if is_close and (was_close or gain < 1e-14 * size):
-            return Summit(point + step, float(here.value) + gain / 2, inverse)
+            return Optimum(point + step, float(here.value) + gain / 2, inverse)
         was_close = is_close
         # Close to the top, rounding hides the gain.
         slack = 1e-13 * size + (1e-6 if is_peak and gain < 1e-6 else 0.0)
@@ -46,7 +48,7 @@ def climb(expand: Callable[[Floats], Expansion | None], point: Floats) -> Summit
                 break
         else:
             break
-    return Summit(point, here.value, None)
+    return Optimum(point, here.value, None)
 
 
 def _is_finite(expansion: Expansion) -> bool:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.fitting.standard import Standard
+from relspec.solvers.numerics.accuracy import Floats
 
 _NARROW = 1e-5
 """Of a life and of the spread of the lives. The midpoint rule is then exact to 1e-11, and a difference no better."""
@@ -35,6 +35,7 @@ class Lives(NamedTuple):
         return Lives(*map(np.append, self, entries))
 
     def only(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> "Lives":
+        """Some of the rows."""
         return Lives(*(column[rows] for column in self))
 
 
@@ -107,6 +108,7 @@ class Sample:
 
     @property
     def has_intervals(self) -> bool:
+        """Whether some failure is known only to lie between two ages."""
         return bool(self.open.start < self.open.stop)
 
     def expand(self, law: Standard, z: Floats, jacobian: Floats) -> tuple[Expansion, Floats]:

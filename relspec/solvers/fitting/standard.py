@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Floats
 
 _HALF_LOG_TAU = math.log(math.tau) / 2
 _LOST = 1e-290
@@ -27,21 +27,26 @@ def _exp(z: Floats) -> Floats:
 
 
 class Standard(ABC):
+    """A law of z without location or scale."""
+
     @abstractmethod
     def density(self, z: Floats) -> Curve:
         """The logarithm of the density."""
 
     @abstractmethod
-    def log_survival(self, z: Floats) -> Floats: ...
+    def log_survival(self, z: Floats) -> Floats:
+        """ln P(Z > z)."""
 
     def log_failure(self, z: Floats) -> Floats:
         """As for a symmetric law."""
         return self.log_survival(-z)
 
     def survival(self, z: Floats) -> Curve:
+        """The same, with its derivatives."""
         return self._tail(z, self.log_survival(z), -1.0)
 
     def failure(self, z: Floats) -> Curve:
+        """ln P(Z <= z), with its derivatives."""
         return self._tail(z, self.log_failure(z), 1.0)
 
     def _tail(self, z: Floats, value: Floats, sign: float) -> Curve:
@@ -75,6 +80,8 @@ class SmallestExtreme(Standard):
 
 
 class Gaussian(Standard):
+    """The standard normal law."""
+
     def density(self, z: Floats) -> Curve:
         return Curve(-0.5 * z * z - _HALF_LOG_TAU, -z, -1.0)
 
@@ -85,6 +92,8 @@ class Gaussian(Standard):
 
 
 class Logistic(Standard):
+    """The standard logistic law."""
+
     def density(self, z: Floats) -> Curve:
         value = -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
         return Curve(value, -np.tanh(z / 2), -2 * np.exp(value))

@@ -8,13 +8,15 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Estimate, Floats, IllPosed
+from relspec import methods
 from relspec.solvers.inspection.rules import MOST_INSPECTIONS, Cycle, Prices, Rule, too_many_inspections
-from relspec.solvers.lifetime import Lifetime
-from relspec.solvers.progress import working
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats, IllPosed
+from relspec.solvers.numerics.matrix_exponential import squared
+from relspec.solvers.numerics.progress import working
 
 MOST_STATES = 1 << 14
-METHOD = "forward recursion over the inspections"
+METHOD = methods.exact("forward recursion over the inspections")
 _MOST_WORK = 2e9
 _KEPT_NUMBERS = 2e7
 _TOLERANCE = 1e-10
@@ -65,9 +67,11 @@ class Alike:
         return matrix
 
     def step(self, n: int) -> Floats:
+        """The transition matrix over the interval after inspection `n`."""
         return self._matrix(self._hazards(n // _BLOCK)[n % _BLOCK])
 
     def doubling(self) -> Iterator[Floats]:
+        """The probabilities after 1, 2, 4, ... intervals."""
         for power in range(64):
             yield self._matrix(self._life.accumulated(np.array([self._interval * 2.0**power])).value[0])[0]
 
@@ -81,31 +85,15 @@ class Memoryless:
         self.start, self._chances = start, chances
 
     def step(self, n: int) -> Floats:
+        """The transition matrix over any interval."""
         return self._chances
 
     def doubling(self) -> Iterator[Floats]:
+        """The probabilities after 1, 2, 4, ... intervals."""
         chances = self._chances
         for _ in range(64):
             yield self.start @ chances
-            chances = _squared(chances)
-
-
-def _squared(chances: Floats) -> Floats:
-    square = chances @ chances
-    rescaled: Floats = square / square.sum(axis=1, keepdims=True)
-    return rescaled
-
-
-def chances_over(rates: Floats, interval: float) -> Floats:
-    """exp(Q × interval), by uniformisation and squaring. No term is negative, so small chances keep their digits."""
-    jumps = float(rates.sum(axis=1).max()) * interval
-    squarings = max(4, int(np.frexp(jumps)[1]) + 3)
-    short = (rates * interval + np.diag(jumps - rates.sum(axis=1) * interval).clip(0.0)) / 2**squarings
-    total = term = np.eye(len(rates))
-    for order in range(1, 21):
-        term = term @ short / order
-        total = total + term
-    return reduce(lambda chances, _: _squared(chances), range(squarings), total / total.sum(axis=1, keepdims=True))
+            chances = squared(chances)
 
 
 def _joint(chances: Sequence[Floats]) -> Floats:
@@ -166,6 +154,7 @@ class Enumerated:
         return going + float(np.minimum(going, self._survivals) @ np.clip(2 * spans - n, 0, spans))
 
     def cycle(self, rule: Rule, prices: Prices) -> Cycle:
+        """The cost and the length of one cycle under a rule."""
         shares = _joint([part.start for part in self._parts])
         most = int(min(MOST_INSPECTIONS, _MOST_WORK / self._work))
         failed = length = mean_rate = 0.0

@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from relspec.solvers.accuracy import Estimate, LimitReached
+from relspec.solvers.numerics.accuracy import Estimate, LimitReached
 
 MOST_INSPECTIONS = 100_000
 _MOST_ROUNDS = 40
 
 
 class Prices(NamedTuple):
+    """What a failure costs, and what a planned renewal does."""
+
     failure: float
     renewal: float
 
     @property
     def penalty(self) -> float:
+        """What a failure costs beyond a renewal."""
         return self.failure - self.renewal
 
 
@@ -63,6 +66,7 @@ def long_run_rule(cycle: Callable[[Rule], Cycle], prices: Prices) -> Rule:
 
 
 def too_many_inspections() -> LimitReached:
+    """The refusal of a cycle that is too long."""
     return LimitReached(
         "a cycle can last for more inspections than can be followed",
         "lengthen the `interval`, and check that the system fails in the end",

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
+from relspec import methods
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.inspection.rules import MOST_INSPECTIONS, Cycle, Prices, Rule, too_many_inspections
-from relspec.solvers.lifetime import Lifetime
-from relspec.solvers.logic import Chances
-from relspec.solvers.progress import working
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.numerics.confidence import Z_95
+from relspec.solvers.numerics.progress import working
 
 Indices = NDArray[np.intp]
 
@@ -19,7 +21,6 @@ MOST_MEMBERS = 16
 _CELLS = 32
 """Into which an interval is cut for the switch-overs within it. Ages are read to one cell."""
 _MOST_OBSERVATIONS = 3e7
-_Z = 1.959963984540054
 
 
 def _failing(life: Lifetime, since: Floats, until: Floats) -> Floats:
@@ -41,6 +42,7 @@ class Group:
         self._called = lru_cache(4096)(self._when_called)
 
     def draw(self, random: np.random.Generator, cycles: int) -> None:
+        """Draw the lives and switch-overs of so many cycles."""
         self._drawn = np.array([life.sample(random, cycles) for life in self.lives])
         ends = [self._drawn[0]]
         for life in self._drawn[1:]:
@@ -124,7 +126,7 @@ class Simulated:
         self, groups: Sequence[Group], fails: Callable[[Chances], Floats], first_risk: float, cycles: int, seed: int
     ) -> None:
         self.groups, self._fails, self._first_risk, self.size = groups, fails, first_risk, cycles
-        self._method = f"simulated: {cycles:,} cycles, seed {seed}"
+        self._method = methods.simulated("95 % interval", f"{cycles:,} cycles, seed {seed}")
         random = np.random.default_rng(seed)
         for group in groups:
             group.draw(random, cycles)
@@ -150,6 +152,7 @@ class Simulated:
         return self._seen[n - 1]
 
     def decisions(self, rule: Rule) -> list[Decisions]:
+        """What the rule decides at each inspection, in each cycle that gets there."""
         going = np.ones(self.size, bool)
         found: list[Decisions] = []
         with working("simulating the inspections") as update:
@@ -163,6 +166,7 @@ class Simulated:
         return found
 
     def cycle(self, rule: Rule, prices: Prices) -> Cycle:
+        """The cost and the length of one cycle under a rule."""
         risked, per_length = np.full((2, self.size), self._first_risk)
         lengths, renewed = np.ones(self.size), 0
         for n, cycles, risk, renews in self.decisions(rule):
@@ -181,7 +185,7 @@ class Simulated:
 
         def mean(values: Floats, per_risk: float, centre: float | None = None) -> Estimate:
             centre = float(values.mean()) if centre is None else centre
-            error = _Z * float(values.std()) / np.sqrt(self.size) + (allowance + 3 / self.size) * centre
+            error = Z_95 * float(values.std()) / np.sqrt(self.size) + (allowance + 3 / self.size) * centre
             return Estimate(np.array(centre), error + per_risk * risk_error, self._method)
 
         rate = float(costs.mean() / lengths.mean())
@@ -197,6 +201,7 @@ class Simulated:
 
     @property
     def followed(self) -> int:
+        """How many inspections have been followed so far."""
         return len(self._seen)
 
     def risk_can_fall(self) -> bool:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.laws.closed import ClosedForm, Parameter, floats
+from relspec.solvers.numerics.accuracy import Floats
 
 
 class Beta(ClosedForm):

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats
 
 Parameter = float | Floats
 """One value, or an array of them that broadcasts against the times."""

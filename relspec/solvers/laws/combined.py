@@ -7,10 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.edges import merged
+from relspec import methods
+from relspec.methods import Method
 from relspec.solvers.laws.closed import Parameter, floats, product, require_single, tails_from
-from relspec.solvers.lifetime import Lifetime, Tails, refuse_lost
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.lifetimes.interface import Lifetime, refuse_lost
+from relspec.solvers.numerics.accuracy import Estimate, Floats
+from relspec.solvers.numerics.edges import merged
 
 
 class _Combined(Lifetime):
@@ -19,7 +22,7 @@ class _Combined(Lifetime):
         self.lowest = min(part.lowest for part in parts)
 
     @property
-    def method(self) -> str:  # type: ignore[override]
+    def method(self) -> Method:  # type: ignore[override]
         return _methods(self.parts)
 
     def landmarks(self) -> Floats:
@@ -219,9 +222,8 @@ class ScaledHazard(_Combined):
         return self.part.end() if self.factor.all() else np.inf
 
 
-def _methods(sources: Iterable[Lifetime | Estimate]) -> str:
-    steps = dict.fromkeys(step for source in sources for step in source.method.split(", "))
-    return ", ".join(step for step in steps if step != "closed form") or "closed form"
+def _methods(sources: Iterable[Lifetime | Estimate]) -> Method:
+    return methods.joined(source.method for source in sources)
 
 
 def _union(arrays: Iterable[Floats]) -> Floats:

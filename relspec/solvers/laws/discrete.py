@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats, IllPosed
 from relspec.solvers.laws.closed import ClosedForm, Parameter, floats, require_single
-from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats, IllPosed
 
 
 class Fixed(ClosedForm):

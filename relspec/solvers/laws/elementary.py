@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats, LimitReached
 from relspec.solvers.laws.closed import ClosedForm, Parameter, floats, require_single
-from relspec.solvers.lifetime import Tails
-from relspec.solvers.roots import find_root
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.numerics.accuracy import Floats, LimitReached
+from relspec.solvers.numerics.roots import find_root
 
 _log_gamma = np.vectorize(math.lgamma, otypes=[float])
 
@@ -39,6 +39,8 @@ class Exponential(ClosedForm):
 
 
 class ShapeAndScale(ClosedForm):
+    """A law of (t / scale)^shape."""
+
     def __init__(self, shape: Parameter, scale: Parameter) -> None:
         self.shape, self.scale = floats(shape), floats(scale)
 

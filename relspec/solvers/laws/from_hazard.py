@@ -1,15 +1,18 @@
 """The law with a given hazard function."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats, IllPosed, LimitReached, Refusal
-from relspec.solvers.edges import merged
+from relspec import methods
+from relspec.methods import CLOSED_FORM
 from relspec.solvers.laws.closed import TYPICAL_LEVELS, floats, product, tails_from
-from relspec.solvers.lifetime import Lifetime, Tails
-from relspec.solvers.quadrature import EPSILON, gauss, integrate_each, subdivide
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats, IllPosed, LimitReached, Refusal
+from relspec.solvers.numerics.edges import merged
+from relspec.solvers.numerics.quadrature import EPSILON, gauss, integrate_each, subdivide
 
 _FIRST = 2.0**-70  # the table starts here, well below any time scale in use
 _HORIZON = 1e15  # how far to look for landmarks and breaks
@@ -40,10 +43,10 @@ class FromHazard(Lifetime):
     Error: that of the quadrature, which aims at a relative 1e-13 of the cumulative hazard.
     """
 
-    method = "integrated hazard"
+    method = methods.numerical("integrated hazard")
 
     def __init__(
-        self, hazard: Callable[[Floats], Floats], switches: Callable[[float, float], Sequence[float]] | None = None
+        self, hazard: Callable[[Floats], Floats], switches: Callable[[float, float], Iterable[float]] | None = None
     ) -> None:
         self._function, self._switches = hazard, switches
         self._times, self._levels, self._errors = np.zeros(1), np.zeros(1), np.zeros(1)
@@ -61,7 +64,7 @@ class FromHazard(Lifetime):
             near, nearer = self._rate(np.array([1e-50, 1e-100]))
             value[undefined] = nearer if math.isclose(near, nearer, rel_tol=1e-9) else np.inf if nearer > near else 0.0
         _check(t, value, value >= 0)
-        return Estimate(value, 0.0, "closed form")
+        return Estimate(value, 0.0, CLOSED_FORM)
 
     def accumulated(self, t: Floats) -> Estimate:
         return self._cumulative(floats(t), np.inf)

@@ -4,25 +4,25 @@ from typing import NoReturn
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats, IllPosed
+from relspec.methods import Method
 from relspec.solvers.laws.discrete import Empirical
-from relspec.solvers.lifetime import Tails
-
-_Z = 1.959963984540054
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.numerics.accuracy import Estimate, Floats, IllPosed
+from relspec.solvers.numerics.confidence import Z_95
 
 
 class Sampled(Empirical):
     """Each answer has the half-width of its 95 % interval, plus the `noise` that every value may carry."""
 
-    def __init__(self, values: Floats, noise: float, method: str) -> None:
+    def __init__(self, values: Floats, noise: float, method: Method) -> None:
         super().__init__(values)
         self._noise, self.method = noise, method
 
     def tails(self, t: Floats) -> Tails:
         """Where no value falls on one side, its chance is given as the middle of 0 and its upper bound."""
         count, (survival, failure, *_) = len(self.values), super().tails(t)
-        least = _Z**2 / (2 * count)
-        error = _Z * np.sqrt(survival * failure / count) + least
+        least = Z_95**2 / (2 * count)
+        error = Z_95 * np.sqrt(survival * failure / count) + least
         survival, failure = (np.where(p == 0, least, np.where(p == 1, 1 - least, p)) for p in (survival, failure))
         return Tails(survival, failure, error, error)
 
@@ -31,14 +31,14 @@ class Sampled(Empirical):
 
     def quantile(self, p: Floats) -> Estimate:
         """The interval runs between the order statistics that bracket the quantile."""
-        reach = _Z * np.sqrt(p * (1 - p) / len(self.values)) + 1 / len(self.values)
+        reach = Z_95 * np.sqrt(p * (1 - p) / len(self.values)) + 1 / len(self.values)
         low, value, high = (Empirical.quantile(self, np.clip(p + step, 0, 1)).value for step in (-reach, 0, reach))
         with np.errstate(invalid="ignore"):
             error = np.where(low == high, 0.0, np.maximum(high - value, value - low))
         return Estimate(value, error + self._noise, self.method)
 
     def _half_width(self, values: Floats) -> float:
-        return 0.0 if self.never() else _Z * float(values.std(ddof=1) / np.sqrt(len(values)))
+        return 0.0 if self.never() else Z_95 * float(values.std(ddof=1) / np.sqrt(len(values)))
 
     def mean(self) -> Estimate:
         return super().mean()._replace(error=self._half_width(self.values) + self._noise)

@@ -5,9 +5,9 @@ from types import ModuleType
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
 from relspec.solvers.laws.closed import ClosedForm, Parameter, floats
 from relspec.solvers.laws.elementary import ShapeAndScale
+from relspec.solvers.numerics.accuracy import Floats
 
 
 def _special() -> ModuleType:

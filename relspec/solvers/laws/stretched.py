@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.edges import merged
-from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.methods import Method
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Estimate, Floats
+from relspec.solvers.numerics.edges import merged
 
 
 class Stretched(Lifetime):
@@ -15,7 +17,7 @@ class Stretched(Lifetime):
         self.lowest = factor * part.lowest + shift
 
     @property
-    def method(self) -> str:  # type: ignore[override]
+    def method(self) -> Method:  # type: ignore[override]
         return self._part.method
 
     def _inner(self, t: Floats) -> Floats:

@@ -5,8 +5,8 @@
 """
 
 from relspec.solvers.markov.chain import Chain, StepChain
-from relspec.solvers.markov.limits import Passage
 from relspec.solvers.markov.lumping import coarsest_lumping, merge
+from relspec.solvers.markov.steady_state import Passage
 from relspec.solvers.markov.varying import VaryingChain, VaryingStepChain
 
 __all__ = ["Chain", "Passage", "StepChain", "VaryingChain", "VaryingStepChain", "coarsest_lumping", "merge"]

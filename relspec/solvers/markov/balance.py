@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.markov.arrays import levels
-from relspec.solvers.markov.elimination import Elimination, Plan, plan
-from relspec.solvers.markov.iteration import Iteration
+from relspec.solvers.markov.gauss_seidel import GaussSeidel
+from relspec.solvers.markov.gth import GTH, Plan, plan
+from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.numerics.arrays import levels
 
 CHEAP = 1e9
 """Operations of an elimination that is not worth avoiding."""
@@ -27,31 +27,32 @@ class Balance:
 
     def __init__(self, rates: csr_array, leak: Floats) -> None:
         self._rates, self._leak = rates, leak
-        self._solver: Elimination | Iteration
+        self._solver: GTH | GaussSeidel
         if not self._wide() and self._plan and self._plan.operations <= max(CHEAP, NARROW**2 * len(leak)):
-            self._solver = Elimination(rates, leak, self._plan.order)
+            self._solver = GTH(rates, leak, self._plan.order)
         else:
-            self._solver = Iteration(rates, leak)
+            self._solver = GaussSeidel(rates, leak)
 
     def solve(self, inflow: Floats, guess: Floats | None = None) -> Estimate:
         """An iteration starts from `guess`."""
 
         def compute() -> Estimate:
             solver = self._solver
-            return solver.solve(inflow) if isinstance(solver, Elimination) else solver.solve(inflow, guess)
+            return solver.solve(inflow) if isinstance(solver, GTH) else solver.solve(inflow, guess)
 
         return self._attempt(compute)
 
     def stationary(self) -> Estimate:
+        """The steady-state probabilities of a chain without leaks."""
         return self._attempt(lambda: self._solver.stationary())
 
     def _attempt(self, compute: Callable[[], Estimate]) -> Estimate:
         try:
             return compute()
         except LimitReached:
-            if isinstance(self._solver, Elimination) or not self._plan:
+            if isinstance(self._solver, GTH) or not self._plan:
                 raise
-            self._solver = Elimination(self._rates, self._leak, self._plan.order)
+            self._solver = GTH(self._rates, self._leak, self._plan.order)
             return compute()
 
     def _wide(self) -> bool:

@@ -6,13 +6,15 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.markov.arrays import NEGLIGIBLE, Flags, ceilings, earned, magnitudes, row_sums, staying
+from relspec import methods
+from relspec.methods import NO_METHOD
 from relspec.solvers.markov.krylov import Krylov
-from relspec.solvers.markov.limits import Limits, Passage
 from relspec.solvers.markov.squaring import Squaring
-from relspec.solvers.markov.stepping import Stepping
-from relspec.solvers.progress import working
+from relspec.solvers.markov.steady_state import Passage, SteadyState
+from relspec.solvers.markov.uniformization import Uniformization
+from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.numerics.arrays import NEGLIGIBLE, Flags, ceilings, earned, magnitudes, row_sums, staying
+from relspec.solvers.numerics.progress import working
 
 SMALL = 200
 """States up to which squaring is always used."""
@@ -48,23 +50,23 @@ class Chain:
 
     def long_run(self) -> Estimate:
         """The share of all time that is spent in each state."""
-        return self._limits.long_run
+        return self._steady_state.long_run
 
     def passage(self, target: Flags) -> Passage:
         """The time to reach `target`, whose states must be absorbing."""
-        return Passage(self._limits, target, self._discrete)
+        return Passage(self._steady_state, target, self._discrete)
 
     @cached_property
-    def _limits(self) -> Limits:
-        return Limits(self._rates, self._start)
+    def _steady_state(self) -> SteadyState:
+        return SteadyState(self._rates, self._start)
 
     @cached_property
     def _squaring(self) -> Squaring:
         return Squaring(self._rates, self._start, self._discrete)
 
     @cached_property
-    def _stepping(self) -> Stepping:
-        return Stepping(self._rates, self._start, self._discrete)
+    def _uniformization(self) -> Uniformization:
+        return Uniformization(self._rates, self._start, self._discrete)
 
     @cached_property
     def _krylov(self) -> Krylov:
@@ -76,10 +78,10 @@ class Chain:
         if n <= SMALL:
             return self._squaring.solve(times, rewards, integral)
         quick = QUICK_WORK / self._jump_work
-        near = times <= (quick / 10 if n <= DENSE else max(QUICK_JUMPS, quick)) / self._stepping.rate
+        near = times <= (quick / 10 if n <= DENSE else max(QUICK_JUMPS, quick)) / self._uniformization.rate
         value, error = np.zeros((2, n if rewards is None else len(rewards), len(times)))
-        method = ""
-        for chosen, solve in ((near, self._stepping.solve), (~near, self._distant)):
+        method = NO_METHOD
+        for chosen, solve in ((near, self._uniformization.solve), (~near, self._distant)):
             if chosen.any():
                 value[:, chosen], error[:, chosen], method = solve(times[chosen], rewards, integral)
         return Estimate(value, error, method)
@@ -89,7 +91,7 @@ class Chain:
         return self._rates.nnz + 3 * len(self._start) + 10_000
 
     def _distant(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
-        n, jumps = len(self._start), float(times.max()) * self._stepping.rate
+        n, jumps = len(self._start), float(times.max()) * self._uniformization.rate
         if n <= DENSE:
             return self._squaring.solve(times, rewards, integral)
         stepping = jumps * self._jump_work if jumps <= MOST_JUMPS else np.inf
@@ -99,7 +101,7 @@ class Chain:
         except LimitReached:
             if min(stepping, squaring) > MOST_WORK:
                 raise
-            return (self._stepping if stepping < squaring else self._squaring).solve(times, rewards, integral)
+            return (self._uniformization if stepping < squaring else self._squaring).solve(times, rewards, integral)
 
     def _leap(self, times: Floats, rewards: Floats | None, integral: bool, patience: float) -> Estimate:
         """Reach distant times without making every jump."""
@@ -126,13 +128,15 @@ class StepChain(Chain):
         most = int(min(times.min(), SETTLING_WORK / self._jump_work))
         slack = 1e-11 * limit.value + limit.error
         with working("waiting for the chain to settle", most) as update:
-            for step, shares in enumerate(islice(self._stepping.jumps(), most)):
-                if step % 32 == 0 and np.maximum(np.abs(shares - limit.value) - slack, 0).sum() <= NEGLIGIBLE:
+            for step, probabilities in enumerate(islice(self._uniformization.jumps(), most)):
+                if step % 32 == 0 and np.maximum(np.abs(probabilities - limit.value) - slack, 0).sum() <= NEGLIGIBLE:
                     span = times - step if integral else np.ones(len(times))
                     value = np.outer(earned(rewards, limit.value), span) + integral * earned(rewards, spent)[:, None]
                     error = earned(magnitudes(rewards), 2 * slack)[:, None] + NEGLIGIBLE * ceilings(rewards)
-                    return Estimate(value, error * (times if integral else span), "step by step until settled")
-                spent += shares
+                    return Estimate(
+                        value, error * (times if integral else span), methods.numerical("step by step until settled")
+                    )
+                spent += probabilities
                 update(step)
         raise LimitReached(
             f"this chain of {len(spent):,} states has not settled after {most:,} steps, and many more are asked for",

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.sparse import csc_array, csr_array, diags_array
 
-from relspec.solvers.accuracy import Floats
-from relspec.solvers.markov.arrays import NEGLIGIBLE, Ints
-from relspec.solvers.markov.elimination import plan
+from relspec.solvers.markov.gth import plan
+from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.arrays import NEGLIGIBLE, Ints
 
 STAGES = 10
 DENSE = 16

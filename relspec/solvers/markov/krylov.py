@@ -5,13 +5,14 @@ from math import ceil, log2
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.markov.arrays import NEGLIGIBLE, Flags, ceilings, earned, magnitudes, within
+from relspec import methods
 from relspec.solvers.markov.balance import Balance
-from relspec.solvers.progress import working
+from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.numerics.arrays import NEGLIGIBLE, Flags, ceilings, earned, magnitudes, within
+from relspec.solvers.numerics.gauss import gauss_rule
+from relspec.solvers.numerics.progress import working
 
 RANGE = 16
 """One basis serves the times from 1/16 of its span up to the span."""
@@ -38,9 +39,9 @@ def _contour(size: int) -> tuple[Floats, Floats]:
     """
     c = 4 + size // 2 % 3 / 2
     corners = np.concatenate([c + 2.5j * np.arange(16), c + 40j + (-1 + 1j) * 8 * (2.0 ** np.arange(8) - 1)])
-    points, weights = leggauss(16)
-    halves = np.diff(corners)[:, None] / 2
-    return (corners[:-1, None] + halves * (1 + points)).ravel(), (halves * weights).ravel() / np.pi
+    nodes, weights = gauss_rule(16)
+    sides = np.diff(corners)[:, None]
+    return (corners[:-1, None] + sides * nodes).ravel(), (sides * weights).ravel() / np.pi
 
 
 class _Origin(NamedTuple):
@@ -228,7 +229,7 @@ class Krylov:
                 if setbacks > min(patience, MOST_SEGMENTS):
                     raise _unreachable()
                 update(len(times) - pending.sum())
-        return Estimate(value, error, "shift-and-invert Krylov")
+        return Estimate(value, error, methods.numerical("shift-and-invert Krylov"))
 
     def _segment(self, origin: _Origin, nearest: float, farthest: float) -> _Segment:
         """A segment that covers the offset `nearest`, and as much as it can up to `farthest`."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import Floats, IllPosed
-from relspec.solvers.markov.arrays import Ints, sums
-from relspec.solvers.progress import working
+from relspec.solvers.numerics.accuracy import Floats, IllPosed
+from relspec.solvers.numerics.arrays import Ints, sums
+from relspec.solvers.numerics.progress import working
 
 SAME = 1e-13
 """Total rates this close differ only by the rounding of their sums."""
@@ -35,7 +35,7 @@ def merge(rates: csr_array, blocks: Ints, weights: Callable[[], Floats]) -> tupl
     """The rates between `blocks`, and whether merging is exact.
 
     Formula: q_IJ = Σᵢ (πᵢ/π_I)·Σⱼ qᵢⱼ over i in I and j in J. If the inner sum is the same for all i, π is not needed.
-    Error: weighted merging keeps the long-run shares of the blocks. All else becomes approximate.
+    Error: weighted merging keeps the long-run probabilities of the blocks. All else becomes approximate.
     """
     n, count = len(blocks), int(blocks.max()) + 1
     state, target, total = _totals(rates, np.arange(n), blocks)

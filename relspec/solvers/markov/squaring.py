@@ -1,14 +1,16 @@
-"""Transient shares of a small chain, at any time, from repeated squares of one short step."""
+"""Transient probabilities of a small chain, at any time, from repeated squares of one short step."""
 
 from collections.abc import Iterator
-from math import frexp, ldexp
+from math import frexp
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import Estimate, Floats
-from relspec.solvers.markov.arrays import EPS, ceilings, earned, magnitudes, row_sums, staying
-from relspec.solvers.progress import working
+from relspec import methods
+from relspec.solvers.numerics.accuracy import Estimate, Floats
+from relspec.solvers.numerics.arrays import EPS, ceilings, earned, magnitudes, row_sums, staying
+from relspec.solvers.numerics.matrix_exponential import squared, stochastic, uniformized
+from relspec.solvers.numerics.progress import working
 
 TERMS = 30
 """Of the series over one short step, in which the fastest state expects at most 1/8 of a jump."""
@@ -18,10 +20,6 @@ _FACTORIALS = np.cumprod(np.maximum(np.arange(TERMS + 1.0), 1))
 
 def _poisson(means: Floats) -> Floats:
     return np.exp(-means)[:, None] * means[:, None] ** np.arange(TERMS + 1) / _FACTORIALS
-
-
-def _stochastic(matrix: Floats) -> Floats:
-    return matrix / matrix.sum(axis=1, keepdims=True)
 
 
 class Squaring:
@@ -38,17 +36,17 @@ class Squaring:
         self._start, self._discrete = start, discrete
         if discrete:
             self._step = 1.0
-            self._squares = [(_stochastic(rates.toarray() + np.diag(staying(out))), start)]
+            self._squares = [(stochastic(rates.toarray() + np.diag(staying(out))), start)]
         else:
-            self._rate = ldexp(1.0, frexp(out.max())[1])
+            self._rate, jump = uniformized(rates.toarray())
             self._step = 1 / (8 * self._rate)
-            jump = rates.toarray() / self._rate + np.diag(1 - out / self._rate)
             self._series, first = _series(start, jump)
             self._squares = [(first, self._short(np.array([self._step]), integral=True)[0])]
 
     def solve(self, times: Floats, rewards: Floats | None, integral: bool) -> Estimate:
+        """The rewards (rows) at `times` (columns), or their integrals."""
         rest = np.fmod(times, self._step)
-        shares = self._short(rest, integral)
+        probabilities = self._short(rest, integral)
         # Binary digits are read off the floats, since the number of steps may pass every integer type.
         fraction, exponent = np.frexp(times - rest)
         digits, lowest = np.ldexp(fraction, 53).astype(np.int64), exponent - 52 - frexp(self._step)[1]
@@ -58,12 +56,14 @@ class Squaring:
         with working("squaring the transition matrix", count) as update:
             for level, (square, spent) in zip(range(count), self._levels(), strict=False):
                 if len(rows := used[level].nonzero()[0]):
-                    shares[rows] = shares[rows] @ square + spent if integral else shares[rows] @ square
+                    probabilities[rows] = (
+                        probabilities[rows] @ square + spent if integral else probabilities[rows] @ square
+                    )
                 update(level)
         # A probability of e⁻ᵏ moves by k times any relative change of the rates.
-        rounding = EPS * (count + 8) * (4 + np.abs(np.log(np.maximum(shares, 1e-308)))) * shares
+        rounding = EPS * (count + 8) * (4 + np.abs(np.log(np.maximum(probabilities, 1e-308)))) * probabilities
         error = earned(magnitudes(rewards), rounding.T) + ceilings(rewards) * self._truncation(times, integral)
-        return Estimate(earned(rewards, shares.T), error, "matrix squaring")
+        return Estimate(earned(rewards, probabilities.T), error, methods.numerical("matrix squaring"))
 
     def _truncation(self, times: Floats, integral: bool) -> Floats:
         """Paths with more jumps in one step than the series has terms. Over many steps they are lost in rounding."""
@@ -85,18 +85,18 @@ class Squaring:
         yield from self._squares
         square, spent = self._squares[-1]
         while True:
-            square, spent = _stochastic(square @ square), spent + spent @ square
+            square, spent = squared(square), spent + spent @ square
             if len(self._squares) * square.size < KEPT_ENTRIES:
                 self._squares.append((square, spent))
             yield square, spent
 
 
 def _series(start: Floats, jump: Floats) -> tuple[Floats, Floats]:
-    """The shares after 0, 1, 2, … jumps, and the transition matrix of one short step."""
-    shares = [start]
+    """The probabilities after 0, 1, 2, … jumps, and the transition matrix of one short step."""
+    probabilities = [start]
     total = identity = np.eye(len(start))
     factor = jump if len(start) < 200 else csr_array(jump)
     for k in range(TERMS, 0, -1):
-        shares.append(shares[-1] @ jump)
+        probabilities.append(probabilities[-1] @ jump)
         total = identity + factor @ total / (8 * k)
-    return np.array(shares), _stochastic(total)
+    return np.array(probabilities), stochastic(total)

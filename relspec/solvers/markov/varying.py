@@ -6,13 +6,14 @@ from math import inf, nextafter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
-from relspec.solvers.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.edges import merged
-from relspec.solvers.markov.arrays import EPS, NEGLIGIBLE, Ints, earned, magnitudes, staying, sums
+from relspec import methods
 from relspec.solvers.markov.collocation import NODES, STAGES, Collocation, interpolate, roughness
-from relspec.solvers.progress import working
+from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
+from relspec.solvers.numerics.arrays import EPS, NEGLIGIBLE, Ints, earned, magnitudes, staying, sums
+from relspec.solvers.numerics.edges import merged
+from relspec.solvers.numerics.gauss import gauss_rule
+from relspec.solvers.numerics.progress import working
 
 Rewards = Floats | Callable[[float], Floats] | None
 TOLERANCES = (5e-11, 1e-9)
@@ -21,7 +22,7 @@ MOST_WORK = 4e8
 """Steps times arcs, some minutes."""
 MOST_STEP_WORK = 5e10
 KEPT_ENTRIES = 3e7
-_GAUSS, _GAUSS_WEIGHTS = (leggauss(STAGES) + np.array([[1.0], [0.0]])) / 2
+_GAUSS, _GAUSS_WEIGHTS = gauss_rule(STAGES)
 
 
 def _rewards_at(rewards: Rewards, time: float) -> Floats | None:
@@ -78,7 +79,7 @@ class VaryingChain:
                 results.append(np.stack([_with_size(_rewards_at(rewards, t), path.at(t)) for t in times], axis=-1))
         (value, size, ceiling), (check, _, _) = results
         error = np.abs(value - check) + 1e-12 * size + NEGLIGIBLE * ceiling * (np.asarray(times) > 0)
-        return Estimate(value, error, "Radau collocation")
+        return Estimate(value, error, methods.numerical("Radau collocation"))
 
 
 class _Problem(NamedTuple):
@@ -281,7 +282,7 @@ class VaryingStepChain:
                     shares = self._after(step, shares)
                     update(step)
         value, size, _ = np.stack([found[int(time)] for time in times], axis=-1)
-        return Estimate(value, 4 * EPS * np.asarray(times) * size, "step by step")
+        return Estimate(value, 4 * EPS * np.asarray(times) * size, methods.exact("step by step"))
 
     def _after(self, step: int, shares: Floats) -> Floats:
         if step + 1 < len(self._history):

@@ -11,16 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats
-from relspec.solvers.logic import Chances
+from relspec import methods
+from relspec.methods import Method
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks.connection import Connection
 from relspec.solvers.networks.frontier import Mesh
 from relspec.solvers.networks.parts import Parts
 from relspec.solvers.networks.rooted import arcs, search
 from relspec.solvers.networks.series import both, every, rows
-from relspec.solvers.networks.simulation import count_failures, wilson
+from relspec.solvers.networks.simulation import count_failures
 from relspec.solvers.networks.states import FIRST_STATE, LOST, WON, merge, spread
-from relspec.solvers.progress import working
+from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.confidence import wilson
+from relspec.solvers.numerics.progress import working
 
 PASS_WORK = 100_000_000
 """Words of state and probabilities carried, over all the steps of all the passes."""
@@ -43,7 +46,7 @@ class _Range(NamedTuple):
     best: Chances
 
 
-def bounded(connection: Connection, inputs: Chances) -> tuple[Floats, Floats, Floats, str]:
+def bounded(connection: Connection, inputs: Chances) -> tuple[Floats, Floats, Floats, Method]:
     """The midpoints of (fails, works), their common half-width and the method, for inputs (inputs, cases)."""
     parts = Parts(connection.reduced, inputs)
     meshes = parts.reduced.meshes
@@ -56,7 +59,9 @@ def bounded(connection: Connection, inputs: Chances) -> tuple[Floats, Floats, Fl
         ranges.append(known)
     whole = _Range(parts.chances([each.worst for each in ranges]), parts.chances([each.best for each in ranges]))
     works, fails, error = _middle(whole)
-    method = "simulated: 95 % interval" if simulated else "bounded: frontier method on the likeliest states"
+    method = (
+        methods.simulated("95 % interval") if simulated else methods.bounded("frontier method on the likeliest states")
+    )
     return fails, works, error + ROUNDING * np.minimum(works, fails), method
 
 

@@ -5,7 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from relspec.solvers.logic import Chances, Diagram, Sensitivities
+from relspec import methods
+from relspec.methods import Method
+from relspec.solvers.bdd.logic import Chances, Diagram, Sensitivities
 from relspec.solvers.networks.nodes import Nodes, distinct
 from relspec.solvers.networks.parts import Parts
 from relspec.solvers.networks.reductions import Reduced, reduce
@@ -26,21 +28,26 @@ class Connection:
     targets: tuple[int, ...]
 
     @property
-    def method(self) -> str:
-        return "frontier method"
+    def method(self) -> Method:
+        """For a result that it goes into."""
+        return methods.exact("frontier method")
 
     @cached_property
     def reduced(self) -> Reduced:
+        """Its series, parallel and chain gates, and the meshes that are left."""
         return reduce(self.topology, self.sources, self.targets)
 
     def chances(self, inputs: Chances) -> Chances:
+        """The probabilities of being connected and of being cut off."""
         parts = Parts(self.reduced, inputs)
         return parts.chances([mesh.chances(parts.mesh_inputs(behind)) for mesh, behind in parts.reduced.meshes])
 
     def sensitivities(self, inputs: Chances) -> Sensitivities:
+        """The response to each link and node."""
         return Parts(self.reduced, inputs).sensitivities()
 
     def diagram(self) -> Diagram:
+        """Its function as a binary decision diagram."""
         reduced, nodes, root = self.reduced, Nodes(), 1
 
         def level(behind: list[int], variable: int, high: Numbers, low: Numbers) -> Numbers:

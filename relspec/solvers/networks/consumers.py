@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.logic import Chances
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks.probes import Probe, Probes
 from relspec.solvers.networks.rooted import ALWAYS, FIRST_INPUT, Edge, arcs, blocks, numbered, rooted, search
 from relspec.solvers.networks.series import both, capped, every, rows, running

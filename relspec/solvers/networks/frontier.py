@@ -12,9 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from relspec.solvers.accuracy import LimitReached
-from relspec.solvers.diagrams.evaluate import diagram_chances
-from relspec.solvers.logic import Chances, Diagram
+from relspec.solvers.bdd.evaluate import diagram_chances
+from relspec.solvers.bdd.logic import Chances, Diagram
 from relspec.solvers.networks import states
 from relspec.solvers.networks.nodes import Nodes
 from relspec.solvers.networks.partitions import Partitions
@@ -22,7 +21,8 @@ from relspec.solvers.networks.plan import plan
 from relspec.solvers.networks.reachability import Reachability
 from relspec.solvers.networks.states import FIRST_STATE, LOST, WON, Budget, Numbers, merge, spread
 from relspec.solvers.networks.topology import Topology
-from relspec.solvers.progress import working
+from relspec.solvers.numerics.accuracy import LimitReached
+from relspec.solvers.numerics.progress import working
 
 CASES_BEFORE_KEEPING = 2
 """A diagram costs about as much as this many plain passes, so it is kept only when more cases are asked for."""
@@ -40,10 +40,12 @@ class Mesh:
 
     @cached_property
     def engine(self) -> Partitions | Reachability:
+        """The frontier states for its kind of links."""
         kind = Reachability if any(link.one_way for link in self.topology.links) else Partitions
         return kind(self.topology, self.targets, plan(self.topology, self.targets | {0}))
 
     def chances(self, inputs: Chances) -> Chances:
+        """The probabilities of being connected and of being cut off."""
         cases = inputs.works.shape[1]
         self._cases += cases
         if self._cases > CASES_BEFORE_KEEPING or "diagram" in vars(self):
@@ -61,6 +63,7 @@ class Mesh:
 
     @cached_property
     def diagram(self) -> Diagram:
+        """Its function as a binary decision diagram."""
         nodes = Nodes()
         return nodes.diagram(self.unfold(nodes.level, 1), self.topology.inputs)
 

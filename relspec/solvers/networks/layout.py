@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats, IllPosed, LimitReached
 from relspec.solvers.networks.rooted import Edge, arcs, blocks, groups, search
 from relspec.solvers.networks.topology import Topology
+from relspec.solvers.numerics.accuracy import Floats, IllPosed, LimitReached
 
 EXACT_WORK = 200_000
 """How many updates of an elimination may be done in fractions."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from relspec.solvers.accuracy import LimitReached
-from relspec.solvers.logic import Diagram
+from relspec.solvers.bdd.logic import Diagram
 from relspec.solvers.networks import states
 from relspec.solvers.networks.states import Numbers
+from relspec.solvers.numerics.accuracy import LimitReached
 
 
 def distinct(high: Numbers, low: Numbers) -> tuple[Numbers, Numbers, Numbers]:
@@ -15,6 +15,8 @@ def distinct(high: Numbers, low: Numbers) -> tuple[Numbers, Numbers, Numbers]:
 
 
 class Nodes:
+    """The nodes of a diagram so far."""
+
     def __init__(self) -> None:
         self.variables: list[int] = []
         self.highs = [np.arange(2, dtype=np.int32)]
@@ -40,6 +42,7 @@ class Nodes:
         return made
 
     def diagram(self, root: int, inputs: int) -> Diagram:
+        """The finished diagram from this root."""
         variable = np.repeat(np.array([-1, *self.variables], np.int32), [len(level) for level in self.highs])
         order = tuple(dict.fromkeys([*reversed(self.variables), *range(inputs)]))
         return Diagram(variable, np.concatenate(self.lows), np.concatenate(self.highs), root, order)

@@ -40,9 +40,11 @@ class Partitions:
             present.difference_update(step.leaving)
 
     def start(self) -> States:
+        """The one state before any link."""
         return np.zeros((len(self.unit), 1), np.uint64)
 
     def branch(self, states: States, position: int) -> Outcomes:
+        """The states after the link at `position` has failed or worked."""
         step, count = self.plan.steps[position], states.shape[1]
         after = np.concatenate([states, states] if step.variable >= 0 else [states], axis=1)
         won, lost = np.zeros((2, after.shape[1]), bool)

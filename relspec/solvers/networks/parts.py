@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.diagrams.evaluate import diagram_sensitivities
-from relspec.solvers.logic import Chances, Diagram, Sensitivities
+from relspec.solvers.bdd.evaluate import diagram_sensitivities
+from relspec.solvers.bdd.logic import Chances, Diagram, Sensitivities
 from relspec.solvers.networks.reductions import CHAIN, FAILS, FATAL, WORKS, Reduced, Rule
 from relspec.solvers.networks.rooted import ALWAYS, FIRST_INPUT, NEVER
 from relspec.solvers.networks.series import both, capped, every, others, rows
+from relspec.solvers.numerics.accuracy import Floats, LimitReached
 
 MOST_NODES = 15_000_000
 """In the diagram of a mesh whose sensitivities are wanted. Each node takes about 110 bytes."""
@@ -55,6 +55,7 @@ class Parts:
         return capped(every(self._factors(meshes)))
 
     def sensitivities(self) -> Sensitivities:
+        """The response of the whole to each input."""
         reduced = self.reduced
         diagrams = [mesh.diagram for mesh, _ in reduced.meshes]
         factors = self._factors([mesh.chances(self.mesh_inputs(parts)) for mesh, parts in reduced.meshes])

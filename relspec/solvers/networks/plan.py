@@ -29,6 +29,8 @@ class Step(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The links in order, and the place that each node has on the frontier."""
+
     steps: list[Step]
     slot: dict[int, int]
     """Where a state holds each node while it is on the frontier. Nodes that are never there together share a slot."""

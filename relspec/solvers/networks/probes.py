@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relspec.solvers.diagrams.evaluate import in_chunks
-from relspec.solvers.logic import Chances
+from relspec.solvers.bdd.evaluate import in_chunks
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks import states
 from relspec.solvers.networks.plan import plan
 from relspec.solvers.networks.reachability import FED, Reachability
 from relspec.solvers.networks.states import FIRST_STATE, Budget, Numbers, States, merge, spread
 from relspec.solvers.networks.topology import Topology
-from relspec.solvers.progress import working
+from relspec.solvers.numerics.progress import working
 
 
 class Probe(NamedTuple):

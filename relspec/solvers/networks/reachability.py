@@ -39,9 +39,11 @@ class Reachability:
             self.mute[last_out[node]].append(plan.slot[node])
 
     def start(self) -> States:
+        """The one state before any link."""
         return np.zeros((self.plan.slots, 1), self.dtype)
 
     def branch(self, states: States, position: int) -> Outcomes:
+        """The states after the link at `position` has failed or worked."""
         return self.settle(self.decide(self.enter(states, position), position), position)
 
     def enter(self, states: States, position: int) -> States:

@@ -43,6 +43,7 @@ class Reduced:
     """Each with the part behind each of its inputs."""
 
     def pair(self, rule: Rule, first: int, second: int) -> int:
+        """The part that joins two others by a rule."""
         first, second = max(first, second), min(first, second)
         if second == ALWAYS and (rule.one == FAILS or first == ALWAYS):
             return first

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.logic import Chances, Diagram, Sensitivities
+from relspec.methods import Method
+from relspec.solvers.bdd.logic import Chances, Diagram, Sensitivities
 from relspec.solvers.networks.bounds import bounded
 from relspec.solvers.networks.connection import Connection
+from relspec.solvers.numerics.accuracy import Floats, LimitReached
 
 MOST_CASES = 16
 """Each case costs seconds, so whole curves and integrals over time are refused."""
@@ -17,11 +18,12 @@ class Resilient:
     def __init__(self, exact: Connection) -> None:
         self.exact = exact
         self._refusal: LimitReached | None = None
-        self._answers: dict[bytes, tuple[Floats, Floats, Floats, str]] = {}
+        self._answers: dict[bytes, tuple[Floats, Floats, Floats, Method]] = {}
         self._error: Floats | float = 0.0
         self.method = exact.method
 
     def chances(self, inputs: Chances) -> Chances:
+        """Exact if they can be, and otherwise bounded or simulated."""
         if self._refusal is None:
             try:
                 return self.exact.chances(inputs)
@@ -45,9 +47,11 @@ class Resilient:
         return error
 
     def sensitivities(self, inputs: Chances) -> Sensitivities:
+        """Only where the exact method serves."""
         if self._refusal:
             raise self._refusal
         return self.exact.sensitivities(inputs)
 
     def diagram(self) -> Diagram:
+        """That of the exact method."""
         return self.exact.diagram()

@@ -13,12 +13,15 @@ NEVER, ALWAYS, FIRST_INPUT = 0, 1, 2
 
 
 class Edge(NamedTuple):
+    """A link, and the part that decides whether it works."""
+
     tail: int
     head: int
     one_way: bool
     part: int
 
     def other(self, node: int) -> int:
+        """Its other end."""
         return self.head if node == self.tail else self.tail
 
     def leaves(self, node: int) -> bool:

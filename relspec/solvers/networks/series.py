@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from relspec.solvers.logic import Chances
+from relspec.solvers.bdd.logic import Chances
 
 
 def both(first: Chances, second: Chances) -> Chances:
+    """Two independent things in series."""
     return Chances(first.works * second.works, first.fails + first.works * second.fails)
 
 
@@ -19,10 +20,12 @@ def running(factors: Chances) -> Chances:
 
 
 def rows(chances: Chances, which: int | slice | list[int]) -> Chances:
+    """Some of them."""
     return Chances(chances.works[which], chances.fails[which])
 
 
 def every(factors: Chances) -> Chances:
+    """All of them in series."""
     return rows(running(factors), -1)
 
 

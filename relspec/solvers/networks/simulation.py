@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Floats
-from relspec.solvers.logic import Chances
+from relspec import methods
+from relspec.methods import Method
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks.frontier import Mesh
 from relspec.solvers.networks.rooted import arcs, search
 from relspec.solvers.networks.topology import Topology
+from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.confidence import wilson
 
 SEED = 20_260_101
 BATCH_BITS = 1 << 30
@@ -17,19 +20,8 @@ BATCH_BITS = 1 << 30
 MOST_BATCH_WORDS = 8_192
 SUPPLY_WORK = 2_000_000_000
 """Trials times links."""
-Z_95 = 1.959963984540054
 
 Bits = NDArray[np.uint64]
-
-
-def wilson(events: Floats, trials: int) -> tuple[Floats, Floats]:
-    """The 95 % score interval for a probability. It has a width even when nothing was seen.
-
-    Reference: E. B. Wilson (1927), Journal of the American Statistical Association 22, 209-212.
-    """
-    half = Z_95 * np.sqrt(events * (1 - events / trials) + Z_95**2 / 4)
-    high = (events + Z_95**2 / 2 + half) / (trials + Z_95**2)
-    return events**2 / (trials * (trials + Z_95**2) * high), np.minimum(high, 1.0)
 
 
 def _floods(topology: Topology, sources: Sequence[int], inputs: Chances, trials: int) -> Iterator[Bits]:
@@ -47,7 +39,7 @@ def count_failures(mesh: Mesh, inputs: Chances, trials: int) -> int:
     return sum(int(np.bitwise_count(~bits).sum()) for bits in fed)
 
 
-def supply_by_trials(topology: Topology, sources: Sequence[int], inputs: Chances) -> tuple[Chances, Floats, str]:
+def supply_by_trials(topology: Topology, sources: Sequence[int], inputs: Chances) -> tuple[Chances, Floats, Method]:
     """Each node's chances, (nodes, 1), as the middles of 95 % intervals; their half-widths; and the method."""
     trials = int(np.clip(SUPPLY_WORK // len(topology.links), 4_096, 4_194_304)) // 64 * 64
     floods = _floods(topology, sources, Chances(inputs.works[:, 0], inputs.fails[:, 0]), trials)
@@ -55,7 +47,7 @@ def supply_by_trials(topology: Topology, sources: Sequence[int], inputs: Chances
         np.sum([np.bitwise_count(~fed).sum(axis=1) for fed in floods], axis=0, dtype=float)[:, None], trials
     )
     fails = (low + high) / 2
-    return Chances(1 - fails, fails), (high - low) / 2, f"simulated: 95 % interval from {trials:,} trials"
+    return Chances(1 - fails, fails), (high - low) / 2, methods.simulated("95 % interval", f"{trials:,} trials")
 
 
 def _draw(random: np.random.Generator, works: float, fails: float, words: int) -> Bits:

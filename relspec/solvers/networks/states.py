@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec.solvers.accuracy import Floats, LimitReached
-from relspec.solvers.logic import Chances
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks.plan import Plan
+from relspec.solvers.numerics.accuracy import Floats, LimitReached
 
 States = NDArray[Any]
 Flags = NDArray[np.bool_]
@@ -91,6 +91,7 @@ class Budget:
         self.spent = 0
 
     def spend(self, position: int, states: States) -> None:
+        """Count the states at one cut, and refuse once they are too many."""
         count = states.shape[1]
         self.spent += count
         # Once states are plentiful, each further node on the frontier can be expected to multiply them.

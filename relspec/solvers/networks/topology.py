@@ -13,6 +13,8 @@ Plan = TypeVar("Plan")
 
 
 class Link(NamedTuple):
+    """A link between two numbered nodes."""
+
     tail: int
     head: int
     one_way: bool
@@ -60,6 +62,7 @@ class Topology:
 
     @property
     def inputs(self) -> int:
+        """How many links and nodes can fail."""
         return len(self.link_inputs) + len(self.fallible_nodes)
 
     @cached_property

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from relspec.solvers.accuracy import LimitReached
-from relspec.solvers.intervals import Region, greatest, slopes
+from relspec.solvers.fitting.confidence_bounds import Region, greatest, slopes
+from relspec.solvers.numerics.accuracy import LimitReached
 
 
 class Bowl:

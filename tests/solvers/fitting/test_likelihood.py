@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from relspec.solvers.fitting import standard
 from relspec.solvers.fitting.existence import NoMaximum
 from relspec.solvers.fitting.exposure import Path
-from relspec.solvers.fitting.likelihood import maximise
+from relspec.solvers.fitting.maximum_likelihood import maximise
 from relspec.solvers.fitting.sample import Held, Lives, Sample
 
 INF = np.inf

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from relspec.solvers.fitting.product_limit import kaplan_meier, plotting_positions
+from relspec.solvers.fitting.kaplan_meier import kaplan_meier, plotting_positions
 from relspec.solvers.fitting.sample import Lives
 
 

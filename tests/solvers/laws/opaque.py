@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from relspec.solvers.lifetime import Lifetime, Tails
+from relspec.solvers.lifetimes.distribution import Tails
+from relspec.solvers.lifetimes.interface import Lifetime
 
 
 class Opaque(Lifetime):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.laws import Chance, Earliest, Exponential, Fixed, Mixture, Normal, ScaledHazard, Uniform, Weibull
+from relspec.solvers.numerics.accuracy import LimitReached
 from tests.solvers.laws.opaque import Opaque
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from relspec.solvers.accuracy import IllPosed, LimitReached
 from relspec.solvers.laws import Earliest, Exponential, FromHazard, Gamma, LogLogistic, Lognormal, Weibull
+from relspec.solvers.numerics.accuracy import IllPosed, LimitReached
 
 
 def shifts(a, b):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from relspec.solvers import laws
-from relspec.solvers.accuracy import IllPosed, LimitReached
+from relspec.solvers.numerics.accuracy import IllPosed, LimitReached
 
 
 @pytest.fixture(autouse=True)

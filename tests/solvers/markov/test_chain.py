@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.markov import Chain, StepChain
+from relspec.solvers.numerics.accuracy import LimitReached
 from tests.solvers.markov.references import (
     assert_accurate,
     birth_death,

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.sparse import block_diag, csr_array, diags_array
 
-from relspec.solvers.accuracy import LimitReached
-from relspec.solvers.markov import Chain, StepChain, iteration
-from relspec.solvers.markov.elimination import Elimination, plan
-from relspec.solvers.markov.iteration import Iteration
+from relspec.solvers.markov import Chain, StepChain, gauss_seidel
+from relspec.solvers.markov.gauss_seidel import GaussSeidel
+from relspec.solvers.markov.gth import GTH, plan
 from relspec.solvers.markov.krylov import Krylov
 from relspec.solvers.markov.squaring import Squaring
-from relspec.solvers.markov.stepping import Stepping
+from relspec.solvers.markov.uniformization import Uniformization
+from relspec.solvers.numerics.accuracy import LimitReached
 from tests.solvers.markov.references import (
     assert_accurate,
     birth_death,
@@ -61,22 +61,22 @@ def test_renewal_from_every_state_keeps_the_front_narrow():
 def test_iteration_on_stiff_units(seed):
     rng = np.random.default_rng(seed)
     rates, shares = units(10 ** rng.uniform(-9, 3, 10), 10 ** rng.uniform(-9, 3, 10))
-    assert_accurate(Iteration(rates, np.zeros(1024)).stationary(), shares(np.inf), floor=1e-200)
+    assert_accurate(GaussSeidel(rates, np.zeros(1024)).stationary(), shares(np.inf), floor=1e-200)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_iteration_agrees_with_elimination(seed):
     n = 300
     rates, leak = csr_array(random_rates(seed, n, 0.015) + 1e-7 * ring(n)), 1e-12 * first(n)[::-1]
-    exact = Elimination(rates, leak, np.arange(n)).solve(first(n)).value
-    assert_accurate(Iteration(rates, leak).solve(first(n)), exact)
+    exact = GTH(rates, leak, np.arange(n)).solve(first(n)).value
+    assert_accurate(GaussSeidel(rates, leak).solve(first(n)), exact)
 
 
 def test_slow_mode_that_basins_miss_is_not_taken_for_convergence(monkeypatch):
-    monkeypatch.setattr(iteration._Level, "_basins", np.zeros(256, int))
+    monkeypatch.setattr(gauss_seidel._Level, "_basins", np.zeros(256, int))
     rates, _ = units([1e3] * 7 + [1e-13], [2e3] * 7 + [3e-13])
     with pytest.raises(LimitReached) as refusal:
-        Iteration(rates, np.zeros(256)).stationary()
+        GaussSeidel(rates, np.zeros(256)).stationary()
     assert refusal.value.args == (
         "the balance of this chain of 256 states does not settle: some of its parts exchange too slowly",
         "merge states that behave alike, or model independent parts as separate graphs",
@@ -120,7 +120,7 @@ def test_methods_agree(seed, discrete, integral):
     near, far = np.array([0.0, 1, 300]), np.array([1e7, 4e7, 1e12])
     squaring = Squaring(rates, first(n), discrete)
     for rewards in (None, signed):
-        found = Stepping(rates, first(n), discrete).solve(near, rewards, integral)
+        found = Uniformization(rates, first(n), discrete).solve(near, rewards, integral)
         assert_accurate(found, squaring.solve(near, rewards, integral).value)
     found = Krylov(rates, first(n), discrete).solve(far, signed, integral, np.inf)
     assert_accurate(found, squaring.solve(far, signed, integral).value, 1e-8)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from relspec.solvers.accuracy import IllPosed
 from relspec.solvers.markov import Chain, coarsest_lumping, merge
+from relspec.solvers.numerics.accuracy import IllPosed
 from tests.solvers.markov.references import birth_death, first, matrix, units
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import erf
 
-from relspec.solvers.accuracy import LimitReached
 from relspec.solvers.markov import Chain, VaryingChain, VaryingStepChain
-from relspec.solvers.states import edges
+from relspec.solvers.numerics.accuracy import LimitReached
+from relspec.solvers.state_space import edges
 from relspec.terms import TIME
 from tests.solvers.markov.references import assert_accurate, first, random_rates, units
-from tests.solvers.states.models import make
+from tests.solvers.state_space.models import make
 
 ONE_ARC = np.array([0]), np.array([1])
 

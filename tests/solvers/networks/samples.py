@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from relspec.solvers.logic import Chances
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks import Connection, Link, Topology
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from relspec.solvers.networks import Connection, bounded, bounds
-from relspec.solvers.networks.simulation import count_failures, wilson
+from relspec.solvers.networks.simulation import count_failures
+from relspec.solvers.numerics.confidence import wilson
 from tests.solvers.networks.samples import (
     alike,
     enumerate_connection,

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from relspec.solvers.accuracy import LimitReached
-from relspec.solvers.logic import Chances
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks import Connection, frontier, parts, states
 from relspec.solvers.networks.plan import Plan, plan
+from relspec.solvers.numerics.accuracy import LimitReached
 from tests.solvers.networks.samples import (
     alike,
     enumerate_connection,

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from relspec.solvers.accuracy import IllPosed, LimitReached
 from relspec.solvers.networks import layout, rings, spanning_trees, tree_flows, unreserved
+from relspec.solvers.numerics.accuracy import IllPosed, LimitReached
 from tests.solvers.networks.samples import grid, network, random_connection
 
 

@@ -1,0 +1,172 @@
+"""Carrying the uncertainty of fitted tests to any result."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from statistics import NormalDist
+from typing import Annotated, Any
+
+import numpy as np
+
+from relspec import methods
+from relspec.diagnostics import Limit, Mistake
+from relspec.language.arithmetic import complement_of
+from relspec.language.builtins import builtin
+from relspec.language.changes import inputs_of
+from relspec.language.dependencies import FITS
+from relspec.language.expressions import evaluate_changed
+from relspec.language.frames import Call
+from relspec.language.kinds import Confidence, Unevaluated, one_of
+from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
+from relspec.library.answers import answer, chance, unsolved
+from relspec.solvers.fitting.confidence_bounds import Region, can_be_negative, greatest, slopes
+from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
+from relspec.solvers.numerics.progress import working
+
+_WORDS = {"likelihood": methods.statistical("likelihood-ratio bounds"), "wald": methods.statistical("Wald bounds")}
+
+
+@builtin(lazy=True, exact=True)
+def bounds(
+    call: Call, e: Unevaluated, confidence: Confidence, method: Annotated[str, one_of(*_WORDS)] = "likelihood"
+) -> Value:
+    """`bounds(e, confidence, method = "likelihood")`
+
+    Two-sided confidence bounds `[low, high]` on any `e` that rests on one or more fits, which count as independent.
+    "likelihood" gives the least and greatest `e` over the parameters that a likelihood-ratio test with one degree of
+    freedom accepts. "wald" is symmetric in the logit of a probability, the logarithm of a quantity that cannot be
+    negative, and otherwise in the value. For a one-sided 95 % bound, take one end at 90 %.
+    """
+    with call.session.tracing() as trace:
+        # A change that moves no fit still remakes the local names that rest on one, and so brings their fits to light.
+        centre = evaluate_changed(e.expression, e.frame, {Region: None})
+    if not trace.fits and not (call.session.checking and inputs_of(e.expression, e.frame) & FITS):
+        message = "this rests on no `fit`, so it has no confidence bounds"
+        raise Mistake("no-fit", message, "for params with `~`, use `uncertainty`", e.expression.span)
+    if call.session.checking:
+        return _each(centre, lambda value, _: [unsolved(call, value.dimension)] * 2, lambda whole: whole)
+    if call.frame.scenario.changes.keys() & trace.fits.keys():
+        raise Limit("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
+    fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
+    _warn_of_shared_data(call, fits)
+    if trace.point_estimates:
+        message = f"these bounds take {' and '.join(trace.point_estimates)} as exact, so they are too narrow"
+        call.warn("uncertainty-left-out", message, "`fit` a law to those data too, and its uncertainty is carried")
+    region = Region(fits)
+    call.session.trace.studies |= {"bounds"}
+
+    @cache
+    def at(z: tuple[float, ...]) -> Value:
+        steps, changes = call.session.steps, dict(zip(fits, region.parameters(np.array(z)), strict=True))
+        try:
+            with call.session.quietly(), call.session.tracing() as met:
+                value = evaluate_changed(e.expression, e.frame, changes)
+        except Limit:
+            raise
+        except Mistake as mistake:
+            message = f"for some parameters within the confidence region, {mistake.message}"
+            raise Limit("undefined-in-region", message, "lower the confidence, or add failures to the data") from None
+        finally:
+            call.session.steps = steps
+        if met.fits.keys() - changes.keys():
+            message = "one fit here takes its data or a held parameter from another, so the two are not independent"
+            raise Limit("dependent-fits", message, "write the held value as a number, or fit all the data at once")
+        return value
+
+    def pair(value: Quantity, pick: Callable[[Value], Value]) -> list[Value]:
+        return _pair(call, value, lambda z: quantity(pick(at(tuple(z)))), region, radius, method)
+
+    with working("finding confidence bounds"):
+        return _each(centre, pair, lambda whole: whole)
+
+
+def _warn_of_shared_data(call: Call, fits: list[Any]) -> None:
+    from relspec.library.fitting.analysis import share_data
+
+    if share_data(call, fits):
+        message = "two fits here rest on equal data, and count as independent tests"
+        call.warn("equal-data", message, "if they are the same evidence, make one `test` and use it in both places")
+
+
+def _each(value: Value, pair: Callable[..., Value], pick: Callable[[Value], Value]) -> Value:
+    if isinstance(value, list):
+        return like(value, [_each(item, pair, lambda whole, at=at: pick(whole)[at]) for at, item in enumerate(value)])  # type: ignore[misc]
+    if not is_number(value):
+        message = f"`bounds` needs a number, but this is {describe(value)}"
+        raise Mistake("not-a-number", message, "bound one quantity, such as `quantile(test.law, 10 %)`")
+    return pair(quantity(value), pick)
+
+
+class _NotPositive(Exception):
+    """A quantity that is positive at the estimate is not so everywhere in the region."""
+
+
+def _pair(
+    call: Call, centre: Quantity, at: Callable[[Floats], Quantity], region: Region, radius: float, method: str
+) -> list[Value]:
+    if np.isinf(centre.value):
+        message = "this is infinite at the estimate, so it has no bounds"
+        raise Mistake("infinite-estimate", message, "bound a quantile or a probability instead")
+    words = _WORDS[method]
+
+    def ends(scale: Callable[[Quantity], tuple[float, float]]) -> list[tuple[float, float]]:
+        return _ends(lambda z: scale(at(z)), region, radius, method)
+
+    if centre.complement is not None and centre.value > 0 and centre.complement.value > 0:
+        sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
+        return [chance(call, *(Estimate(x, p * q * error, words) for x in (p, q))) for p, q, error in sides]
+    found = None
+    is_positive = centre.value > 0 and centre.complement is None
+    if is_positive and not (method == "wald" and can_be_negative(partial(_tried, at), region)):
+        with suppress(_NotPositive):
+            found = [(np.exp(end), np.exp(end) * error) for end, error in ends(_logarithm)]
+    found = found or ends(lambda amount: (float(amount.value), amount.error))
+    return [answer(call, Estimate(np.asarray(x), error, words), centre.dimension, centre.unit) for x, error in found]
+
+
+def _tried(at: Callable[[Floats], Quantity], z: Floats) -> float:
+    """The value far from the estimate, where the model may well have none."""
+    try:
+        return float(at(z).value)
+    except (Mistake, Refusal):
+        return math.nan
+
+
+# Each scale gives a value and its error.
+
+
+def _logit(p: Quantity) -> tuple[float, float]:
+    smaller, larger = sorted((p, complement_of(p)), key=lambda side: side.value)
+    least = max(smaller.value, 1e-300)
+    return math.log(least / larger.value) * (1 if smaller is p else -1), smaller.error / (least * larger.value)
+
+
+def _logarithm(amount: Quantity) -> tuple[float, float]:
+    if amount.value <= 0:
+        raise _NotPositive
+    return math.log(amount.value), amount.error / amount.value
+
+
+def _ends(
+    scaled: Callable[[Floats], tuple[float, float]], region: Region, radius: float, method: str
+) -> list[tuple[float, float]]:
+    """The lower and the upper bound, each with its error."""
+    centre, noise = scaled(np.zeros(region.size))
+    slope, roughness = slopes(lambda z: scaled(z)[0], region.size)
+    if method == "wald":
+        margin = radius * float(np.linalg.norm(slope))
+        return [(centre + sign * margin, noise + radius * roughness) for sign in (-1, 1)]
+
+    def end(sign: int) -> tuple[float, float]:
+        met: dict[float, float] = {}
+
+        def signed(z: Floats) -> float:
+            value, error = scaled(z)
+            met[sign * value] = error
+            return sign * value
+
+        value, error = greatest(signed, region, radius, sign * slope)
+        return sign * value, error + met[max(met)]
+
+    return [end(-1), end(1)]

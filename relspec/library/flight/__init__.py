@@ -1,0 +1,1 @@
+"""The algorithms behind the library modules for crews and tolerances."""

@@ -1,1 +1,0 @@
-"""Picks a solver for each model description, and hands it plain numbers."""

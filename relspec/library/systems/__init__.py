@@ -1,0 +1,1 @@
+"""Blocks, and the measures of their reliability and availability."""

@@ -1,0 +1,1 @@
+"""Questions that evaluate an expression again under other inputs."""

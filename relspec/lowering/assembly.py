@@ -1,0 +1,417 @@
+"""Takes structures whose parts depend on each other, and gives one state graph of them all."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, assert_never
+
+from relspec import methods, terms
+from relspec.diagnostics import Limit, Mistake, Source, Span
+from relspec.lowering.common_causes import causes_of, own_share, scaled
+from relspec.lowering.decomposition import Blocks
+from relspec.lowering.phase_type import Starts, chosen_starts, reentering, values_at
+from relspec.lowering.repair_queues import Change, RepairQueues, Stage, UnitClass, minus, total
+from relspec.lowering.structures import commons_of, dimension_of, key_of, units_of
+from relspec.lowering.symmetry import groups_in, roles_of
+from relspec.model.laws import Law, PlainLaw, constant_rate
+from relspec.model.states import Event, StateGraph, Variable
+from relspec.model.structures import (
+    Common,
+    Component,
+    Condition,
+    Connection,
+    Gate,
+    Named,
+    Negation,
+    Repairable,
+    Standby,
+    Structure,
+    by_type,
+    in_order,
+)
+from relspec.terms import FALSE, ONE, TRUE, ZERO, Term, constant, term
+
+_MOST_DIAGRAM_NODES = 100_000
+_MOST_TESTS_IN_CYCLE = 120
+_MOST_JOINT_STEPS = 2000
+_NOWHERE = Span(Source("relspec", "", library=True), 0, 0)
+
+
+class Assembled(NamedTuple):
+    """One graph of some structures."""
+
+    graph: StateGraph
+    works: tuple[Term, ...]
+    """For each structure, the condition under which it works."""
+
+
+def only_graph(roots: Sequence[Structure]) -> StateGraph | None:
+    """The graph that all the roots are conditions on, if there is one."""
+    conditions = [root for root in roots if isinstance(root, Condition) and len(root.graphs) == 1]
+    is_one = len(conditions) == len(roots) and len({c.graphs[0].identity for c in conditions}) == 1
+    return conditions[0].graphs[0] if is_one else None
+
+
+def assembled(roots: Sequence[Structure], block_of: Blocks, deferred: bool = False) -> Assembled:
+    """With `deferred`, a long queue is updated by one immediate event, which makes every other event cheaper."""
+    if graph := only_graph(roots):
+        return Assembled(graph, tuple(root.holds for root in roots if isinstance(root, Condition)))
+    return _Assembly(roots, block_of, deferred).build()
+
+
+def _some(count: Term) -> Term:
+    return term("<", ZERO, count)
+
+
+def _in_one_step(first: list[Event], second: list[Event]) -> list[Event]:
+    """Two chains take each step together: either may move while the other stays, or both may move."""
+
+    def alone(events: list[Event], others: list[Event]) -> Iterator[Event]:
+        stays = term("max", ZERO, minus(ONE, total(terms.choose(e.guard, e.weight, ZERO) for e in others)))
+        return (e.model_copy(update={"weight": term("multiply", e.weight, stays)}) for e in events)
+
+    def both(a: Event, b: Event) -> Event:
+        guard, weight = term("and", a.guard, b.guard), term("multiply", a.weight, b.weight)
+        return a.model_copy(update={"guard": guard, "weight": weight, "updates": a.updates + b.updates})
+
+    if not first:
+        return second
+    return [*alone(first, second), *alone(second, first), *(both(a, b) for a in first for b in second)]
+
+
+class _Assembly:
+    def __init__(self, roots: Sequence[Structure], block_of: Blocks, deferred: bool) -> None:
+        self.roots, self.block_of, self.deferred = roots, block_of, deferred
+        self.variables: list[Variable] = []
+        self.events: list[Event] = []
+        self.offsets: dict[Hashable, int] = {}
+        self.works: dict[Hashable, Term] = {}
+        self.running: dict[Standby, int] = {}
+        """For each standby group, the variable that holds the number of the running member, or 0."""
+        self.struck: dict[Hashable, int] = {}
+        """For what can fail just once and is no unit, such as a shock, the variable that tells if it has."""
+        self.epochs: dict[float, int] = {}
+        """For each interval of proof tests, a variable that flips at every test, which restarts the clocks of lives."""
+
+    def build(self) -> Assembled:
+        parts = in_order(self.roots)
+        self.dimension = dimension_of(self.roots) or ()
+        graphs = list({g.identity: g for part in parts if isinstance(part, Condition) for g in part.graphs}.values())
+        starts = self._embed(graphs)
+        self.queues = RepairQueues(roles_of(self.roots), self.variables, self.deferred)
+        for group in groups_in(self.roots):
+            if isinstance(group, Standby) and not self._is_counted(group):
+                self.running[group] = self.queues.new("running", len(group.members))
+                self._allow_failed_switching(group)
+        initial_choices = self._initial_choices()
+        for part in parts:
+            if key_of(part) not in self.works:
+                self.works[key_of(part)] = self._works(part)
+        for unit_class in self.queues.classes:
+            self._lives(unit_class)
+            self._repairs(unit_class)
+        self._shocks()
+        self._tests()
+        self._dispatch_events()
+        starts = [((*state, *[0] * (len(self.variables) - len(state))), share) for state, share in starts]
+        if self.running:
+            starts, initial_choices = self._opened(chosen_starts(starts, initial_choices)), []
+        graph = StateGraph(
+            identity=(),
+            name="this structure",
+            variables=tuple(self.variables),
+            events=tuple(self.events),
+            starts=tuple(starts),
+            initial_choices=tuple(initial_choices),
+            up=None,
+            dimension=self.dimension,
+            assembled=True,
+            test_intervals=tuple(sorted({unit.proof_test for unit in units_of(self.roots) if unit.proof_test})),
+            caveat=methods.joined(graph.caveat for graph in graphs),
+            span=_NOWHERE,
+        )
+        return Assembled(graph, tuple(self.works[key_of(root)] for root in self.roots))
+
+    def _embed(self, graphs: list[StateGraph]) -> Starts:
+        starts: Starts = [((), 1.0)]
+        is_mixed = not all(graph.discrete for graph in graphs) or any(unit.life for unit in units_of(self.roots))
+        combinations = math.prod(len(graph.events) + 1 for graph in graphs) if len(graphs) > 1 else 0
+        for graph in graphs:
+            if graph.discrete and (is_mixed or combinations > _MOST_JOINT_STEPS):
+                others = "parts that do not" if is_mixed else "so many others"
+                message = f"`{graph.name}` moves in steps, and cannot be solved jointly with {others}"
+                raise Mistake("joint-steps", message, "put the variables of all the parts in one `states` block")
+            graph = reentering(graph)[0]
+            offset = self.offsets[graph.identity] = len(self.variables)
+            self.variables += graph.variables
+            roots = [t for e in graph.events for t in (e.guard, e.weight, *(value for _, value in e.updates))]
+            new = terms.rekeyed(roots, offset.__add__)
+            events = []
+            for e in graph.events:
+                updates = tuple((at + offset, new[value]) for at, value in e.updates)
+                events.append(e.model_copy(update={"guard": new[e.guard], "weight": new[e.weight], "updates": updates}))
+            self.events = _in_one_step(self.events, events) if graph.discrete else self.events + events
+            starts = [((*state, *own), share * p) for state, share in starts for own, p in graph.starts]
+        return starts
+
+    def _is_counted(self, group: Standby) -> bool:
+        first = group.members[0]
+        return isinstance(first, Component) and len(self.queues.by_unit[first.identity].role.units) > 1
+
+    def _allow_failed_switching(self, group: Standby) -> None:
+        for member in group.members[1:] if group.switch < 1 else ():
+            if not isinstance(member, Component):
+                if any(unit.repair for unit in units_of([member])):
+                    message = "a failed switch-over fails the spare, but this spare has several parts that are repaired"
+                    hint = "put a component for the switch in the spare itself, and leave `switch` at 1"
+                    raise Mistake("switched-subsystem", message, hint)
+                self.struck[group, key_of(member)] = self.queues.new("not switched over", 1)
+
+    def _initial_choices(self) -> list[tuple[int, float, float]]:
+        initial_choices = []
+        for unit_class in self.queues.classes:
+            if unit_class.role.unit.life is None and unit_class.hidden is not None:
+                own, *shocks = causes_of(unit_class.role.unit)
+                initial_choices.append((unit_class.hidden, own.works, own.fails))
+                for shock in shocks:
+                    if shock.identity not in self.struck:
+                        self.struck[shock.identity] = self.queues.new(shock.name, 1)
+                        initial_choices.append((self.struck[shock.identity], shock.works, shock.fails))
+        return initial_choices
+
+    def _member_works(self, group: Standby, member: Structure) -> Term:
+        lost = self.struck.get((group, key_of(member)))
+        return terms.joined("and", [self.works[key_of(member)], TRUE if lost is None else terms.equals(lost, 0)])
+
+    def _works(self, part: Structure) -> Term:
+        inputs = [self.works[key_of(inner)] for inner in part.parts]
+        match known := by_type(part):
+            case Component():
+                shocks = [terms.equals(self.struck[c.identity], 0) for c in commons_of(known) if known.life is None]
+                return terms.joined("and", [_some(self.queues.by_unit[known.identity].working(Change())), *shocks])
+            case Condition():
+                keys = [self.offsets[g.identity] + at for g in known.graphs for at in range(len(g.variables))]
+                return terms.rekeyed([known.holds], keys.__getitem__)[known.holds]
+            case Negation():
+                return terms.negation(inputs[0])
+            case Connection():
+                return self._connected(known, inputs)
+            case Standby():
+                return terms.joined("or", [self._member_works(known, member) for member in known.members])
+            case Named() | Repairable():
+                return inputs[0]
+            case Gate():
+                return term("<=", constant(known.k), total(map(self._working_count, known.inputs, inputs)))
+            case _:
+                assert_never(known)
+
+    def _working_count(self, part: Structure, works: Term) -> Term:
+        """The first unit of a class counts for all that are like it."""
+        unit_class = self.queues.by_unit[part.identity] if isinstance(part, Component) else None
+        if unit_class is None or len(unit_class.role.units) == 1:
+            return works
+        return unit_class.working(Change()) if key_of(part) == unit_class.role.unit.identity else ZERO
+
+    def _connected(self, part: Connection, inputs: list[Term]) -> Term:
+        diagram = self.block_of(part).diagram()
+        if len(diagram.variable) > _MOST_DIAGRAM_NODES:
+            message = "this network is too large to follow through the repairs of its links"
+            raise Limit("network-too-large", message, "ask for its `availability`, `failure_frequency` or `mtbf`")
+        nodes = [FALSE, TRUE]
+        for tested, low, high in zip(*(column[2:].tolist() for column in diagram[:3]), strict=True):
+            nodes.append(terms.choose(inputs[tested], nodes[high], nodes[low]))
+        return nodes[diagram.root]
+
+    def _add(
+        self, name: str, guard: Term, law: Law, now: Change, classes: Sequence[UnitClass], pace: Term = ONE
+    ) -> None:
+        """An event that changes these classes, with whatever follows at the same instant."""
+        rate = constant_rate(law)
+        timing: dict[str, Any] = {"timing": "at", "weight": constant(rate or 0)}
+        if rate is None:
+            timing = {"timing": "after", "weight": ZERO, "laws": (law,)}
+        groups = [group for group in self.running if any(group in unit_class.role.standbys for unit_class in classes)]
+        several = len(classes) > 1 or len(classes[0].role.units) > 1 or any(group.switch < 1 for group in groups)
+        for at, (share, outcome) in enumerate(self._switched(groups, ONE, now)):
+            for crews in dict.fromkeys(f.crews for f in (self.queues.classes if groups else classes) if f.crews):
+                if not crews.deferred:
+                    crews.dispatch(outcome, several)
+            updates, span = tuple(outcome.items()), classes[0].role.unit.span
+            self.events.append(
+                Event(
+                    name=name,
+                    guard=guard,
+                    updates=updates,
+                    pace=pace,
+                    share=share,
+                    alternative=at > 0,
+                    span=span,
+                    **timing,
+                )
+            )
+
+    def _switched(self, groups: list[Standby], share: Term, now: Change) -> Iterator[tuple[Term, Change]]:
+        """Each way in which the groups can find their next running members, with its chance."""
+        if not groups:
+            yield share, now
+            return
+        group, running = groups[0], now[self.running[groups[0]]]
+        able = [now.of(self._member_works(group, member)) for member in group.members]
+        keeps = term("pick", running, FALSE, *able)
+        # A member that is repaired while the whole group is down starts without a switch-over.
+        switches, spares = term("and", _some(running), terms.negation(keeps)), total(able)
+        for misses in range(len(able) if group.switch < 1 else 1):
+            outcome, chosen, count = Change(now), ZERO, constant(misses)
+            for at, member in enumerate(group.members):
+                rank = total(able[:at])
+                chosen = terms.choose(term("and", able[at], term("==", rank, count)), constant(at + 1), chosen)
+                missed = term("and", able[at], term("<", rank, count))
+                if misses and isinstance(member, Component):
+                    self.queues.by_unit[member.identity].fail(outcome, missed)
+                elif misses and (group, key_of(member)) in self.struck:
+                    outcome.add(self.struck[group, key_of(member)], missed)
+            outcome[self.running[group]] = terms.choose(keeps, running, chosen)
+            chance = ONE
+            if group.switch < 1:
+                last = terms.choose(term("<", count, spares), constant(group.switch), term("==", count, spares))
+                tried = term("multiply", constant((1 - group.switch) ** misses), last)
+                chance = terms.choose(switches, tried, constant(misses == 0))
+            yield from self._switched(groups[1:], terms.joined("multiply", [share, chance]), outcome)
+
+    def _opened(self, starts: Starts) -> Starts:
+        """At time 0 each group runs its first member, and switches over at once if that has failed already."""
+        shares: dict[tuple[int, ...], float] = {}
+        states = [state for state, _ in starts]
+        for share, outcome in self._switched(
+            list(self.running), ONE, Change(dict.fromkeys(self.running.values(), ONE))
+        ):
+            for crews in self.queues.crews:
+                crews.dispatch(outcome, several=True)
+            chances, *columns = values_at(states, [share, *(outcome[at] for at in range(len(self.variables)))])
+            for (_, p), chance, *state in zip(starts, chances, *columns, strict=True):
+                if chance:
+                    key = tuple(map(int, state))
+                    shares[key] = shares.get(key, 0.0) + p * chance
+        return list(shares.items())
+
+    def _unfrozen(self, unit_class: UnitClass) -> Term:
+        return terms.joined("and", [self.works[key_of(g)] for g in unit_class.role.repairables if g.stop_when_down])
+
+    def _lives(self, unit_class: UnitClass) -> None:
+        unit, working = unit_class.role.unit, unit_class.working(Change())
+        if unit.life is None:
+            return
+        guard, ageing, paces = _some(working), working, [self._unfrozen(unit_class)]
+        for group in unit_class.role.standbys:
+            if group not in self.running:
+                first = term("min", working, ONE)
+                ageing = total([first, term("multiply", constant(group.dormancy), minus(working, first))])
+                continue
+            holders = [
+                at for at, m in enumerate(group.members, 1) if unit.identity in {u.identity for u in units_of([m])}
+            ]
+            runs = terms.joined("or", [terms.equals(self.running[group], at) for at in holders])
+            if group.dormancy == 0 and all(isinstance(group.members[at - 1], Component) for at in holders):
+                guard = term("and", guard, runs)  # A cold unit is idle only while it is new, so it needs no clock.
+            else:
+                paces.append(terms.choose(runs, ONE, constant(group.dormancy)))
+        law = scaled(unit.life, own_share(unit)) if self._commons(unit_class) else unit.life
+        for epoch in self._epochs(unit, law):
+            now = Change()
+            unit_class.fail(now, ONE)
+            pace = terms.joined("multiply", [ageing, *paces] if len(unit_class.role.units) > 1 else paces)
+            self._add(f"failure of {unit.name}", terms.joined("and", [guard, epoch]), law, now, [unit_class], pace)
+
+    def _epochs(self, unit: Component, law: Law) -> list[Term]:
+        if not unit.proof_test or constant_rate(law) is not None:
+            return [TRUE]
+        if unit.proof_test not in self.epochs:
+            self.epochs[unit.proof_test] = self.queues.new("tests", 1)
+        return [terms.equals(self.epochs[unit.proof_test], parity) for parity in (0, 1)]
+
+    def _repairs(self, unit_class: UnitClass) -> None:
+        for word, stage in (("wait", unit_class.waiting), ("repair", unit_class.repairing)):
+            for slot in stage.slots if stage else ():
+                assert isinstance(stage, Stage)
+                now, held = Change(), terms.variable(slot)
+                now.take(slot, ONE)
+                pace = held if constant_rate(stage.law) is not None else ONE
+                if word == "wait":
+                    unit_class.call_crew(now, ONE)
+                elif unit_class.crews and unit_class.crews.group.queue == "priority":
+                    pace = term("min", held, unit_class.crews.free_for(unit_class))
+                self._add(f"{word} of {unit_class.role.unit.name}", _some(held), stage.law, now, [unit_class], pace)
+
+    def _dispatch_events(self) -> None:
+        """These events come first, so that they win every tie."""
+        at_once = PlainLaw(family="fixed", parameters={"value": 0.0}, dimension=self.dimension)
+        for guard, now in (crews.dispatch_event() for crews in self.queues.crews if crews.deferred):
+            timing: dict[str, Any] = {"timing": "after", "weight": ZERO, "laws": (at_once,)}
+            self.events.insert(0, Event(name="queue", guard=guard, updates=tuple(now.items()), span=_NOWHERE, **timing))
+
+    def _struck_by(self, common: Common) -> list[UnitClass]:
+        return [unit_class for unit_class in self.queues.classes if unit_class.role.unit.identity in common.identities]
+
+    def _commons(self, unit_class: UnitClass) -> tuple[Common, ...]:
+        """A unit that runs all the time, without its fellows, has its whole life law whatever strikes it."""
+        commons = commons_of(unit_class.role.unit)
+        alone = all(sum(len(f.role.units) for f in self._struck_by(common)) == 1 for common in commons)
+        return () if alone and not unit_class.role.standbys else commons
+
+    def _shocks(self) -> None:
+        commons = {
+            c.identity: c
+            for unit_class in self.queues.classes
+            if unit_class.role.unit.life
+            for c in self._commons(unit_class)
+        }
+        for common in commons.values():
+            classes = self._struck_by(common)
+            unit = classes[0].role.unit
+            assert unit.life is not None
+            law = scaled(unit.life, common.beta)
+            exposed = [
+                term("multiply", unit_class.working(Change()), self._unfrozen(unit_class)) for unit_class in classes
+            ]
+            guard = _some(total(unit_class.working(Change()) for unit_class in classes))
+            renewals = {(f.role.unit.repair is not None, f.role.unit.proof_test) for f in classes}
+            if constant_rate(law) is None and (len(renewals) > 1 or unit.repair):
+                message = f"the members of `{common.name}` age and are renewed apart, so the shock has no one hazard"
+                hint = "give them exponential lives, or model the cause as a component in series"
+                raise Mistake("ageing-shock", message, hint, common.span)
+            for epoch in self._epochs(unit, law):
+                now = Change()
+                for unit_class, count in zip(classes, exposed, strict=True):
+                    unit_class.fail(now, count)
+                self._add(common.name, terms.joined("and", [guard, epoch]), law, now, classes, _some(total(exposed)))
+
+    def _tests(self) -> None:
+        tested = [unit_class for unit_class in self.queues.classes if unit_class.role.unit.proof_test]
+        intervals = sorted({unit_class.role.unit.proof_test or 0.0 for unit_class in tested})
+        ratios = [Fraction(interval / intervals[0]).limit_denominator(_MOST_TESTS_IN_CYCLE) for interval in intervals]
+        step = math.lcm(*(ratio.denominator for ratio in ratios))
+        multiples = {interval: int(ratio * step) for interval, ratio in zip(intervals, ratios, strict=True)}
+        in_step = all(
+            math.isclose(n * intervals[0] / step, interval, rel_tol=1e-13) for interval, n in multiples.items()
+        )
+        if intervals and in_step and math.lcm(*multiples.values()) <= _MOST_TESTS_IN_CYCLE:
+            self._test_clock(intervals[0] / step, multiples, tested)  # One clock for all keeps the graph solvable.
+        else:
+            for interval in intervals:
+                self._test_clock(interval, {interval: 1}, tested)
+
+    def _test_clock(self, tick: float, multiples: dict[float, int], tested: list[UnitClass]) -> None:
+        now, cycle = Change(), math.lcm(*multiples.values())
+        counter = self.queues.new("tests so far", cycle - 1)
+        now[counter] = term("mod", total([now[counter], ONE]), constant(cycle))
+        due = {interval: term("==", term("mod", now[counter], constant(n)), ZERO) for interval, n in multiples.items()}
+        classes = [unit_class for unit_class in tested if unit_class.role.unit.proof_test in due]
+        for unit_class in classes:
+            assert unit_class.hidden is not None and unit_class.role.unit.proof_test
+            found = term("multiply", now[unit_class.hidden], due[unit_class.role.unit.proof_test])
+            now.take(unit_class.hidden, found)
+            unit_class.report(now, found)
+        for interval in due.keys() & self.epochs.keys():
+            now[self.epochs[interval]] = term("!=", now[self.epochs[interval]], due[interval])
+        law = PlainLaw(family="fixed", parameters={"value": tick}, dimension=self.dimension)
+        self._add("proof test", TRUE, law, now, classes)

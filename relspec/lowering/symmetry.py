@@ -1,0 +1,131 @@
+"""Takes structures, and says what each unit in them does: which groups bind it, and which units it is the same as."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from relspec.diagnostics import Mistake
+from relspec.lowering.structures import check_has_history, commons_of, is_logic, key_of, units_of
+from relspec.model.laws import Law, PlainLaw, can_be_negative, constant_rate
+from relspec.model.signatures import signature
+from relspec.model.structures import Component, Condition, Gate, Repairable, Standby, Structure, in_order
+
+
+@dataclass(eq=False)
+class Role:
+    """One unit, or several that nothing tells apart, so that only their number in each condition matters."""
+
+    units: list[Component]
+    standbys: list[Standby] = field(default_factory=list)
+    """The groups that it is in, from the innermost."""
+    repairables: list[Repairable] = field(default_factory=list)
+
+    @property
+    def unit(self) -> Component:
+        """The first, which stands for all."""
+        return self.units[0]
+
+    @property
+    def pool(self) -> Repairable | None:
+        """The innermost `repairable` provides the crews."""
+        return self.repairables[0] if self.repairables and self.unit.repair else None
+
+
+def groups_in(roots: Sequence[Structure]) -> list[Standby | Repairable]:
+    """From the innermost. A group that is written twice is one group."""
+    found = (p for p in in_order(roots) if isinstance(p, Repairable) or (isinstance(p, Standby) and not is_logic(p)))
+    return list({key_of(group): group for group in found}.values())
+
+
+def roles_of(roots: Sequence[Structure]) -> list[Role]:
+    """In the order of mention."""
+    roles: dict[Hashable, Role] = {unit.identity: Role([unit]) for unit in units_of(roots)}
+    for group in groups_in(roots):
+        inside = in_order(group.parts)
+        nested = {key_of(part) for part in inside if type(part) is type(group)}
+        for unit in units_of(group.parts):
+            bound: list = (
+                roles[unit.identity].standbys if isinstance(group, Standby) else roles[unit.identity].repairables
+            )
+            if bound and key_of(bound[-1]) not in nested:
+                raise _bound_twice(unit, group)
+            bound.append(group)
+        if isinstance(group, Standby) or group.stop_when_down:
+            _check_freezable(group, inside)
+    for role in roles.values():
+        _check_unit(role)
+    return _merged(roots, roles)
+
+
+def _bound_twice(unit: Component, group: Structure) -> Mistake:
+    if isinstance(group, Standby):
+        message = f"`{unit.name}` is a member of two standby groups, so it is unclear when it runs"
+        return Mistake("shared-spare", message, "put all the units in one group, or write the shared spare as `states`")
+    message = f"`{unit.name}` is in two `repairable` groups, so it is unclear whose crews repair it"
+    return Mistake("two-crews", message, "put one `repairable` around the whole structure")
+
+
+def _check_freezable(group: Structure, inside: list[Structure]) -> None:
+    for part in inside:
+        if isinstance(part, Condition):
+            what = "an idle standby member" if isinstance(group, Standby) else "a part under `stop_when_down`"
+            message = f"{what} must age more slowly, but `{part.name}` does not say which of its events are ageing"
+            hint = "give a component the graph as its `life`, or write the whole as one `states` block"
+            raise Mistake("graph-in-group", message, hint)
+
+
+def _is_far_from_zero(life: Law) -> bool:
+    """A normal life with less than 1e-15 of its probability below 0."""
+    if not (isinstance(life, PlainLaw) and life.family == "normal"):
+        return False
+    return bool(np.all(life.parameters["mean"] >= 8 * life.parameters["sd"]))
+
+
+def check_durations(units: Sequence[Component]) -> None:
+    """Refuse a life that can be negative."""
+    for unit in units:
+        if unit.life is not None and can_be_negative(unit.life) and not _is_far_from_zero(unit.life):
+            message = f"the life of `{unit.name}` serves as a duration here, but its law can be negative"
+            raise Mistake("negative-duration", message, "use `lognormal`, `gamma` or `weibull` instead", unit.span)
+
+
+def _check_unit(role: Role) -> None:
+    unit = role.unit
+    check_has_history([unit])
+    check_durations([unit])
+    if unit.proof_test and role.standbys:
+        message = f"a standby group sees failures at once, but those of `{unit.name}` stay hidden until a proof test"
+        raise Mistake("tested-spare", message, "use `parallel` for tested channels, or remove `proof_test`")
+
+
+def _is_countable(role: Role) -> bool:
+    unit, pool = role.unit, role.pool
+    is_interrupted = pool and pool.queue == "priority" and constant_rate(unit.repair) is None
+    return constant_rate(unit.life) is not None and not is_interrupted
+
+
+def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Role]:
+    """Units merge if they are alike, do not age, and are named once each, all by one gate or one standby group."""
+    parts = list({key_of(part): part for part in in_order(roots)}.values())
+    named = [inner for part in parts for inner in part.parts] + list(roots)
+    mentions = Counter(inner.identity for inner in named if isinstance(inner, Component))
+    position = {identity: at for at, identity in enumerate(roles)}
+    for part in parts:
+        is_spared = isinstance(part, Standby) and not is_logic(part)
+        if not isinstance(part, Gate | Standby) or (isinstance(part, Standby) and part.switch < 1):
+            continue
+        alike: dict[Hashable, list[Role]] = {}
+        for unit in part.parts:
+            if isinstance(unit, Component) and mentions[unit.identity] == 1 and _is_countable(roles[unit.identity]):
+                laws = signature([unit.life, unit.wait, unit.repair, unit.proof_test])
+                kind = laws, tuple(common.identity for common in commons_of(unit))
+                alike.setdefault(kind, []).append(roles[unit.identity])
+        for first, *others in alike.values():
+            # Where the order of mention decides who is served first, no other unit may come between.
+            by_order = first.pool and (first.pool.queue == "priority" or first.unit.commons or first.unit.proof_test)
+            adjacent = not others or position[others[-1].unit.identity] - position[first.unit.identity] == len(others)
+            if (adjacent or not by_order) and (not is_spared or len(others) + 1 == len(part.parts)):
+                first.units += [roles.pop(other.unit.identity).unit for other in others]
+    return list(roles.values())

@@ -1,0 +1,1 @@
+"""Takes a question, and gives a solver for it by the first route of the table that applies."""

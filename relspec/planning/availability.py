@@ -1,0 +1,169 @@
+"""The routes to availability that need no state graph of the whole."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from relspec import methods
+from relspec.lowering.decomposition import Decomposition
+from relspec.lowering.structures import commons_of, in_steps, is_logic, key_of
+from relspec.lowering.symmetry import check_durations
+from relspec.model.laws import constant_rate
+from relspec.model.structures import Component, Condition, Negation, Structure, in_order
+from relspec.planning.diagrams import decomposed, function_of
+from relspec.planning.laws import function_of_time, life_of, lifetime_of
+from relspec.planning.planner import Planner
+from relspec.planning.questions import JointStates, TimeToFailure, UpOrDown
+from relspec.planning.recovery import fails_smoothly, is_unrepaired_standby
+from relspec.solvers.availability import closed_forms
+from relspec.solvers.availability.interface import Availability, When
+from relspec.solvers.availability.modules import Module, Modules
+from relspec.solvers.availability.processes import Group
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Declined, Estimate
+
+_MOST_IN_MOVES = 4
+"""Members of a group up to which the moves between its outcomes are followed one by one."""
+_NOT_LONE = "it is not a lone unit"
+
+
+def _has_formula(part: Structure) -> bool:
+    if not isinstance(part, Component):
+        return False
+    if not part.repair:
+        return True
+    has_rates = constant_rate(part.life) is not None and constant_rate(part.repair) is not None
+    return has_rates and not (part.wait or part.proof_test)
+
+
+def no_formula(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `formula`."""
+    unit = question.structure
+    if not isinstance(unit, Component) or (commons_of(unit) and unit.life is None):
+        return _NOT_LONE
+    return None if _has_formula(unit) else "its repair is not one exponential time"
+
+
+def formula(planner: Planner, question: UpOrDown) -> Availability:
+    """A unit that is not repaired, or that has constant rates."""
+    unit = question.structure
+    assert isinstance(unit, Component)
+    if unit.down is not None:
+        return closed_forms.Given(*function_of_time(unit.down), unit.name)
+    if unit.repair:
+        return closed_forms.Memoryless(constant_rate(unit.life), constant_rate(unit.repair))
+    life = life_of(planner, unit)
+    if unit.proof_test:
+        return closed_forms.Tested(life, unit.proof_test)
+    return closed_forms.Unrepaired(life) if unit.life else closed_forms.Constant(life)
+
+
+def no_modules(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `independent_modules`."""
+    root = question.structure
+    decomposition = decomposed(planner, root, "instant")
+    if not decomposition.is_one_part or key_of(decomposition.parts[0][0]) != key_of(root):
+        return None
+    return "its parts depend on each other" if root.parts else "it is a single part"
+
+
+def independent_modules(planner: Planner, question: UpOrDown) -> Availability:
+    """Each module alone, joined by a decision diagram."""
+    decomposition = decomposed(planner, question.structure, "instant")
+    if decomposition.is_one_part:
+        return planner.availability(replace(question, structure=decomposition.parts[0][0]))
+    return modules_of(planner, decomposition, question)
+
+
+def modules_of(planner: Planner, decomposition: Decomposition, question: UpOrDown) -> Modules:
+    """A solver for each of its parts, and their function."""
+    function = function_of(planner, decomposition)
+
+    def module(group: list[Structure]) -> Module:
+        if len(group) > 1:
+            joint = JointStates(tuple(group), question.long_run, question.may_simulate)
+            return Group(planner.process(joint), len(group))
+        own = UpOrDown(group[0], question.long_run, question.may_simulate)
+        # A tree may have thousands of such leaves, and no other route could serve them better.
+        is_plain = _has_formula(group[0]) and not planner.options.simulation
+        return formula(planner, own) if is_plain else planner.availability(own)
+
+    def obstacle(when: When) -> str | None:
+        if not function.monotone:
+            return "a repair can fail it"
+        for group in (group for group in decomposition.parts if len(group) > 1):
+            if len(group) > _MOST_IN_MOVES or any(isinstance(part, Condition | Negation) for part in in_order(group)):
+                return "the moves of a dependent group cannot be followed one by one"
+        if when.regime == "transient" and not is_smooth():
+            return "parts can fail at exact instants"
+        stepping = sum(in_steps(group[0]) for group in decomposition.parts if not isinstance(group[0], Component))
+        return "several chains may fail at one step" if stepping > 1 else None
+
+    is_smooth = cache(partial(fails_smoothly, planner, decomposition.root))
+    return Modules(function, [module(group) for group in decomposition.parts], obstacle)
+
+
+def recovers(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `first_failure`."""
+    is_spared = is_unrepaired_standby(planner, question.structure) and not is_logic(question.structure)
+    return None if is_spared else "it is not a standby group that stays failed"
+
+
+def first_failure(planner: Planner, question: UpOrDown) -> Availability:
+    """Where nothing recovers, to be down at t is to have failed by t."""
+    planner.one_case()
+    life = planner.lifetime(TimeToFailure(question.structure, may_simulate=False))
+    return closed_forms.Constant(life) if question.structure.dimension is None else closed_forms.Unrepaired(life)
+
+
+def _stages(planner: Planner, unit: Component) -> list[Lifetime]:
+    planner.one_case()
+    check_durations([unit])
+    return [lifetime_of(planner, law) for law in (unit.wait, unit.repair) if law]
+
+
+def not_alternating(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `alternating_renewal`."""
+    unit = question.structure
+    if not isinstance(unit, Component):
+        return _NOT_LONE
+    if unit.proof_test or not question.long_run:
+        return "its failures wait for a test" if unit.proof_test else "mean times tell only the long run"
+    planner.one_case()
+    return "exact ages may keep it to a calendar" if life_of(planner, unit).atoms().size else None
+
+
+def alternating_renewal(planner: Planner, question: UpOrDown) -> Availability:
+    """In the long run only the mean times up and down count."""
+    unit = question.structure
+    assert isinstance(unit, Component)
+    means = [stage.mean() for stage in _stages(planner, unit)]
+    value, error = np.array([mean[:2] for mean in means], float).sum(axis=0)
+    up, down = life_of(planner, unit).mean(), Estimate(value, error, methods.joined(mean.method for mean in means))
+    if not 0 < up.value * down.value < np.inf:
+        raise Declined("a mean time is 0 or infinite")
+    return closed_forms.Alternating(up, down)
+
+
+def not_tested(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `tested_repair`."""
+    unit = question.structure
+    if not isinstance(unit, Component):
+        return _NOT_LONE
+    return None if unit.proof_test and constant_rate(unit.life) is not None else "it is not tested, or it ages"
+
+
+def tested_repair(planner: Planner, question: UpOrDown) -> Availability:
+    """A constant failure rate, proof tests, and any law of repair."""
+    from relspec.solvers.convolution import StandbyLifetime
+    from relspec.solvers.renewal.tested_repair import TestedRepair, lags_of
+
+    unit = question.structure
+    assert isinstance(unit, Component) and unit.proof_test
+    stages, rate = _stages(planner, unit), constant_rate(unit.life)
+    outage = StandbyLifetime(stages, 0.0, 1.0) if unit.wait else stages[0]
+    lags = lags_of(rate, outage, unit.proof_test)
+    if not lags:
+        raise Declined("a repair spans too many tests, or it fails too often between them")
+    return TestedRepair(rate, outage, unit.proof_test, lags)

@@ -1,0 +1,177 @@
+"""The routes to a first failure that need no state graph of the whole."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from relspec.lowering.structures import all_of, clusters, commons_of, in_series, in_steps, is_logic, ties_of, units_of
+from relspec.lowering.symmetry import check_durations
+from relspec.model.laws import constant_rate
+from relspec.model.structures import Component, Negation, Standby, Structure, in_order
+from relspec.planning.diagrams import decomposed, function_of
+from relspec.planning.laws import life_of
+from relspec.planning.planner import Planner
+from relspec.planning.questions import TimeToFailure, UpOrDown
+from relspec.planning.recovery import can_recover, fails_smoothly, is_unrepaired_standby
+from relspec.solvers import laws
+from relspec.solvers.lifetimes.first_passage import by_steps
+from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Floats
+
+_MOST_IN_SERIES = 100
+_MOST_SPARES_IN_CHAIN = 10
+
+
+def _module(planner: Planner, part: Structure) -> Lifetime:
+    return planner.lifetime(TimeToFailure(part, may_simulate=False))
+
+
+def _in_own_time(root: Structure, lifetime: Lifetime) -> Lifetime:
+    return by_steps(lifetime) if in_steps(root) else lifetime
+
+
+def _series_groups(planner: Planner, root: Structure) -> tuple[list[Structure], list[Structure]]:
+    """The parts in series that logic over lives can solve, and the independent modules that it cannot."""
+
+    def make() -> tuple[list[Structure], list[Structure]]:
+        needed = in_series(root)
+        groups = clusters(needed, [ties_of(part) for part in needed]) if len(needed) > 1 else [needed]
+        direct: list[Structure] = []
+        others = []
+        for group in groups:
+            if _stays_failed(planner, group):
+                direct += group
+            else:
+                others.append(all_of(group))
+        return direct, others
+
+    return planner.cached("series", root, make, most=8)
+
+
+def _stays_failed(planner: Planner, needed: Sequence[Structure]) -> bool:
+    """Whether being down at t is the same as having failed by t, and logic over independent lives can tell."""
+    # What follows the failure of a unit in series does not matter, but a test before it makes an ageing unit new.
+    units = [part for part in needed if isinstance(part, Component)]
+    fatal = {unit.identity for unit in units if not unit.proof_test or constant_rate(unit.life) is not None}
+    if len(needed) == 1 and not is_logic(needed[0]):
+        return bool(fatal)
+    if can_recover(planner, needed, fatal):
+        return False
+    parts = in_order(needed)
+    negated = any(isinstance(part, Negation) and part.dimension is not None for part in parts)
+    if not negated and all(is_logic(part) or isinstance(part, Component) for part in parts):
+        return True
+    decomposition = decomposed(planner, all_of(needed), "first failure")
+    if decomposition.is_one_part or any(len(group) > 1 for group in decomposition.parts):
+        return False
+    return not negated or function_of(planner, decomposition).monotone
+
+
+def not_independent_lives(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `independent_lives`."""
+    if not _series_groups(planner, question.structure)[1]:
+        return None
+    return "parts recover" if can_recover(planner, [question.structure]) else "it is not logic over independent lives"
+
+
+def independent_lives(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """A monotone function of lives that stay failed."""
+    return _in_own_time(question.structure, _by_logic(planner, question.structure))
+
+
+def _by_logic(planner: Planner, root: Structure) -> Lifetime:
+    from relspec.solvers.bdd.systems import SystemLifetime
+
+    if isinstance(root, Component) and not commons_of(root):
+        return life_of(planner, root)
+    decomposition = decomposed(planner, root, "first failure")
+    parts = [part for (part,) in decomposition.parts]
+    lives = [life_of(planner, part) if isinstance(part, Component) else _module(planner, part) for part in parts]
+    if 0 < len(lives) <= _MOST_IN_SERIES and all(isinstance(part, Component) for part in in_series(root)):
+        return laws.Earliest(lives)  # Its hazard outlasts underflow.
+    return SystemLifetime(function_of(planner, decomposition), lives)
+
+
+def not_in_series(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `modules_in_series`."""
+    direct, others = _series_groups(planner, question.structure)
+    return None if bool(direct) + len(others) > 1 else "it is not a series of independent modules"
+
+
+def modules_in_series(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """The first of them to fail ends the whole, repair or no repair."""
+    planner.one_case()
+    direct, others = _series_groups(planner, question.structure)
+    modules = [*others, all_of(direct)] if direct else others
+    return _in_own_time(question.structure, laws.Earliest([_module(planner, module) for module in modules]))
+
+
+def not_spares(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `convolution`."""
+    group = question.structure
+    if not is_unrepaired_standby(planner, group):
+        return "it is not a standby group of independent members that stay failed"
+    memoryless = all(isinstance(part, Component) and constant_rate(part.life) is not None for part in group.parts)
+    return "its Markov chain is small" if memoryless and len(group.parts) <= _MOST_SPARES_IN_CHAIN else None
+
+
+def convolution(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """One convolution for each spare."""
+    from relspec.solvers.convolution import StandbyLifetime
+
+    planner.one_case()
+    group = question.structure
+    assert isinstance(group, Standby)
+    check_durations(units_of([group]))
+    members = [_module(planner, member) for member in group.members]
+    return _in_own_time(group, StandbyLifetime(members, group.dormancy, group.switch))
+
+
+def not_renewed(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `renewal`."""
+    root = question.structure
+    units = units_of([root])
+    if len({unit.proof_test for unit in units}) != 1 or not units[0].proof_test:
+        return "its units are not all tested at one interval"
+    fatal = {part.identity for part in in_series(root) if isinstance(part, Component)}
+    if any(unit.repair and unit.identity not in fatal for unit in units):
+        return "a repair outlasts the test"
+    gates = [part for part in in_order([root]) if not isinstance(part, Component)]
+    return None if all(is_logic(gate) and not isinstance(gate, Negation) for gate in gates) else "it is not plain logic"
+
+
+def renewal(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """Each test makes the whole new."""
+    from relspec.solvers.renewal.periodic_renewal import Renewed
+
+    planner.one_case()
+    units = units_of([question.structure])
+    check_durations(units)
+    return Renewed(_by_logic(planner, question.structure), units[0].proof_test or 0.0)
+
+
+def may_recover(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `unavailability`."""
+    root = question.structure
+    if can_recover(planner, [root]):
+        return "parts recover"
+    decomposition = decomposed(planner, root, "instant")
+    if len(decomposition.parts) == 1:
+        return "it has no independent modules"
+    if not function_of(planner, decomposition).monotone:
+        return "a failure can restore it"
+    return None if fails_smoothly(planner, root) else "parts can fail at exact instants"
+
+
+def unavailability(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """Where nothing recovers, to have failed by t is to be down at t."""
+    from relspec.solvers.availability.unrecovering import Unrecovering
+
+    planner.one_case()
+    root = question.structure
+
+    def landmarks() -> Floats:
+        leaves = [part for part in in_order([root]) if not part.parts and part.dimension is not None]
+        return np.unique(np.concatenate([np.ones(1), *(_module(planner, leaf).landmarks() for leaf in leaves)]))
+
+    return Unrecovering(planner.availability(UpOrDown(root, long_run=False, may_simulate=False)), landmarks)

@@ -1,0 +1,1 @@
+"""Systems of components, unit by unit."""

@@ -1,0 +1,1 @@
+"""Renewal theory: units that a repair or a proof test makes new."""

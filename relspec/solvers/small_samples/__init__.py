@@ -1,0 +1,1 @@
+"""Estimators of a law from very few observations."""
