@@ -21,6 +21,7 @@ from relspec.language.values import (
     in_full,
     is_empty,
     is_number,
+    known,
     quantity,
     show,
 )
@@ -137,7 +138,7 @@ class Presenter:
         if self.call.session.checking:
             raise Skipped
         apply = self.call.apply
-        low, median, high = apply(BUILTINS["quantile"], law, [0.05, 0.5, 0.95])
+        low, median, high = known(apply(BUILTINS["quantile"], law, [0.05, 0.5, 0.95]), list)
         spread = apply(BUILTINS["sqrt"], apply(BUILTINS["variance"], law))
         return Record({"mean": apply(BUILTINS["mean"], law), "sd": spread, "p5": low, "median": median, "p95": high})
 

@@ -10,7 +10,7 @@ from relspec.language.arithmetic import compare, margin, spread
 from relspec.language.components import flattened
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Frame
-from relspec.language.values import DIFFERENCE, Quantity, Value, describe, is_number, quantity
+from relspec.language.values import DIFFERENCE, Quantity, Value, describe, is_number, known, quantity
 from relspec.model.results import Requirement
 from relspec.syntax import tree
 
@@ -42,8 +42,8 @@ def _judge(node: tree.Expression, values: Values) -> tuple[bool, list[_Test]]:
     if isinstance(node, tree.WhatIf):
 
         def changed(parts: list[tree.Expression]) -> list[Value]:
-            found: list[Value] = values([tree.WhatIf(node.span, tree.ListOf(node.span, parts, None), node.changes)])[0]
-            return found
+            (found,) = values([tree.WhatIf(node.span, tree.ListOf(node.span, parts, None), node.changes)])
+            return known(found, list)
 
         return _judge(node.body, changed)
     if isinstance(node, tree.Logic):
@@ -73,8 +73,9 @@ def _judge_logic(node: tree.Logic, values: Values) -> tuple[bool, list[_Test]]:
 
 def _tests(a: Value, symbol: str, b: Value) -> Iterator[_Test]:
     if isinstance(a, list) or isinstance(b, list):
-        for tests in spread(lambda x, y: _tests(x, symbol, y), (a, b)):
-            yield from tests
+        for pair in spread(lambda x, y: [x, y], (a, b)):
+            left, right = known(pair, list)
+            yield from _tests(left, symbol, right)
     elif is_number(a) and is_number(b):
         yield _Test(quantity(a), symbol, quantity(b))
 

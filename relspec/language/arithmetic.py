@@ -19,6 +19,7 @@ from relspec.language.values import (
     describe,
     is_empty,
     is_number,
+    known,
     like,
     quantity,
     show,
@@ -39,7 +40,7 @@ _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "^": np.float_power,
 }
 _TERMS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
-_COMPARISONS = {
+_COMPARISONS: dict[str, Callable] = {
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -52,13 +53,14 @@ _COMPARISONS = {
 def spread(function: Callable[..., Value], values: Sequence[Value], over: Sequence[int] | None = None) -> list[Value]:
     """Apply `function` element by element to the lists among `values`, or to those at the positions `over`."""
     positions = [at for at, value in enumerate(values) if isinstance(value, list)] if over is None else over
-    check_paired([len(values[at]) for at in positions])
+    lists = {at: known(values[at], list) for at in positions}
+    check_paired([len(items) for items in lists.values()])
     row, results = list(values), []
-    for item in range(len(values[positions[0]])):
+    for item in range(len(lists[positions[0]])):
         for at in positions:
-            row[at] = values[at][item]
+            row[at] = lists[at][item]
         results.append(function(*row))
-    return like(values[positions[0]], results)
+    return like(lists[positions[0]], results)
 
 
 def check_paired(lengths: Sequence[int]) -> None:

@@ -130,7 +130,7 @@ def gate(k: int, parts: Sequence[Structure], in_fault: bool = False) -> Gate:
 def at_least(k: int, values: Sequence[Value], spans: Sequence[Span], frame: Frame) -> Value:
     """True while at least `k` of the values are. In a fault's own text a block is true when it has failed."""
     if all(isinstance(value, bool) for value in values):
-        return sum(values) >= k
+        return values.count(True) >= k
     if all(map(is_condition, values)):
         found = [condition_term(value) for value in values]
         if k in (1, len(values)):

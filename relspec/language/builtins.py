@@ -19,7 +19,18 @@ from relspec.language.arithmetic import spread
 from relspec.language.frames import Call, Mistakes
 from relspec.language.kinds import Argument, Kind, absorbed
 from relspec.language.symbolic import batched, lifted
-from relspec.language.values import Cases, Function, Quantity, Symbolic, Value, content_of, in_full, is_number, like
+from relspec.language.values import (
+    Cases,
+    Function,
+    Quantity,
+    Symbolic,
+    Value,
+    content_of,
+    in_full,
+    is_number,
+    known,
+    like,
+)
 from relspec.model.base import NotBatchable
 from relspec.solvers.numerics.accuracy import LimitReached, Refusal
 
@@ -121,10 +132,11 @@ class Builtin(Function):
             return lambda value: self._apply(call, slots, [*values[:at], value, *values[at + 1 :]])
 
         lists = [at for at, value in enumerate(values) if isinstance(value, list) and kinds[at].single]
-        if len(lists) == 1 and self.batches and kinds[lists[0]].numeric and len(values[lists[0]]) > 1:
-            together = batched(call.session, varying(lists[0]), values[lists[0]])
+        if len(lists) == 1 and self.batches and kinds[lists[0]].numeric:
+            items = known(values[lists[0]], list)
+            together = batched(call.session, varying(lists[0]), items) if len(items) > 1 else None
             if together is not None:
-                return like(values[lists[0]], together)
+                return like(items, together)
         if lists:
             return spread(lambda *row: self._apply(call, slots, row), values, lists)
         for at, value in enumerate(values):

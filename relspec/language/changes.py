@@ -34,6 +34,6 @@ def check_change(param: Declaration, value: Value, frame: Frame) -> None:
             if body.unit and not quantity(value).dimension:
                 mistake.hint = f"give the unit, as in `{show(value)} {body.unit.text}` or `[1, 2] {body.unit.text}`"
             raise
-        if body.unit and body.unit.text == "%" and type(value) in (int, float) and written.value <= 1 < value:
+        if body.unit and body.unit.text == "%" and isinstance(value, int | float) and written.value <= 1 < value:
             message = f"`{param.name}` is written in per cent, and is now {show(value * 100)} %"
             frame.session.warn("per-cent", message, f"for a percentage write `{show(value)} %`", body.span)

@@ -15,7 +15,18 @@ from relspec.language.frames import Call, Frame, Mistakes, Scenario
 from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
 from relspec.language.program import Declaration
 from relspec.language.symbolic import formula_in_time, with_time
-from relspec.language.values import Function, Quantity, States, Symbolic, Value, describe, is_number, quantity, show
+from relspec.language.values import (
+    Function,
+    Quantity,
+    States,
+    Symbolic,
+    Value,
+    describe,
+    is_number,
+    known,
+    quantity,
+    show,
+)
 from relspec.model.base import NotBatchable
 from relspec.model.laws import Law, PlainLaw, can_be_negative
 from relspec.model.signatures import signature
@@ -81,7 +92,7 @@ def component(declaration: Declaration, frame: Frame, name: str) -> Component:
     for candidate in candidates:
         if candidate.bit & frame.scenario.listing:
             return unit.model_copy(update={"awaited_common": candidate.name})
-    causes = (frame.session.force(candidate, frame.scenario) for candidate in candidates)
+    causes = (known(frame.session.force(candidate, frame.scenario), Common) for candidate in candidates)
     striking = tuple(cause for cause in causes if unit.identity in cause.identities)
     return unit.model_copy(update={"commons": striking}) if striking else unit
 
@@ -91,26 +102,30 @@ def _without_commons(declaration: Declaration, frame: Frame, name: str) -> Compo
     assert isinstance(node.body, tree.Block)
     fields = _fields(node.body, _FIELDS, "component")
     _check_combination(fields, node)
-    values, mistakes = {}, Mistakes()
+    values: dict[str, Value] = {}
+    mistakes = Mistakes()
     for field, expression in fields.items():
         with mistakes.at(expression.span):
             values[field] = _field_value(field, evaluate(expression, frame), frame, expression)
     mistakes.finish()
-    if isinstance(values.get("unavailability"), Symbolic):
-        down, dimension = values["unavailability"][:2]
-        return Component(identity=frame.path, name=name, span=node.head.span, down=down, dimension=dimension)
+    if isinstance(down := values.get("unavailability"), Symbolic):
+        return Component(identity=frame.path, name=name, span=node.head.span, down=down.term, dimension=down.dimension)
     if "life" not in values:
-        ((field, given),) = values.items()
+        (field,) = values
+        given = known(values[field], Quantity)
         works, fails = (given, complement_of(given)) if field == "reliability" else (complement_of(given), given)
         return fixed_unit(frame.path, name, node.head.span, works, fails)
-    dimension = values["life"].dimension
+    laws = {field: value for field, value in values.items() if isinstance(value, Law)}
+    dimension = laws["life"].dimension
     for field in values.keys() & {"repair", "wait"}:
-        if values[field].dimension != dimension:
-            message = f"`{field}` is {units.describe(values[field].dimension)}, but `life` {units.describe(dimension)}"
+        if laws[field].dimension != dimension:
+            message = f"`{field}` is {units.describe(laws[field].dimension)}, but `life` {units.describe(dimension)}"
             raise Mistake("mixed-time", message, "measure both in one dimension", fields[field].span)
     if "proof_test" in values:
-        values["proof_test"] = in_dimension(values["proof_test"], dimension, "`proof_test`", fields["proof_test"].span)
-    return Component(identity=frame.path, name=name, span=node.head.span, dimension=dimension, **values)
+        interval = known(values["proof_test"], Quantity)
+        values["proof_test"] = in_dimension(interval, dimension, "`proof_test`", fields["proof_test"].span)
+    given_fields = {"identity": frame.path, "name": name, "span": node.head.span, "dimension": dimension, **values}
+    return Component.model_validate(given_fields)
 
 
 def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition) -> None:
@@ -183,18 +198,19 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
         if not member.awaited_common:
             message = f"`{member.name}` is not a declared component"
             raise Mistake("not-a-member", message, "declare it with `component`", span)
-    identities = frozenset(member.identity for member in members)
+    struck = tuple(known(member, Component) for member in members)
+    identities = frozenset(member.identity for member in struck)
     if len(identities) < len(members):
         raise Mistake("repeated-member", "a member is listed twice", "list each unit once", span)
-    laws = [signature([unit.life, unit.fails, unit.down]) for unit in members]
-    for other, law in zip(members, laws, strict=True):
+    laws = [signature([unit.life, unit.fails, unit.down]) for unit in struck]
+    for other, law in zip(struck, laws, strict=True):
         if law != laws[0]:
-            message = f"the members of a common cause share one law, but `{members[0].name}` and `{other.name}` differ"
+            message = f"the members of a common cause share one law, but `{struck[0].name}` and `{other.name}` differ"
             raise Mistake("unlike-members", message, "give them the same law, or model the cause as a component", span)
     return Common(
         identity=frame.path,
         name=name,
-        members=tuple(members),
+        members=struck,
         identities=identities,
         law=laws[0] if laws else None,
         beta=beta.value,

@@ -1,14 +1,15 @@
 """What a declaration's head makes of its body: one value, a function, or a family."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cache, partial
+from typing import cast
 
 from relspec.diagnostics import Mistake, circular
 from relspec.language.expressions import Closure, evaluate, foreseen_turns, turns
 from relspec.language.frames import Bound, Frame, Mistakes, Recipe
 from relspec.language.members import key_of
 from relspec.language.sizes import check_length
-from relspec.language.values import Family, Later, Record, Value, indexed_name, is_number, like
+from relspec.language.values import Family, Later, Record, T, Value, indexed_name, is_number, like
 from relspec.model.structures import Component, Named
 from relspec.syntax import tree
 
@@ -119,8 +120,8 @@ def once(name: str, compute: Callable[[], Value]) -> Later:
 
 
 def unrolled(
-    block: tree.Block, frame: Frame, mistakes: Mistakes, wanted: type | tuple[type, ...]
-) -> Iterator[tuple[Value, Frame, dict[str, Hashable]]]:
+    block: tree.Block, frame: Frame, mistakes: Mistakes, wanted: type[T] | tuple[type[T], ...]
+) -> Iterator[tuple[T, Frame, dict[str, Hashable]]]:
     """Each `wanted` item of a block with its loops unrolled: the item, its frame, and the loops' indices by name."""
     for item in block.items:
         if isinstance(item, wanted):
@@ -130,7 +131,7 @@ def unrolled(
             with mistakes.at(item.binding.span):
                 found = list(turns([item.binding], frame.inner({}, item)))
             for position, (inner, (value,)) in enumerate(found, 1):
-                index = {item.binding.name.text: value if type(value) in (int, str) else position}
+                index = {item.binding.name.text: cast(Hashable, value) if type(value) in (int, str) else position}
                 for part, deeper, indices in unrolled(item.body, with_lets(item.body, inner), mistakes, wanted):
                     yield part, deeper, index | indices
 
@@ -140,7 +141,7 @@ def place_key(place: tree.Place, frame: Frame) -> Key:
     return tuple(key_of(evaluate(index, frame)) for index in place.indices)
 
 
-def gathered(places: dict[tuple[str, Key], Value]) -> dict[str, Value]:
+def gathered(places: Mapping[tuple[str, Key], Value]) -> dict[str, Value]:
     """Indexed names as families, in the order of their indices."""
     families: dict[str, dict[Key, Value]] = {}
     for (name, key), value in places.items():

@@ -77,9 +77,9 @@ class Events:
         value = evaluate(timing.value, frame)
         draft = {"name": name, "guard": guard, "timing": timing.keyword, "updates": updates, "span": span}
         if timing.keyword == "after":
-            selector, laws = value if isinstance(value, Cases) else (terms.ZERO, [value])
+            selector, given = value if isinstance(value, Cases) else (terms.ZERO, [value])
             check_timeless(selector, "the choice of a law", timing.value.span)
-            laws = [None if law is None else as_duration(law, frame, timing.value.span, "`after`") for law in laws]
+            laws = [None if law is None else as_duration(law, frame, timing.value.span, "`after`") for law in given]
             for law in filter(None, laws):
                 self._measure(law.dimension, timing.value.span)
             if frame.session.batch_in_objects:
@@ -93,7 +93,7 @@ class Events:
         if is_condition(value) or not (is_number(value) or isinstance(value, Symbolic)):
             hint = "for a law, write `after` in place of `at`" if describe(value) == "a law" else f"give a {word}"
             raise Mistake("not-a-rate", f"expected a {word}, but got {describe(value)}", hint, span)
-        if word == "chance" and (is_number(value) or value.dimension):
+        if word == "chance" and (not isinstance(value, Symbolic) or value.dimension):
             value = probability_of(value, "a chance", frame.session, span)
         amount = value if isinstance(value, Symbolic) else absorbed(value, frame.session)
         weight = as_term(amount)

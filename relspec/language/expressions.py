@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake
@@ -12,7 +12,7 @@ from relspec.language.arithmetic import arithmetic, check_paired, compare, negat
 from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
 from relspec.language.changes import check_change, inputs_of
 from relspec.language.dependencies import Local
-from relspec.language.frames import Bound, Call, Fields, Frame, Recipe, Scenario, calls_too_deep
+from relspec.language.frames import Bound, Call, Changes, Fields, Frame, Recipe, Scenario, calls_too_deep
 from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
 from relspec.language.symbolic import batched, is_condition, lifted, selected
@@ -21,6 +21,7 @@ from relspec.language.values import (
     Cases,
     Function,
     Later,
+    ListOfValues,
     Sets,
     Skipped,
     Symbolic,
@@ -149,7 +150,7 @@ def _call(node: tree.Call, frame: Frame) -> Value:
     unevaluated = (0, function.parameter_names[0]) if isinstance(function, Builtin) and function.lazy else ()
     fields = Fields(frame.session.trace)
     try:
-        values = [
+        values: ListOfValues = [
             fields.add(r if key in unevaluated else evaluate(r.expression, frame, True)) for key, r in recipes.items()
         ]
     finally:
@@ -321,10 +322,11 @@ def _conditional(node: tree.Conditional, frame: Frame) -> Value:
             positions = [(at, len(test)) for at in range(len(test))]
             with frame.session.reentering():
                 return spread(lambda one, at: choose(one, *route, at), (test, positions))
-        if isinstance(_checked_truth(test, node.condition), Symbolic):
+        _checked_truth(test, node.condition)
+        if isinstance(test, Symbolic):
             otherwise, then = (_along(unless_refused(taken), route) for taken in (False, True))
             return selected(test.term, [otherwise, then]) if (otherwise, then) != (None, None) else branch(True)
-        return _along(branch(test), route)
+        return _along(branch(bool(test)), route)
 
     test = evaluate(node.condition, frame)
     return evaluate(node.then if test else node.otherwise, frame) if isinstance(test, bool) else choose(test)
@@ -368,7 +370,7 @@ def _turns(
     seen: dict[Hashable, int] = {}
     for at, item in enumerate(items):
         # An index names its turn wherever it stands in the list, so that `with` keeps identities when a range grows.
-        index: Hashable = item if type(item) in (int, str) else None
+        index: Hashable = cast(Hashable, item) if type(item) in (int, str) else None
         seen[index] = seen.get(index, 0) + 1
         inner = frame.inner({local: Bound(item, Recipe(binding.values, frame, at))}, (index, seen[index]))
         if len(bindings) == 1:
@@ -439,7 +441,7 @@ def _where(node: tree.Where, frame: Frame) -> Value:
 
 
 def evaluate_changed(
-    node: tree.Expression, frame: Frame, changes: dict[Any, Value], fixed: frozenset[Local] = frozenset()
+    node: tree.Expression, frame: Frame, changes: Changes, fixed: frozenset[Local] = frozenset()
 ) -> Value:
     """The value of an expression with some inputs changed: the one mechanism behind `with` and every study.
 
@@ -474,7 +476,7 @@ def _again(recipe: Recipe, local: Local) -> Bound:
 
 
 def _what_if(node: tree.WhatIf, frame: Frame) -> Value:
-    changes: dict[Any, Value] = {}
+    changes: Changes = {}
     inputs = inputs_of(node.body, frame)
     for change in node.changes:
         if not change.param.meanings:

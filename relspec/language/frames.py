@@ -86,6 +86,10 @@ class Fields:
             self._trace.kind |= self._all
 
 
+Changes = dict[Any, Any]
+"""The new value of each param, and the coordinates of each fit."""
+
+
 class Scenario:
     """Some params changed from the `parent`'s. It holds only the values that they affect, and the parent the rest.
 
@@ -93,9 +97,9 @@ class Scenario:
     everything is to be solved anew, or else identifies a fit whose parameters are moved.
     """
 
-    def __init__(self, parent: "Scenario | None", changes: dict[Any, Value]) -> None:
+    def __init__(self, parent: "Scenario | None", changes: Changes) -> None:
         self.parent = parent
-        self.changes: dict[Any, Value] = parent.changes | changes if parent else changes
+        self.changes: Changes = parent.changes | changes if parent else changes
         self.changed = 0
         self.listing: int = parent.listing if parent else 0
         """The bits of the common causes that are listing their members."""
@@ -103,7 +107,7 @@ class Scenario:
             self.changed |= key.bit if isinstance(key, Declaration) else SOLVERS if key is Options else FITS
             if isinstance(key, Declaration) and key.keyword == "common":
                 self.listing |= key.bit
-        self.memo: dict[Declaration, tuple[Value, Trace]] = {}
+        self.memo: dict[Declaration, tuple[Value | Mistake | Skipped, Trace]] = {}
 
     def holding(self, declaration: Declaration) -> "Scenario":
         """This scenario or the nearest above it whose changes bear on the declaration."""
@@ -169,7 +173,7 @@ class Session:
             raise entry[0].with_traceback(None)
         return entry[0]
 
-    def _compute(self, declaration: Declaration, scenario: Scenario) -> tuple[Value, Trace]:
+    def _compute(self, declaration: Declaration, scenario: Scenario) -> tuple["Value | Mistake | Skipped", Trace]:
         if declaration.circular:
             raise Skipped
         interrupted = self.unfinished.get(declaration)

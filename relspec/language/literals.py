@@ -7,7 +7,7 @@ from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import as_term, operand, spread
 from relspec.language.frames import Frame
 from relspec.language.program import Declaration
-from relspec.language.values import Quantity, Skipped, Value, describe, is_number, quantity, simplest
+from relspec.language.values import Quantity, Skipped, Value, describe, is_number, known, quantity, simplest
 from relspec.syntax import tree
 from relspec.units import Unit
 
@@ -21,7 +21,8 @@ def unit_of(node: tree.UnitText, frame: Frame) -> Unit:
     caches = frame.session.caches
     if key not in caches:
         names = dict.fromkeys(name for _, name, _ in units.factors(node.text))
-        caches[key] = units.parse_unit(node.text, dict(zip(names, found, strict=True)).get), found
+        by_name = {name: known(unit, Unit) for name, unit in zip(names, found, strict=True)}
+        caches[key] = units.parse_unit(node.text, by_name.get), found
     unit: Unit = caches[key][0]
     return unit
 

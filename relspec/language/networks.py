@@ -1,5 +1,7 @@
 """Takes a `network` block, and gives its nodes and links."""
 
+from typing import cast
+
 from relspec.diagnostics import Mistake
 from relspec.language.blocks import as_block, life_dimension
 from relspec.language.declaration_forms import Key, gathered, named_if_new, place_key, unrolled, with_lets
@@ -25,7 +27,8 @@ def network(block: tree.Block, frame: Frame, name: str) -> Net:
             names.append(indexed_name(*key))
         return positions[key]
 
-    for item, inner, _ in unrolled(block, with_lets(block, frame), mistakes, (tree.Link, tree.Junction)):
+    wanted: tuple[type[tree.Link | tree.Junction], ...] = (tree.Link, tree.Junction)
+    for item, inner, _ in unrolled(block, with_lets(block, frame), mistakes, wanted):
         with mistakes.at(item.span):
             if isinstance(item, tree.Link):
                 tail, head = position(item.tail, inner), position(item.head, inner)
@@ -52,8 +55,8 @@ def _part(item: tree.Link | tree.Junction, frame: Frame, name: str) -> Structure
     if item.block is None:
         return None
     inner = frame.inner({}, item)
-    part: Structure = named_if_new(as_block(evaluate(item.block, inner), inner, item.block.span), name, inner.path)
-    return part
+    part = named_if_new(as_block(evaluate(item.block, inner), inner, item.block.span), name, inner.path)
+    return cast(Structure, part)
 
 
 def _warn_of_isolated(block: tree.Block, frame: Frame, names: list[str], links: list[Link]) -> None:

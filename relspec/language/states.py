@@ -1,7 +1,8 @@
 """Takes a `states` block, and gives its graph: variables, starting states and the verdict on each state."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 
 from relspec import terms
 from relspec.diagnostics import Mistake, listed, nearest
@@ -12,13 +13,28 @@ from relspec.language.expressions import evaluate, truth, whole_ends
 from relspec.language.frames import Bound, Frame, Mistakes
 from relspec.language.kinds import probability_of
 from relspec.language.symbolic import condition_term, with_time
-from relspec.language.values import EventOf, Family, Owner, States, Symbolic, Value, indexed_name, show
+from relspec.language.values import (
+    EventOf,
+    Family,
+    Later,
+    Owner,
+    Record,
+    States,
+    Symbolic,
+    T,
+    Value,
+    indexed_name,
+    known,
+    show,
+)
 from relspec.model.base import NotBatchable
 from relspec.model.states import StateGraph, Variable
 from relspec.syntax import tree
 from relspec.units import Dimension
 
 _UNBOUNDED = 2**40
+_Arrows = list[tuple[tree.Arrow, Frame, int, int]]
+"""Each with its frame, and the numbers of its tail and head."""
 
 
 def states(node: tree.Definition, frame: Frame, name: str) -> States:
@@ -26,8 +42,7 @@ def states(node: tree.Definition, frame: Frame, name: str) -> States:
     block = node.body
     assert isinstance(block, tree.Block)
     if block.time and block.time in frame.session.mentions(block).locals:
-        graph: States = with_time(frame, lambda dimension: _Builder(node, block, frame, dimension).build(name))
-        return graph
+        return with_time(frame, lambda dimension: _Builder(node, block, frame, dimension).build(name))
     return _Builder(node, block, frame, None).build(name)
 
 
@@ -49,27 +64,32 @@ class _Builder:
         if self.has_arrows:
             self.owner.variables.append(Variable(name="state", low=0, high=0))
             self.initial.append(0)
-        self.arrows = once("state", self._name_states)
+        self.arrows: _Arrows = []
+        self._states = once("state", self._name_states)
         for item in items:
             if isinstance(item, tree.Variable):
-                self._bind(item.head.name, lambda name=item.head.name.text: self._variables(name))
-                self.events.variables[item.head.name.text] = self.frame.bound[item.head.name.meanings[0]].value
+                name = item.head.name
+                self._bind(name, partial(self._variables, name.text))
+                self.events.variables[name.text] = known(self.frame.bound[name.meanings[0]].value, Later)
             elif isinstance(item, tree.Arrow):
                 for place in (item.tail, item.head):
-                    self._bind(place.name, lambda name=place.name.text: self.arrows.compute()[1].get(name, Family({})))
+                    self._bind(place.name, partial(self._states_named, place.name.text))
         self.members |= {
             local.name: bound.value for local, bound in self.frame.bound.items() if local is not block.time
         }
 
-    def _bind(self, name: tree.Name, compute: Value) -> None:
+    def _bind(self, name: tree.Name, compute: Callable[[], Value]) -> None:
         if name.meanings[0] not in self.frame.bound:
             self.frame.bound[name.meanings[0]] = Bound(once(name.text, compute))
 
-    def _each(self, wanted: type) -> list[tuple[Value, Frame, dict[str, Hashable]]]:
+    def _each(self, wanted: type[T]) -> list[tuple[T, Frame, dict[str, Hashable]]]:
         return list(unrolled(self.block, self.frame, self.mistakes, wanted))
 
-    def _name_states(self) -> tuple[list[tuple[tree.Arrow, Frame, int, int]], dict[str, Value]]:
-        arrows = []
+    def _states_named(self, name: str) -> Value:
+        return known(self._states.compute(), Record).members.get(name, Family({}))
+
+    def _name_states(self) -> Record:
+        self.arrows = arrows = []
         for arrow, frame, _ in self._each(tree.Arrow):
             keys = [(place.name.text, place_key(place, frame)) for place in (arrow.tail, arrow.head)]
             tail, head = (self.named.setdefault(key, len(self.named)) for key in keys)
@@ -80,9 +100,8 @@ class _Builder:
                     self.named.setdefault((share.place.name.text, place_key(share.place, frame)), len(self.named))
             labels = tuple(indexed_name(*key) for key in self.named)
             self.owner.variables[0] = Variable(name="state", low=0, high=max(0, len(labels) - 1), labels=labels)
-        return arrows, gathered(
-            {key: Symbolic(self.events.in_state(at), is_truth=True) for key, at in self.named.items()}
-        )
+        conditions = {key: Symbolic(self.events.in_state(at), is_truth=True) for key, at in self.named.items()}
+        return Record(gathered(conditions))
 
     def _variables(self, name: str) -> Value:
         found: dict[tuple[str, Key], Value] = {}
@@ -105,7 +124,7 @@ class _Builder:
         low, high = (
             (0, 1) if is_truth else (-_UNBOUNDED, _UNBOUNDED) if node.range is None else _ends(node.range, frame)
         )
-        start = int(initial) if is_truth else whole(initial)
+        start = int(initial is True) if is_truth else whole(initial)
         if start is None or not low <= start <= high:
             wanted = f"a whole number from {low} to {high}" if node.range else "a whole number, true or false"
             message = f"`{name}` must start as {wanted}, but starts as {show(initial)}"
@@ -169,11 +188,12 @@ class _Builder:
         return terms.negation(terms.joined("or", said[False])) if said else None
 
     def build(self, name: str) -> States:
-        arrows = self.arrows.compute()[0]
+        self._states.compute()
+        arrows = self.arrows
         for local, bound in list(self.frame.bound.items()):
             if local.role == "variable":
                 with self.mistakes.at(self.node.head.span):
-                    bound.value.compute()
+                    known(bound.value, Later).compute()
         self.mistakes.finish()
         for arrow, frame, tail, head in arrows:
             with self.mistakes.at(arrow.span):
@@ -214,7 +234,7 @@ class _Builder:
                     positions[name, outer + key] = self.events.add_event(node, inner, indexed_name(name, outer + key))
         return positions
 
-    def _warn_of_misspelt(self, arrows: list[Value]) -> None:
+    def _warn_of_misspelt(self, arrows: _Arrows) -> None:
         """A slip in the head of an arrow makes a new state that is never left."""
         places = (
             place for item in tree.items_within(self.block) if isinstance(item, tree.Verdict) for place in item.places
@@ -226,7 +246,7 @@ class _Builder:
                 message = f"state `{name}` is never left, and its name is close to another's"
                 self.frame.session.warn("misspelt-state", message, hint, arrow.head.span)
 
-    def _warn_of_unreachable(self, arrows: list[Value], reached: set[int], graph: StateGraph) -> None:
+    def _warn_of_unreachable(self, arrows: _Arrows, reached: set[int], graph: StateGraph) -> None:
         if self.frame.scenario not in self.frame.session.scenarios:
             return
         onward: dict[int, list[int]] = {}

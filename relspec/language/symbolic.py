@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache
 from itertools import product
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from relspec.language.values import (
     Quantity,
     Skipped,
     Symbolic,
+    T,
     Value,
     batch,
     describe,
@@ -32,9 +34,9 @@ from relspec.solvers.numerics.edges import graded, merged
 from relspec.units import Dimension
 
 
-def condition_term(value: bool | Symbolic) -> terms.Term:
+def condition_term(value: Value) -> terms.Term:
     """A truth value or a condition as a term."""
-    return value.term if isinstance(value, Symbolic) else terms.constant(value)
+    return value.term if isinstance(value, Symbolic) else terms.constant(cast(bool, value))
 
 
 def is_condition(value: Value) -> bool:
@@ -51,7 +53,8 @@ def selected(selector: terms.Term, values: Sequence[Value]) -> Value:
     """`values[selector]`, where None stands for a value that is undefined."""
     values = [None if is_empty(value) else value for value in values]
     known = [value for value in values if value is not None]
-    if known and all(isinstance(value, list) and len(value) == len(known[0]) for value in known):
+    lengths = {len(value) if isinstance(value, list) else None for value in known}
+    if len(lengths) == 1 and None not in lengths:
         return spread(lambda *column: selected(selector, column), values)
     if not all(is_number(value) or isinstance(value, bool | Symbolic) for value in known):
         return _cases(selector, values)
@@ -114,7 +117,7 @@ def _possible_values(value: Symbolic) -> Cases:
     for key, span in zip(keys, ranges, strict=True):
         shifted = terms.joined("multiply", [position, terms.constant(len(span))])
         position = terms.joined("add", [shifted, terms.variable(key), terms.constant(-span.start)])
-    values = [
+    values: list[Value] = [
         None if math.isnan(x) else bool(x) if value.is_truth else simplest(Quantity(x, value.dimension))
         for x in distinct.tolist()
     ]
@@ -155,14 +158,14 @@ def _in_time(session: Session, function: Callable[[Value], Value], argument: Sym
     return Symbolic(found, trial.dimension)
 
 
-def for_each(session: Session, function: Callable[..., Value], *columns: list[Value]) -> list[Value]:
+def for_each(session: Session, function: Callable[..., Value], *columns: Sequence[Value]) -> list[Value]:
     """`function` of each row of numbers, as one batch if it can be, since many times cost about as much as one."""
     rows = list(zip(*columns, strict=True))
     together = batched(session, function, *columns) if len(rows) > 1 else None
     return together if together is not None else [function(*row) for row in rows]
 
 
-def batched(session: Session, function: Callable[..., Value], *columns: list[Value]) -> list[Value] | None:
+def batched(session: Session, function: Callable[..., Value], *columns: Sequence[Value]) -> list[Value] | None:
     """As `for_each`, or None if the rows must go one at a time. A mistake is then met again, at its own row."""
     if session.batching or session.checking or session.options.second_route:
         return None
@@ -181,14 +184,14 @@ def batched(session: Session, function: Callable[..., Value], *columns: list[Val
 
 
 def _case(value: Value, position: int) -> Value:
-    if type(value) in (list, Mixed):
+    if isinstance(value, list) and type(value) in (list, Mixed):
         return [_case(item, position) for item in value]
     if not (is_number(value) or isinstance(value, bool)):
         raise NotBatchable
     return value.case(position) if isinstance(value, Quantity) else value
 
 
-def with_time(frame: Frame, attempt: Callable[[Dimension], Value]) -> Value:
+def with_time(frame: Frame, attempt: Callable[[Dimension], T]) -> T:
     """Nothing says in what a function's `t` is measured, so find the dimension under which the rest makes sense."""
     mistakes = []
     for dimension in _dimensions(frame):

@@ -5,10 +5,10 @@ the classes here, or a description from `relspec.model`. No value is changed onc
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -24,13 +24,15 @@ from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
 
 Number: TypeAlias = "int | float | Quantity"
-Declared: TypeAlias = "Law | Structure | Common | Stress | States | EventOf | Net | NodeOf"
+Declared: TypeAlias = "Unit | Law | Structure | Common | Stress | States | EventOf | Net | NodeOf"
 Varying: TypeAlias = "Symbolic | Cases"
 Value: TypeAlias = (
-    "Number | bool | str | None | EmptyCell | ListOfValues | Record | Table | Function | Later | Declared | Varying"
+    "Number | bool | str | EmptyCell | ListOfValues | Record | Table | Function | Later | Declared | Varying | None"
 )
 ListOfValues: TypeAlias = "list[Any]"
 """Its items are values. A list is invariant to mypy, so a list of numbers could not otherwise be one."""
+
+T = TypeVar("T")
 
 DIFFERENCE = Unit("K", Fraction(1), units.TEMPERATURE)
 """Stands as the unit of one temperature less another, which no scale with a zero of its own may show."""
@@ -104,12 +106,18 @@ def is_number(value: object) -> TypeGuard[Number]:
     return type(value) in (int, float, Quantity)
 
 
+def known(value: object, kind: type[T]) -> T:
+    """A value whose kind an earlier check has settled."""
+    assert isinstance(value, kind)
+    return value
+
+
 def quantity(number: Value) -> Quantity:
     """What is known to be a number, as a `Quantity`."""
     return number if isinstance(number, Quantity) else Quantity(number)
 
 
-def batch(numbers: list[Value]) -> Quantity:
+def batch(numbers: Sequence[Value]) -> Quantity:
     """Numbers of one dimension as one batch."""
     if not numbers or not all(map(is_number, numbers)):
         raise NotBatchable

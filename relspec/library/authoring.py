@@ -5,7 +5,7 @@ These are private to those files, so that their formulas can stay in .rel withou
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, get_args
+from typing import Annotated, Any, NamedTuple, cast, get_args
 
 from relspec import units
 from relspec.diagnostics import Limit
@@ -26,6 +26,7 @@ from relspec.language.values import (
     Value,
     is_empty,
     is_number,
+    known,
     quantity,
 )
 from relspec.library.answers import needs_solving
@@ -226,7 +227,7 @@ def _words(call: Call, *parts: Anything) -> Value:
         if quantity(part).is_unsolved:
             needs_solving(call)
         unit = _unit(call, [part])
-        number = _shown([part], unit)[0]
+        number = cast(float, _shown([part], unit)[0])
         digits = 15 if type(number) is int or 0.9999 < number < 1 else 6
         return f"{number:.{digits}g} {unit.text}".rstrip()
 
@@ -243,7 +244,7 @@ class _Curve(NamedTuple):
 @_private
 def _curve(call: Call, label: Text, xs: Items, ys: Items, style: Text = "line") -> Value:
     """`_curve(label, xs, ys, style = "line")`"""
-    return _Curve(label, xs, ys, style)
+    return cast(Value, _Curve(label, xs, ys, style))
 
 
 @_private
@@ -259,11 +260,11 @@ def _chart(
 
     On Weibull paper the heights are given as ln(-ln R), and labelled as shares failed.
     """
-    curves = [curve for curve in curves if curve.xs]
-    x_unit = _unit(call, [x for curve in curves for x in curve.xs])
-    y_unit = _unit(call, [y for curve in curves for y in curve.ys])
+    drawn = [curve for curve in cast(list[_Curve], curves) if curve.xs]
+    x_unit = _unit(call, [x for curve in drawn for x in curve.xs])
+    y_unit = _unit(call, [y for curve in drawn for y in curve.ys])
     ruling = [(math.log(-math.log1p(-share / 100)), f"{share:g} %") for share in _WEIBULL_RULING]
-    return Chart(
+    chart = Chart(
         caption=caption,
         x=Axis(label=across, unit=x_unit.text, scale="log" if paper in ("log across", "weibull") else "linear"),
         y=Axis(
@@ -274,9 +275,10 @@ def _chart(
         ),
         series=tuple(
             Series(label=curve.label, x=_shown(curve.xs, x_unit), y=_shown(curve.ys, y_unit), style=curve.style)
-            for curve in curves
+            for curve in drawn
         ),
     )
+    return cast(Value, chart)
 
 
 def _listing(call: Call, table: Table) -> Listing:
@@ -307,8 +309,9 @@ def _section(call: Call, figures: Formula, **fields: Anything) -> Value:
             if name not in unshown and not (isinstance(value, Table) or (isinstance(value, list) and value[8:]))
         ]
         with call.session.quietly():
-            made = [figure for figure in call.apply(figures, record) if figure is not None]
-        return [Listing(header=("member", "value"), rows=rows)] + [
+            made = [figure for figure in known(call.apply(figures, record), list) if figure is not None]
+        summary: list[Exhibit] = [Listing(header=("member", "value"), rows=rows)]
+        return summary + [
             Note(caption=x) if isinstance(x, str) else _listing(call, x) if isinstance(x, Table) else x for x in made
         ]
 

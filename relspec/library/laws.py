@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 
@@ -221,7 +221,7 @@ def triangular(call: Call, *, low: Amount, mode: Amount, high: Amount) -> Value:
     if not low.value <= mode.value <= high.value or low.value == high.value:
         raise Mistake("empty-range", "`triangular` needs `low`, `mode` and `high` in rising order", "swap them")
     sides = [(beta(call, 2, 1), low.value, mode.value), (beta(call, 1, 2), mode.value, high.value)]
-    parts = [stretched(side, end - start, start, dimension) for side, start, end in sides if end > start]
+    parts = [stretched(cast(Law, side), end - start, start, dimension) for side, start, end in sides if end > start]
     weights = [(end - start) / (high.value - low.value) for _, start, end in sides if end > start]
     return MixedLaw(parts=tuple(parts), weights=tuple(weights), dimension=dimension, temperature_scale=mode.scale)
 
@@ -253,7 +253,7 @@ def histogram(call: Call, edges: Amounts, weights: Weights) -> Value:
     if len(edges) != len(weights) + 1 or not sum(weights):
         hint = "give one more edge than there are weights, and a weight above 0"
         raise Mistake("bad-histogram", f"{len(edges)} edges and these {len(weights)} weights make no histogram", hint)
-    bins = [uniform(call, a, b) for a, b in pairwise(edges)]
+    bins = [cast(Law, uniform(call, a, b)) for a, b in pairwise(edges)]
     return mixture(call, bins, [weight / sum(weights) for weight in weights])
 
 

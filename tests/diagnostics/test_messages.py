@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import relspec
-from relspec import limits
+from relspec import limits, methods
 from relspec.diagnostics import ModelError
 from tests.support import command, refusal
 
@@ -139,7 +139,9 @@ def test_a_simulation_that_sees_no_failure_gives_no_mean_time(monkeypatch):
 def test_a_solver_that_gives_no_number_is_a_limit(monkeypatch):
     from relspec.solvers.numerics.accuracy import Estimate
 
-    monkeypatch.setattr("relspec.solvers.laws.Exponential.mean", lambda _: Estimate(float("nan"), 0.0, "closed form"))
+    monkeypatch.setattr(
+        "relspec.solvers.laws.Exponential.mean", lambda _: Estimate(float("nan"), 0.0, methods.CLOSED_FORM)
+    )
     (found,) = refusal("result x = mttf(exponential(rate = 1))").diagnostics
     assert (found.code, found.message) == ("no-number", "the method (closed form) gave no number")
 

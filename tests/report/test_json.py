@@ -13,7 +13,9 @@ def document(text):
 def test_the_fixed_keys():
     found = document('title "ტუმბო"; result x = 90 min; require "REQ-1": x > 1 h')
     assert (found["format"], found["title"], found["warnings"]) == (1, "ტუმბო", [])
-    assert found["results"] == {"x": {"value": 1.5, "unit": "h", "method": "arithmetic", "error": None}}
+    assert found["results"] == {
+        "x": {"value": 1.5, "unit": "h", "method": "arithmetic", "kind": "exact", "error": None}
+    }
     assert found["requirements"][0].items() >= {"label": "REQ-1", "passed": True, "margin": 0.5, "unit": "h"}.items()
 
 

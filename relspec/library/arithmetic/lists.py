@@ -1,7 +1,7 @@
 """Functions of lists."""
 
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from relspec.language.kinds import Amount, Anything, Items, Placed, PositiveCoun
 from relspec.language.members import rows
 from relspec.language.sizes import check_length
 from relspec.language.symbolic import condition_term, is_condition
-from relspec.language.values import Quantity, Record, Symbolic, Value, describe, simplest
+from relspec.language.values import ListOfValues, Quantity, Record, Symbolic, Value, describe, known, simplest
 from relspec.model.tables import Table
 
 
@@ -32,7 +32,7 @@ def sum_(call: Call, *items: Anything) -> Value:
     amounts = _numbers(items, "sum")
     if any(isinstance(amount, Symbolic) for amount in amounts):
         return Symbolic(terms.joined("add", map(as_term, amounts)), shared_dimension(amounts, "add"))
-    return reduce(lambda a, b: arithmetic("+", a, b), flattened(items), 0)
+    return reduce(partial(arithmetic, "+"), [0, *flattened(items)])
 
 
 @builtin(batches=True, exact=True)
@@ -41,7 +41,7 @@ def product(call: Call, *items: Anything) -> Value:
 
     The product of all the numbers in a list or a matrix; 1 for none.
     """
-    return reduce(lambda a, b: arithmetic("*", a, b), flattened(items), 1)
+    return reduce(partial(arithmetic, "*"), [1, *flattened(items)])
 
 
 def _extreme(name: str, items: tuple[Value, ...]) -> Value:
@@ -95,7 +95,7 @@ def count(call: Call, *items: Anything) -> Value:
             message = f"`count` counts true conditions, but got {describe(value)}"
             raise Mistake("not-a-condition", message, "for the length of a list write `size(...)`")
     if all(isinstance(value, bool) for value in values):
-        return sum(values)
+        return values.count(True)
     return Symbolic(terms.joined("add", map(condition_term, values)))
 
 
@@ -140,7 +140,7 @@ def transpose(call: Call, matrix: Items) -> Value:
     """
     if not all(isinstance(row, list) for row in matrix):
         raise Mistake("not-a-matrix", "a matrix is a list of rows", "write it as `[[1, 2], [3, 4]]`")
-    check_paired([len(row) for row in matrix] or [0])
+    check_paired([len(known(row, list)) for row in matrix] or [0])
     return [list(column) for column in zip(*matrix, strict=True)]
 
 
@@ -153,7 +153,7 @@ def sort(call: Call, items: Placed, by: Items | None = None) -> Value:
     values = rows(items.value) if isinstance(items.value, Table) else items.value
     if not isinstance(values, list):
         raise items.wrong("a list or a table", "write it in square brackets")
-    keys: list[Value] = values if by is None else by
+    keys: ListOfValues = values if by is None else by
     check_paired([len(values), len(keys)])
     if not all(isinstance(key, str) for key in keys):
         amounts = [operand(key, "`sort`") for key in keys]

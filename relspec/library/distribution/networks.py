@@ -7,7 +7,7 @@ from relspec.language.builtins import builtin
 from relspec.language.components import flattened
 from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind, Placed
-from relspec.language.values import Net, NodeOf, Value
+from relspec.language.values import Net, NodeOf, Value, known
 from relspec.model.structures import Connection, Network
 
 
@@ -16,7 +16,7 @@ def _nodes(argument: Argument) -> list[NodeOf]:
     for node in nodes:
         if not isinstance(node, NodeOf):
             raise argument._replace(value=node).wrong("a node", "name it with its network, as in `ring.s`")
-    return nodes
+    return [known(node, NodeOf) for node in nodes]
 
 
 Nodes = Annotated[list[NodeOf], Kind(_nodes, single=False)]

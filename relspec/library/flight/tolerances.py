@@ -1,7 +1,7 @@
 """The algorithm behind `std.tolerance`: how often a violated tolerance fails the system, by conditional sampling."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Count, Formula, Items, Placed, PositiveCount
 from relspec.language.symbolic import condition_term, is_condition
-from relspec.language.values import Owner, Quantity, Record, Symbolic, Value, describe, quantity, simplest
+from relspec.language.values import Owner, Quantity, Record, Symbolic, Value, describe, known, quantity, simplest
 from relspec.library.answers import answer, needs_solving
 from relspec.model.base import NotBatchable
 from relspec.model.laws import Law
@@ -53,7 +53,7 @@ def _check_characteristics(call: Call, characteristics: Placed) -> Value:
 @builtin("tolerance._has_law", exact=True)
 def _has_law(call: Call, characteristic: kinds.Anything) -> Value:
     """`_has_law(characteristic)`"""
-    return "law" in characteristic.members
+    return "law" in known(characteristic, Record).members
 
 
 class _Condition:
@@ -121,15 +121,18 @@ def _sampled_weights(call: Call, characteristics: Items, fails: Formula, samples
     if not 100 <= samples <= limits.SAMPLES:
         raise Limit("samples", f"the number of samples must be from 100 to {limits.SAMPLES:,}", "100000 is usual")
     needs_solving(call)
-    members = [characteristic.members for characteristic in characteristics]
+    members = [known(characteristic, Record).members for characteristic in characteristics]
     tolerances = [
         Tolerance(
-            lifetime_of(call.session, own["law"]), *(float(quantity(own[side]).value) for side in ("below", "above"))
+            lifetime_of(call.session, cast(Law, own["law"])),
+            *(float(quantity(own[side]).value) for side in ("below", "above")),
         )
         for own in members
     ]
     with call.session.quietly():
-        found = significance(tolerances, _Condition(call, fails, [own["law"] for own in members]), samples, seed)
+        found = significance(
+            tolerances, _Condition(call, fails, [cast(Law, own["law"]) for own in members]), samples, seed
+        )
     return Record(
         {
             "weights": [answer(call, weight) if weight else None for weight in found.weights],

@@ -14,7 +14,17 @@ from relspec.language.components import as_law
 from relspec.language.frames import Call, Session
 from relspec.language.kinds import Amount, Argument, Formula, Kind, absorbed, finite, instance, positive
 from relspec.language.stresses import function_as_stress
-from relspec.language.values import Function, Quantity, Value, content_of, describe, is_number, quantity, simplest
+from relspec.language.values import (
+    Function,
+    Quantity,
+    Value,
+    content_of,
+    describe,
+    is_number,
+    known,
+    quantity,
+    simplest,
+)
 from relspec.library.answers import answer, times_of, unsolved
 from relspec.library.loading import checks  # noqa: F401
 from relspec.library.loading.exposure import history_of
@@ -62,7 +72,7 @@ class _Loads:
         if not self._changing:
             hint = f"write `{name}(model, profile)`, or name the loads as in `{name}(model, temp = daily, volts = 5 V)`"
             raise Mistake("missing-argument", f"`{name}` needs a load", hint)
-        self.stresses: list[Stress] = [loads[key] for key in self._changing]
+        self.stresses = [known(loads[key], Stress) for key in self._changing]
         self.content = name, content_of(function), tuple((key, content_of(load)) for key, load in loads.items())
 
     def apply(self, values: list[Value]) -> Value:

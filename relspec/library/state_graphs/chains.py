@@ -15,7 +15,7 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Anything, Argument, Kind, Placed, instance, list_of, not_negative, plain
 from relspec.language.members import cells, column_of
 from relspec.language.symbolic import is_condition
-from relspec.language.values import Owner, States, Symbolic, Value, is_number, show
+from relspec.language.values import ListOfValues, Owner, States, Symbolic, Value, is_number, known, show
 from relspec.library.answers import answer, needs_solving, note, planner_of, times_of
 from relspec.library.laws import check_shares
 from relspec.methods import NO_METHOD, Method
@@ -162,7 +162,8 @@ def lump(call: Call, graph: Graph, **kept: Anything) -> Value:
     kinds = np.unique(np.array([merger.up, *values.values()]), axis=1, return_inverse=True)[1].ravel()
     lumped, state, first = merger.merged(markov.coarsest_lumping(merger.rates, kinds), {})
     for name, column in values.items():
-        lumped.members[name] = kept[name]._replace(term=terms.term("pick", state, *map(terms.constant, column[first])))
+        picked = terms.term("pick", state, *map(terms.constant, column[first]))
+        lumped.members[name] = known(kept[name], Symbolic)._replace(term=picked)
     return lumped
 
 
@@ -268,9 +269,9 @@ def _counted(counts: Argument, states: list[str] | None) -> tuple[Floats, list[s
         if tail is None or head is None or type(number) not in (int, float) or number < 0:
             message = f"{table.place(row)} needs two states and a count of 0 or more"
             raise Mistake("bad-cell", message, "fill in or correct its cells", counts.span)
-    seen = list(dict.fromkeys(ends[0] + ends[1]))
+    seen: ListOfValues = list(dict.fromkeys(ends[0] + ends[1]))
     names = states or [
-        show(x) if is_number(x) else x for x in (sorted(seen) if all(type(x) is int for x in seen) else seen)
+        show(x) if is_number(x) else str(x) for x in (sorted(seen) if all(type(x) is int for x in seen) else seen)
     ]
     matrix = np.zeros((len(names), len(names)))
     for tail, head, number in zip(*ends, numbers, strict=True):

@@ -10,7 +10,7 @@ from relspec.language.blocks import as_block, observed
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted
-from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number
+from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number, known
 from relspec.library.answers import Block, answer, note, planner_of, times_of, unsolved
 from relspec.library.systems.measures import failures
 from relspec.lowering.structures import check_has_time
@@ -95,7 +95,10 @@ def expected(call: Call, v: Single, t: Amount | None = None) -> Value:
 
     The mean at `t` of a value that depends on the state; without `t`, its long-run average.
     """
-    return v if is_number(v) else reward_measure(call, *_value_of_state(call, v), t, v.dimension, total=False)
+    if is_number(v):
+        return v
+    graph, term = _value_of_state(call, v)
+    return reward_measure(call, graph, term, t, known(v, Symbolic).dimension, total=False)
 
 
 @builtin(batches=True)
@@ -107,7 +110,8 @@ def accumulated(call: Call, v: Single, t: Amount) -> Value:
     if is_number(v):
         return arithmetic("*", v, t)
     graph, term = _value_of_state(call, v)
-    return reward_measure(call, graph, term, t, units.multiplied(v.dimension, graph.dimension), total=True)
+    dimension = units.multiplied(known(v, Symbolic).dimension, graph.dimension)
+    return reward_measure(call, graph, term, t, dimension, total=True)
 
 
 def _until(c: Structure) -> Structure:

@@ -11,7 +11,7 @@ from relspec.language.blocks import as_block
 from relspec.language.builtins import BUILTINS, builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Placed, Probability, amount_of
-from relspec.language.values import Quantity, Value, is_number
+from relspec.language.values import Quantity, Value, is_number, quantity
 from relspec.library.answers import Block, Subject, answer, chance, lifetime_of, planner_of, times_of, unsolved
 from relspec.library.laws import sample_law
 from relspec.lowering.structures import (
@@ -159,8 +159,9 @@ def _of_each(x: Argument, measure: Any) -> Value:
     return measure(value if isinstance(value, Law) else as_block(value, x.call.frame, x.span), 0.0)
 
 
-def _plus_error(value: Quantity, error: float) -> Quantity:
-    return Quantity(value.value, value.dimension, value.error + error, value.unit)
+def _plus_error(value: Value, error: float) -> Quantity:
+    amount = quantity(value)
+    return Quantity(amount.value, amount.dimension, amount.error + error, amount.unit)
 
 
 @builtin(batches=True)
@@ -193,7 +194,7 @@ def variance(call: Call, x: Placed) -> Value:
 
     def measure(law: Law | Structure, error: float) -> Value:
         found = _summary(call, law, "variance")
-        return _plus_error(found, error * (3 * np.sqrt(found.value) + 2 * error) if error else 0.0)
+        return _plus_error(found, error * (3 * np.sqrt(quantity(found).value) + 2 * error) if error else 0.0)
 
     return _of_each(x, measure)
 

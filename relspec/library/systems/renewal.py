@@ -110,7 +110,8 @@ class _Policy:
         rules = {name.replace("_", " "): rule for name, rule in self.rules.items()}
         rules |= {"at any risk": Rule(0.0), "only after failure": Rule(1.0)}
         costs = {name: self.costs(self.call, cycle) for name, rule in rules.items() if (cycle := self._solved(rule))}
-        columns = {"rule": list(costs)} | {key: [row[key] for row in costs.values()] for key in costs["long run"]}
+        columns: dict[str, list[Value]] = {"rule": list(costs)}
+        columns |= {key: [row[key] for row in costs.values()] for key in costs["long run"]}
         found: list[Exhibit] = [
             Note(
                 caption=f"Inspect every {show(self.interval)}, and renew when the risk of failing by the next "

@@ -1,7 +1,6 @@
 """How results respond to params: to their uncertainty, and one at a time."""
 
 from collections.abc import Iterator
-from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -13,10 +12,10 @@ from relspec.language.builtins import BUILTINS, builtin
 from relspec.language.changes import check_change, inputs_of
 from relspec.language.components import flattened
 from relspec.language.expressions import evaluate, evaluate_changed
-from relspec.language.frames import Call, Recipe
+from relspec.language.frames import Call, Changes, Recipe
 from relspec.language.kinds import Confidence, Count, PositiveCount, Unevaluated
 from relspec.language.program import Declaration
-from relspec.language.values import Quantity, Value, describe, is_number, like, quantity, show, simplest
+from relspec.language.values import Quantity, Value, describe, is_number, known, like, quantity, show, simplest
 from relspec.library.answers import needs_solving, note
 from relspec.model.base import NotBatchable
 from relspec.model.exhibits import Axis, Bars, Exhibit
@@ -39,7 +38,7 @@ def _params(e: Recipe) -> list[Declaration]:
     return sorted(found, key=lambda param: param.inputs.bit_count())
 
 
-def law_of(param: Declaration, e: Recipe, changes: dict[Any, Value]) -> Law:
+def law_of(param: Declaration, e: Recipe, changes: Changes) -> Law:
     """The law after a param's `~`, with some other params changed."""
     node = param.node.uncertainty
     assert node is not None
@@ -75,7 +74,7 @@ class Sampler:
 
     def numbers(self, levels: list[Value]) -> list[Quantity]:
         """The numbers in `e`, with each param at the quantile of its level."""
-        changes: dict[Any, Value] = {}
+        changes: Changes = {}
         for param, level in zip(self.params, levels, strict=True):
             drawn = quantity(self.call.apply(BUILTINS["quantile"], law_of(param, self.e, dict(changes)), level))
             changes[param] = simplest(Quantity(drawn.value, drawn.dimension, unit=drawn.unit))
@@ -188,7 +187,7 @@ def _moves(call: Call, param: Declaration, e: Recipe, change: float) -> Iterator
     """Pairs of a low and a high value, to be tried in turn."""
     value = call.session.force(param, e.frame.scenario)
     if param.node.uncertainty:
-        yield call.apply(BUILTINS["quantile"], law_of(param, e, {}), [0.05, 0.95])
+        yield known(call.apply(BUILTINS["quantile"], law_of(param, e, {}), [0.05, 0.95]), list)
     if not is_number(value):
         return
     amount = quantity(value)

@@ -1,9 +1,10 @@
 """The law with a given hazard function."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relspec import methods
 from relspec.methods import CLOSED_FORM
@@ -46,7 +47,7 @@ class FromHazard(Lifetime):
     method = methods.numerical("integrated hazard")
 
     def __init__(
-        self, hazard: Callable[[Floats], Floats], switches: Callable[[float, float], Iterable[float]] | None = None
+        self, hazard: Callable[[Floats], Floats], switches: Callable[[float, float], ArrayLike] | None = None
     ) -> None:
         self._function, self._switches = hazard, switches
         self._times, self._levels, self._errors = np.zeros(1), np.zeros(1), np.zeros(1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relspec import methods
 from relspec.solvers.bdd.evaluate import diagram_chances, diagram_sensitivities
 from relspec.solvers.bdd.logic import Chances, Diagram, Gate, Logic
 
@@ -16,7 +17,7 @@ class PathBlock(NamedTuple):
 
     paths: tuple[tuple[int, ...], ...]
     order: tuple[int, ...]
-    method = "path table"
+    method = methods.exact("path table")
 
     def holds(self, state):
         return any(all(state[index] for index in path) for path in self.paths)

@@ -40,7 +40,7 @@ def tangle(leaves, pairs):
 def test_long_series():
     n = 20_000
     series = function_of(n, at_least(n, range(n)))
-    assert series.method == "series, parallel and voting formulas"
+    assert series.method.names == "series, parallel and voting formulas"
     assert series.chances(alike(n, 1e-30, 1e-4)).fails == pytest.approx([2e-26, 1 - 0.9999**n], rel=1e-11, abs=0)
     np.testing.assert_allclose(series.sensitivities(alike(n, 1e-4)).birnbaum, 0.9999 ** (n - 1), rtol=1e-11)
     assert series.paths().listed() == [tuple(range(n))]
@@ -68,7 +68,7 @@ def test_ring_with_thousands_of_levels():
     ring = no_two_of(n, [(leaf, (leaf + 1) % n) for leaf in range(n)])
     exact = np.trace(np.linalg.matrix_power([[1 - q, q], [1 - q, 0]], n))
     assert ring.chances(alike(n, q)).works == pytest.approx([exact], rel=1e-11)
-    assert ring.method == "binary decision diagram"
+    assert ring.method.names == "binary decision diagram"
     assert ring.cuts().counts_by_order() == [0, 0, n]
 
 
@@ -126,7 +126,7 @@ class Undrawn(enumeration.PathBlock):
 def test_an_independent_block_solves_itself():
     block = Gate("block", (0, 1), 0, Undrawn(((0,), (1,)), (0, 1)))
     function = function_of(3, block, at_least(1, [2, 3]))
-    assert function.method == "path table"
+    assert function.method.names == "path table"
     assert function.chances(alike(3, 0.5)).fails.tolist() == [0.125]
     assert function.sensitivities(alike(3, 0.5)).birnbaum.tolist() == [[0.25]] * 3
 

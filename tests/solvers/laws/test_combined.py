@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from relspec import methods
 from relspec.solvers.laws import Chance, Earliest, Exponential, Fixed, Mixture, Normal, ScaledHazard, Uniform, Weibull
 from relspec.solvers.numerics.accuracy import LimitReached
 from tests.solvers.laws.opaque import Opaque
@@ -14,7 +15,7 @@ def test_two_batches():
     assert_allclose(law.hazard(t).value, [0.0037, 0.00233550, 0.001], rtol=1e-5)
     assert_allclose(law.cumulative_hazard(np.array([1e-20, 1e9])).value, [3.7e-23, 1e6 - np.log(0.7)], rtol=1e-14)
     assert_allclose(law.time_at_hazard(np.array(1e6 - np.log(0.7))).value, 1e9, rtol=1e-14)
-    assert law.mean() == (pytest.approx(730), 0, "closed form")
+    assert law.mean() == (pytest.approx(730), 0, methods.CLOSED_FORM)
     assert law.sample(np.random.default_rng(0), 100_000).mean() == pytest.approx(730, rel=0.02)
 
 

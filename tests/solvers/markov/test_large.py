@@ -91,7 +91,7 @@ def test_huge_mean_time_in_a_wide_chain():
     rates = csr_array(diags_array(1.0 - failed) @ rates)
     rates.eliminate_zeros()
     passage, exact = Chain(rates, first(len(failed))).passage(failed), Chain(slow, first(4)).passage(np.arange(4) == 3)
-    assert passage.mean().method == "Gauss-Seidel with aggregation"
+    assert passage.mean().method.names == "Gauss-Seidel with aggregation"
     assert_accurate(passage.mean(), exact.mean().value)
     assert_accurate(passage.variance(), exact.variance().value)
 
@@ -107,7 +107,7 @@ def test_nearly_decomposable_chain_at_all_time_scales():
     rates, shares = units(*NEARLY_DECOMPOSABLE)
     times, rewards = np.array([1e6, 0.0, 1e-3, 1e20]), np.eye(2048)[[0, 700, 2047]]
     found = Chain(rates, first(2048)).at(times, rewards)
-    assert found.method == "shift-and-invert Krylov"
+    assert found.method.names == "shift-and-invert Krylov"
     assert_accurate(found, rewards @ np.transpose([shares(time) for time in times]))
 
 

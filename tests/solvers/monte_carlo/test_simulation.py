@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from relspec.report.methods import method_text
 from relspec.solvers.convolution import StandbyLifetime
 from relspec.solvers.laws import Chance, Exponential, Fixed, Gamma, LogLogistic, Lognormal, Uniform, Weibull
 from relspec.solvers.monte_carlo import Activity, Outcome, Simulation, runs
@@ -208,7 +209,7 @@ def test_long_run_asks_whether_a_rare_event_is_repaired():
     moves = (0, 2, 1.0), (2, 0, 100.0), (2, 1, 1e-9)
     found = Simulation(*arrows(*moves, (1, 0, 1.0)), precision=0.05).long_run([UP])
     agrees(found, 100 / 101)
-    assert found.method.endswith("seed 1, leaving out events too rare to have fired")
+    assert method_text(found.method.steps).endswith("seed 1, leaving out events too rare to have fired")
     assert refusal(lambda: Simulation(*arrows(*moves)).long_run([UP])) == (
         "the long run is decided by an event too rare to simulate, from which the model does not recover",
         "ask about a given time, or add a repair after that event",
@@ -228,8 +229,8 @@ def test_what_is_never_seen_gets_an_upper_bound(monkeypatch):
     ]
     for value, error, method in answers:
         assert (value > 0).all() and (value == error).all() and (value < 0.01).all()
-        assert method.startswith("simulated: 95 % interval from ")
-        assert method.endswith(" histories, seed 1, upper bound on what was never seen")
+        assert method_text(method.steps).startswith("simulated: 95 % interval, ")
+        assert method_text(method.steps).endswith(" histories, seed 1, upper bound on what was never seen")
     message, hint = refusal(life.mean)
     start, _, bound = message.rpartition(" ")
     assert (

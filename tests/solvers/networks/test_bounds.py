@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from relspec.report.methods import method_text
 from relspec.solvers.networks import Connection, bounded, bounds
 from relspec.solvers.networks.simulation import count_failures
 from relspec.solvers.numerics.confidence import wilson
@@ -22,7 +23,7 @@ def test_bounds_hold_however_few_states_are_kept(seed, monkeypatch):
     inputs = random_inputs(connection.topology, seed)
     truth = enumerated_chances(*enumerate_connection(connection), inputs)
     fails, works, error, method = bounded(connection, inputs)
-    assert method == "bounded: frontier method on the likeliest states"
+    assert method_text(method.steps) == "bounded: frontier method on the likeliest states"
     assert (np.abs(fails - truth.fails) <= error + 1e-14 * fails).all()
     assert (np.abs(works - truth.works) <= error + 1e-14 * works).all()
 
@@ -40,7 +41,7 @@ def test_rare_failures_are_bounded_tightly(monkeypatch):
     monkeypatch.setattr(bounds, "MOST_CARRIED", 1000)
     topology, q = grid(14), 1e-6
     fails, _, error, method = bounded(Connection(topology, (0,), (195,)), alike(topology, q))
-    assert method.startswith("bounded: ")
+    assert method_text(method.steps).startswith("bounded: ")
     assert fails == pytest.approx([2 * q**2 + 4 * q**3], rel=1e-8, abs=0)
     assert 0 < error[0] < 1e-8 * fails[0]
 
@@ -50,7 +51,7 @@ def test_wide_bounds_give_way_to_a_repeatable_simulation(monkeypatch):
     monkeypatch.setattr(bounds, "MOST_TRIALS", 64_000)
     connection, inputs = Connection(grid(8), (0,), (63,)), alike(grid(8), 0.1)
     fails, works, error, method = found = bounded(connection, inputs)
-    assert method == "simulated: 95 % interval"
+    assert method_text(method.steps) == "simulated: 95 % interval"
     assert abs(works[0] - 0.975661264482) < 2 * error[0] < 3e-3
     assert fails + works == pytest.approx([1])
     assert bounded(connection, inputs) == found
