@@ -4,6 +4,8 @@ A value is a truth value, a string, a number (`int`, `float` or `Quantity`), Non
 the classes here, or a description from `relspec.model`. No value is changed once it is made.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -22,15 +24,6 @@ from relspec.model.stresses import Stress
 from relspec.model.structures import Common, Component, Named, Network, Structure
 from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
-
-Number: TypeAlias = "int | float | Quantity"
-Declared: TypeAlias = "Unit | Law | Structure | Common | Stress | States | EventOf | Net | NodeOf"
-Varying: TypeAlias = "Symbolic | Cases"
-Value: TypeAlias = (
-    "Number | bool | str | EmptyCell | ListOfValues | Record | Table | Function | Later | Declared | Varying | None"
-)
-ListOfValues: TypeAlias = "list[Any]"
-"""Its items are values. A list is invariant to mypy, so a list of numbers could not otherwise be one."""
 
 T = TypeVar("T")
 
@@ -56,7 +49,7 @@ class Quantity:
         dimension: Dimension = NONE,
         error: Any = 0.0,
         unit: Unit | None = None,
-        complement: "Quantity | None" = None,
+        complement: Quantity | None = None,
     ) -> None:
         self.value = value
         self.dimension = dimension
@@ -158,7 +151,7 @@ class Sets(list["Value"]):
         self.family, self.names, self._items = family, names, items
         self.total: int = family.count()
 
-    def listed(self) -> "Sets":
+    def listed(self) -> Sets:
         """The same, with its items written out."""
         if len(self) < self.total:
             self.extend(self._items())
@@ -276,7 +269,7 @@ class Function:
         """In order."""
         raise NotImplementedError
 
-    def key(self, enclosing: tuple["Function", ...]) -> Hashable:
+    def key(self, enclosing: tuple[Function, ...]) -> Hashable:
         """As `content_of`. Unless a subclass knows better, a function is equal only to itself."""
         return self
 
@@ -285,7 +278,16 @@ class Function:
         raise NotImplementedError
 
 
-_KINDS: tuple[tuple[Any, str], ...] = (
+Number: TypeAlias = int | float | Quantity
+ListOfValues: TypeAlias = list[Any]
+"""Its items are values. A list is invariant to mypy, so a list of numbers could not otherwise be one."""
+Declared: TypeAlias = Unit | Law | Structure | Common | Stress | States | EventOf | Net | NodeOf
+Varying: TypeAlias = Symbolic | Cases
+Value: TypeAlias = (
+    Number | bool | str | EmptyCell | ListOfValues | Record | Table | Function | Later | Declared | Varying | None
+)
+
+_KINDS: tuple[tuple[type, str], ...] = (
     (bool, "a truth value"),
     (str, "text"),
     (type(None), "an empty cell"),
