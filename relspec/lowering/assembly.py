@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from fractions import Fraction
-from typing import Any, NamedTuple, assert_never
+from itertools import groupby
+from typing import NamedTuple, assert_never
 
 from relspec import methods, terms
 from relspec.diagnostics import Limit, Mistake, Source, Span
@@ -11,9 +11,9 @@ from relspec.lowering.common_causes import causes_of, own_share, scaled
 from relspec.lowering.decomposition import Blocks
 from relspec.lowering.phase_type import Starts, chosen_starts, reentering, values_at
 from relspec.lowering.repair_queues import Change, RepairQueues, Stage, UnitClass, minus, total
-from relspec.lowering.structures import commons_of, dimension_of, key_of, units_of
+from relspec.lowering.structures import commons_of, dimension_of, key_of, tests_of, units_of
 from relspec.lowering.symmetry import groups_in, roles_of
-from relspec.model.laws import Law, PlainLaw, constant_rate
+from relspec.model.laws import Law, PlainLaw, constant_rate, is_memoryless
 from relspec.model.states import Event, StateGraph, Variable
 from relspec.model.structures import (
     Common,
@@ -29,10 +29,10 @@ from relspec.model.structures import (
     by_type,
     in_order,
 )
+from relspec.solvers.numerics.proof_tests import Tests
 from relspec.terms import FALSE, ONE, TRUE, ZERO, Term, constant, term
 
 _MOST_DIAGRAM_NODES = 100_000
-_MOST_TESTS_IN_CYCLE = 120
 _MOST_JOINT_STEPS = 2000
 _NOWHERE = Span(Source("relspec", "", library=True), 0, 0)
 
@@ -43,6 +43,10 @@ class Assembled(NamedTuple):
     graph: StateGraph
     works: tuple[Term, ...]
     """For each structure, the condition under which it works."""
+    failed: Term = ZERO
+    """The number of units that are down."""
+    overflow: Term = FALSE
+    """Holds in the states that are false, because a repair queue was made too short for them."""
 
 
 def only_graph(roots: Sequence[Structure]) -> StateGraph | None:
@@ -52,11 +56,11 @@ def only_graph(roots: Sequence[Structure]) -> StateGraph | None:
     return conditions[0].graphs[0] if is_one else None
 
 
-def assembled(roots: Sequence[Structure], block_of: Blocks, deferred: bool = False) -> Assembled:
-    """With `deferred`, a long queue is updated by one immediate event, which makes every other event cheaper."""
+def assembled(roots: Sequence[Structure], block_of: Blocks, most_places: int | None = None) -> Assembled:
+    """With `most_places`, no queue is longer, which makes each event cheap where few units are down at once."""
     if graph := only_graph(roots):
         return Assembled(graph, tuple(root.holds for root in roots if isinstance(root, Condition)))
-    return _Assembly(roots, block_of, deferred).build()
+    return _Assembly(roots, block_of, most_places).build()
 
 
 def _some(count: Term) -> Term:
@@ -80,8 +84,8 @@ def _in_one_step(first: list[Event], second: list[Event]) -> list[Event]:
 
 
 class _Assembly:
-    def __init__(self, roots: Sequence[Structure], block_of: Blocks, deferred: bool) -> None:
-        self.roots, self.block_of, self.deferred = roots, block_of, deferred
+    def __init__(self, roots: Sequence[Structure], block_of: Blocks, most_places: int | None) -> None:
+        self.roots, self.block_of, self.most_places = roots, block_of, most_places
         self.variables: list[Variable] = []
         self.events: list[Event] = []
         self.offsets: dict[Hashable, int] = {}
@@ -90,15 +94,15 @@ class _Assembly:
         """For each standby group, the variable that holds the number of the running member, or 0."""
         self.struck: dict[Hashable, int] = {}
         """For what can fail just once and is no unit, such as a shock, the variable that tells if it has."""
-        self.epochs: dict[float, int] = {}
-        """For each interval of proof tests, a variable that flips at every test, which restarts the clocks of lives."""
+        self.epochs: dict[Tests, int] = {}
+        """For each calendar of proof tests, a variable that flips at every test, which restarts the clocks of lives."""
 
     def build(self) -> Assembled:
         parts = in_order(self.roots)
         self.dimension = dimension_of(self.roots) or ()
         graphs = list({g.identity: g for part in parts if isinstance(part, Condition) for g in part.graphs}.values())
         starts = self._embed(graphs)
-        self.queues = RepairQueues(roles_of(self.roots), self.variables, self.deferred)
+        self.queues = RepairQueues(roles_of(self.roots), self.variables, self.most_places)
         for group in groups_in(self.roots):
             if isinstance(group, Standby) and not self._is_counted(group):
                 self.running[group] = self.queues.new("running", len(group.members))
@@ -112,7 +116,6 @@ class _Assembly:
             self._repairs(unit_class)
         self._shocks()
         self._tests()
-        self._dispatch_events()
         starts = [((*state, *[0] * (len(self.variables) - len(state))), share) for state, share in starts]
         if self.running:
             starts, initial_choices = self._opened(chosen_starts(starts, initial_choices)), []
@@ -126,11 +129,14 @@ class _Assembly:
             up=None,
             dimension=self.dimension,
             assembled=True,
-            test_intervals=tuple(sorted({unit.proof_test for unit in units_of(self.roots) if unit.proof_test})),
+            tests=tuple(sorted(set(filter(None, map(tests_of, units_of(self.roots)))))),
             caveat=methods.joined(graph.caveat for graph in graphs),
             span=_NOWHERE,
         )
-        return Assembled(graph, tuple(self.works[key_of(root)] for root in self.roots))
+        working = total(unit_class.working(Change()) for unit_class in self.queues.classes)
+        failed = minus(constant(len(self.queues.by_unit)), working)
+        overflow = terms.joined("or", [crews.overflow() for crews in self.queues.crews])
+        return Assembled(graph, tuple(self.works[key_of(root)] for root in self.roots), failed, overflow)
 
     def _embed(self, graphs: list[StateGraph]) -> Starts:
         starts: Starts = [((), 1.0)]
@@ -223,32 +229,37 @@ class _Assembly:
         return nodes[diagram.root]
 
     def _add(
-        self, name: str, guard: Term, law: Law, now: Change, classes: Sequence[UnitClass], pace: Term = ONE
+        self,
+        name: str,
+        guard: Term,
+        law: Law,
+        now: Change,
+        classes: Sequence[UnitClass],
+        pace: Term = ONE,
+        is_failure: bool = False,
+        first: float | None = None,
     ) -> None:
         """An event that changes these classes, with whatever follows at the same instant."""
         rate = constant_rate(law)
-        timing: dict[str, Any] = {"timing": "at", "weight": constant(rate or 0)}
-        if rate is None:
-            timing = {"timing": "after", "weight": ZERO, "laws": (law,)}
         groups = [group for group in self.running if any(group in unit_class.role.standbys for unit_class in classes)]
-        several = len(classes) > 1 or len(classes[0].role.units) > 1 or any(group.switch < 1 for group in groups)
         for at, (share, outcome) in enumerate(self._switched(groups, ONE, now)):
             for crews in dict.fromkeys(f.crews for f in (self.queues.classes if groups else classes) if f.crews):
-                if not crews.deferred:
-                    crews.dispatch(outcome, several)
-            updates, span = tuple(outcome.items()), classes[0].role.unit.span
-            self.events.append(
-                Event(
-                    name=name,
-                    guard=guard,
-                    updates=updates,
-                    pace=pace,
-                    share=share,
-                    alternative=at > 0,
-                    span=span,
-                    **timing,
-                )
+                crews.dispatch(outcome)
+            event = Event(
+                name=name,
+                guard=guard,
+                timing="after" if rate is None else "at",
+                weight=constant(rate or 0),
+                laws=(law,) if rate is None else (),
+                updates=tuple(outcome.items()),
+                pace=pace,
+                share=share,
+                alternative=at > 0,
+                first=first,
+                is_failure=is_failure,
+                span=classes[0].role.unit.span,
             )
+            self.events.append(event)
 
     def _switched(self, groups: list[Standby], share: Term, now: Change) -> Iterator[tuple[Term, Change]]:
         """Each way in which the groups can find their next running members, with its chance."""
@@ -286,7 +297,7 @@ class _Assembly:
             list(self.running), ONE, Change(dict.fromkeys(self.running.values(), ONE))
         ):
             for crews in self.queues.crews:
-                crews.dispatch(outcome, several=True)
+                crews.dispatch(outcome)
             chances, *columns = values_at(states, [share, *(outcome[at] for at in range(len(self.variables)))])
             for (_, p), chance, *state in zip(starts, chances, *columns, strict=True):
                 if chance:
@@ -320,14 +331,17 @@ class _Assembly:
             now = Change()
             unit_class.fail(now, ONE)
             pace = terms.joined("multiply", [ageing, *paces] if len(unit_class.role.units) > 1 else paces)
-            self._add(f"failure of {unit.name}", terms.joined("and", [guard, epoch]), law, now, [unit_class], pace)
+            self._add(
+                f"failure of {unit.name}", terms.joined("and", [guard, epoch]), law, now, [unit_class], pace, True
+            )
 
     def _epochs(self, unit: Component, law: Law) -> list[Term]:
-        if not unit.proof_test or constant_rate(law) is not None:
+        tests = tests_of(unit)
+        if not tests or is_memoryless(law):
             return [TRUE]
-        if unit.proof_test not in self.epochs:
-            self.epochs[unit.proof_test] = self.queues.new("tests", 1)
-        return [terms.equals(self.epochs[unit.proof_test], parity) for parity in (0, 1)]
+        if tests not in self.epochs:
+            self.epochs[tests] = self.queues.new("tests", 1)
+        return [terms.equals(self.epochs[tests], parity) for parity in (0, 1)]
 
     def _repairs(self, unit_class: UnitClass) -> None:
         for word, stage in (("wait", unit_class.waiting), ("repair", unit_class.repairing)):
@@ -341,13 +355,13 @@ class _Assembly:
                 elif unit_class.crews and unit_class.crews.group.queue == "priority":
                     pace = term("min", held, unit_class.crews.free_for(unit_class))
                 self._add(f"{word} of {unit_class.role.unit.name}", _some(held), stage.law, now, [unit_class], pace)
-
-    def _dispatch_events(self) -> None:
-        """These events come first, so that they win every tie."""
-        at_once = PlainLaw(family="fixed", parameters={"value": 0.0}, dimension=self.dimension)
-        for guard, now in (crews.dispatch_event() for crews in self.queues.crews if crews.deferred):
-            timing: dict[str, Any] = {"timing": "after", "weight": ZERO, "laws": (at_once,)}
-            self.events.insert(0, Event(name="queue", guard=guard, updates=tuple(now.items()), span=_NOWHERE, **timing))
+        unit, crews = unit_class.role.unit, unit_class.crews
+        for crew in crews.serving if crews else ():
+            assert crews and unit.repair and unit_class.queued is not None
+            now = Change({crew: ZERO})
+            now.take(unit_class.queued, ONE)
+            is_served = term("==", terms.variable(crew), crews.number(unit_class))
+            self._add(f"repair of {unit.name}", is_served, unit.repair, now, [unit_class])
 
     def _struck_by(self, common: Common) -> list[UnitClass]:
         return [unit_class for unit_class in self.queues.classes if unit_class.role.unit.identity in common.identities]
@@ -374,8 +388,8 @@ class _Assembly:
                 term("multiply", unit_class.working(Change()), self._unfrozen(unit_class)) for unit_class in classes
             ]
             guard = _some(total(unit_class.working(Change()) for unit_class in classes))
-            renewals = {(f.role.unit.repair is not None, f.role.unit.proof_test) for f in classes}
-            if constant_rate(law) is None and (len(renewals) > 1 or unit.repair):
+            renewals = {(f.role.unit.repair is not None, tests_of(f.role.unit)) for f in classes}
+            if not is_memoryless(law) and (len(renewals) > 1 or unit.repair):
                 message = f"the members of `{common.name}` age and are renewed apart, so the shock has no one hazard"
                 hint = "give them exponential lives, or model the cause as a component in series"
                 raise Mistake("ageing-shock", message, hint, common.span)
@@ -383,35 +397,24 @@ class _Assembly:
                 now = Change()
                 for unit_class, count in zip(classes, exposed, strict=True):
                     unit_class.fail(now, count)
-                self._add(common.name, terms.joined("and", [guard, epoch]), law, now, classes, _some(total(exposed)))
+                self._add(
+                    common.name, terms.joined("and", [guard, epoch]), law, now, classes, _some(total(exposed)), True
+                )
 
     def _tests(self) -> None:
+        """A clock for each calendar. Tests that fall together fire as written, and so queue in the order of mention."""
         tested = [unit_class for unit_class in self.queues.classes if unit_class.role.unit.proof_test]
-        intervals = sorted({unit_class.role.unit.proof_test or 0.0 for unit_class in tested})
-        ratios = [Fraction(interval / intervals[0]).limit_denominator(_MOST_TESTS_IN_CYCLE) for interval in intervals]
-        step = math.lcm(*(ratio.denominator for ratio in ratios))
-        multiples = {interval: int(ratio * step) for interval, ratio in zip(intervals, ratios, strict=True)}
-        in_step = all(
-            math.isclose(n * intervals[0] / step, interval, rel_tol=1e-13) for interval, n in multiples.items()
-        )
-        if intervals and in_step and math.lcm(*multiples.values()) <= _MOST_TESTS_IN_CYCLE:
-            self._test_clock(intervals[0] / step, multiples, tested)  # One clock for all keeps the graph solvable.
-        else:
-            for interval in intervals:
-                self._test_clock(interval, {interval: 1}, tested)
-
-    def _test_clock(self, tick: float, multiples: dict[float, int], tested: list[UnitClass]) -> None:
-        now, cycle = Change(), math.lcm(*multiples.values())
-        counter = self.queues.new("tests so far", cycle - 1)
-        now[counter] = term("mod", total([now[counter], ONE]), constant(cycle))
-        due = {interval: term("==", term("mod", now[counter], constant(n)), ZERO) for interval, n in multiples.items()}
-        classes = [unit_class for unit_class in tested if unit_class.role.unit.proof_test in due]
-        for unit_class in classes:
-            assert unit_class.hidden is not None and unit_class.role.unit.proof_test
-            found = term("multiply", now[unit_class.hidden], due[unit_class.role.unit.proof_test])
-            now.take(unit_class.hidden, found)
-            unit_class.report(now, found)
-        for interval in due.keys() & self.epochs.keys():
-            now[self.epochs[interval]] = term("!=", now[self.epochs[interval]], due[interval])
-        law = PlainLaw(family="fixed", parameters={"value": tick}, dimension=self.dimension)
-        self._add("proof test", TRUE, law, now, classes)
+        tested.sort(key=lambda own: () if own.crews and own.crews.line else tests_of(own.role.unit) or ())
+        flipped = set()
+        for tests, run in groupby(tested, lambda unit_class: tests_of(unit_class.role.unit)):
+            assert tests
+            now, classes = Change(), list(run)
+            for unit_class in classes:
+                assert unit_class.hidden is not None
+                found, now[unit_class.hidden] = now[unit_class.hidden], ZERO
+                unit_class.report(now, found)
+            if tests in self.epochs and tests not in flipped:
+                now[self.epochs[tests]] = terms.negation(now[self.epochs[tests]])
+            flipped.add(tests)
+            law = PlainLaw(family="fixed", parameters={"value": tests.interval}, dimension=self.dimension)
+            self._add("proof test", TRUE, law, now, classes, first=classes[0].role.unit.first_test)

@@ -6,7 +6,7 @@ from relspec import terms
 from relspec.diagnostics import Mistake
 from relspec.lowering.structures import commons_of
 from relspec.model.base import NotBatchable, Number
-from relspec.model.laws import Law, PlainLaw, ScaledLaw
+from relspec.model.laws import CalendarLaw, Law, PlainLaw, ScaledLaw
 from relspec.model.structures import Component
 from relspec.terms import Term
 
@@ -24,6 +24,8 @@ def scaled(law: Law, factor: Number) -> Law:
     """The law with `factor` times the hazard."""
     if isinstance(law, PlainLaw) and law.family == "exponential":
         return law.model_copy(update={"parameters": {"rate": law.parameters["rate"] * factor}})
+    if isinstance(law, CalendarLaw):
+        return law.model_copy(update={"factor": law.factor * factor})
     return ScaledLaw(part=law, factor=factor, dimension=law.dimension)
 
 

@@ -8,7 +8,16 @@ import numpy as np
 
 from relspec import terms
 from relspec.lowering.common_causes import causes_of
-from relspec.lowering.structures import check_identities, clusters, commons_of, is_logic, key_of, ties_of, units_of
+from relspec.lowering.structures import (
+    check_identities,
+    clusters,
+    commons_of,
+    is_logic,
+    key_of,
+    tests_of,
+    ties_of,
+    units_of,
+)
 from relspec.model.laws import constant_rate
 from relspec.model.structures import (
     Component,
@@ -85,6 +94,11 @@ class Decomposition:
         """Whether the whole is one leaf."""
         return self.inputs == 1 and self.logic.top == 0
 
+    @property
+    def has_negations(self) -> bool:
+        """Above its parts. The logic of a dependent group has some of its own, which do not count."""
+        return any(isinstance(part, Negation) and self._enters(part) for part in in_order([self.root], self._enters))
+
     def _enters(self, part: Structure) -> bool:
         if self.purpose == "sets":
             return not isinstance(part, Component | Condition)
@@ -110,7 +124,7 @@ class Decomposition:
             return False
         if self.purpose in ("first failure", "sets"):
             return True
-        return not any(unit.repair for unit in units) and len({unit.proof_test for unit in units}) == 1
+        return not any(unit.repair for unit in units) and len(set(map(tests_of, units))) == 1
 
     def _keep_entangled(self, root: Structure, groups: list[list[Structure]]) -> None:
         """A gate over the members of one group alone becomes a leaf of that group."""

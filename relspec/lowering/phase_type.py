@@ -72,6 +72,24 @@ def reentering(graph: StateGraph) -> tuple[StateGraph, Origins]:
     return graph.model_copy(update=changes), origins
 
 
+def with_first_firings(graph: StateGraph) -> StateGraph:
+    """A clock whose `first` firing stands out gets two laws, and a variable that tells if it has fired."""
+    variables, events = list(graph.variables), []
+    for event in graph.events:
+        if event.first is not None:
+            if not event.alternative:
+                variables.append(Variable(name=f"{event.name} has begun", low=0, high=1))
+            begun = len(variables) - 1
+            first = PlainLaw(family="fixed", parameters={"value": event.first}, dimension=graph.dimension)
+            timing = {"laws": (first, *event.laws), "weight": terms.variable(begun), "first": None}
+            event = event.model_copy(update={**timing, "updates": (*event.updates, (begun, ONE))})
+        events.append(event)
+    if not (added := len(variables) - len(graph.variables)):
+        return graph
+    starts = tuple(((*state, *[0] * added), share) for state, share in graph.starts)
+    return graph.model_copy(update={"variables": tuple(variables), "events": tuple(events), "starts": starts})
+
+
 def _phases(law: Law | None) -> tuple[int, float] | None:
     """The stages and their rate, for a law that is a sum of like exponential times."""
     if (rate := constant_rate(law)) is not None:

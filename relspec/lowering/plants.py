@@ -116,6 +116,7 @@ class _Lister:
 
     def _failing(self, name: str, unit: Component, share: float) -> plants.Failing:
         found = plants.Failing(name, self._duration(unit.life), share, unit.down, test=unit.proof_test or 0.0)
+        found = found._replace(first_test=unit.first_test or found.test)
         if unit.fails is None:
             return found
         return found._replace(works=unit.works + (1 - share) * unit.fails, fails=share * unit.fails)

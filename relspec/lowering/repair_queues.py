@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from relspec import terms
 from relspec.lowering.structures import has_crews_enough, key_of, units_of
@@ -10,8 +11,6 @@ from relspec.model.laws import Law, constant_rate
 from relspec.model.states import Variable
 from relspec.model.structures import Repairable
 from relspec.terms import ONE, ZERO, Term, constant, term
-
-_SHORT_LINE = 4
 
 
 def total(values: Iterable[Term]) -> Term:
@@ -72,6 +71,7 @@ class UnitClass:
     """Failed, with nothing being done about it: for good, or until a proof test."""
     waiting: Stage | None = None
     queued: int | None = None
+    """Waiting for a crew. Where unlike units share the crews, it also counts those under repair."""
     repairing: Stage | None = None
     crews: "Crews | None" = None
 
@@ -110,13 +110,14 @@ class Crews:
     group: Repairable
     classes: list[UnitClass] = field(default_factory=list)
     """In the order of mention."""
+    serving: list[int] = field(default_factory=list)
+    """Where unlike units are served in turn: for each crew, the number from 1 of the class that it repairs, or 0."""
     line: list[int] = field(default_factory=list)
-    """First come, first served: the number from 1 of the class at each place. A lone class needs only its count."""
-    deferred: bool = False
-    """The queue is updated by one immediate event, which spares every other event that work."""
+    """Likewise for each place in the queue."""
 
-    def _queued(self, now: Change) -> Term:
-        return total(now[unit_class.queued] for unit_class in self.classes if unit_class.queued is not None)
+    def number(self, unit_class: UnitClass) -> Term:
+        """That of a class in `serving` and `line`."""
+        return constant(self.classes.index(unit_class) + 1)
 
     def _busy(self, now: Change, classes: list[UnitClass]) -> Term:
         return total(unit_class.repairing.held(now) for unit_class in classes if unit_class.repairing)
@@ -126,52 +127,54 @@ class Crews:
         ahead = self._busy(Change(), self.classes[: self.classes.index(unit_class)])
         return term("max", ZERO, minus(constant(self.group.crews), ahead))
 
+    def overflow(self) -> Term:
+        """Whether a unit has found no place, in a line that was made too short for all."""
+        called = total(terms.variable(unit_class.queued) for unit_class in self.classes)
+        return term("<", _occupied(Change(), self.serving + self.line), called) if self.line else terms.FALSE
+
     def enqueue(self, now: Change, unit_class: UnitClass, count: Term) -> None:
         """Put some units of a class at the end of the queue."""
         assert unit_class.queued is not None
-        first, number = self._queued(now), constant(self.classes.index(unit_class) + 1)
+        first = _occupied(now, self.line)
         end = total([first, count])
-        for place, at in enumerate(() if self.deferred and count is ONE else self.line):
+        for place, at in enumerate(self.line):
             taken = term("and", term("<=", first, constant(place)), term("<", constant(place), end))
-            now[at] = terms.choose(taken, number, now[at])
+            now[at] = terms.choose(taken, self.number(unit_class), now[at])
         now.add(unit_class.queued, count)
 
-    def dispatch_event(self) -> tuple[Term, Change]:
-        """When a deferred line needs it, and how: the one unit that has just come gets its place, and a crew starts."""
-        now = Change()
-        queued = self._queued(now)
-        numbers = (term("multiply", constant(at), now[f.queued or 0]) for at, f in enumerate(self.classes, 1))
-        newcomer = minus(total(numbers), total(now[at] for at in self.line))
-        can_start = term("<", self._busy(now, self.classes), constant(self.group.crews))
-        guard = term("or", term("<", ZERO, newcomer), term("and", can_start, term("<", ZERO, queued)))
-        for place, at in enumerate(self.line):
-            now[at] = terms.choose(
-                term("and", terms.equals(at, 0), term("<", constant(place), queued)), newcomer, now[at]
-            )
-        self.dispatch(now, several=False)
-        return guard, now
-
-    def dispatch(self, now: Change, several: bool) -> None:
-        """Free crews take the first in line. One firing frees or needs just one, unless it fails `several` units."""
-        if self.group.queue == "priority":
-            return
-        for _ in range(self.group.crews if several and self.line else 1):
+    def dispatch(self, now: Change) -> None:
+        """Free crews take the first in line."""
+        if self.line:
+            self._dispatch_unlike(now)
+        elif self.group.queue == "fifo":
+            (unit_class,) = self.classes
+            assert unit_class.queued is not None and unit_class.repairing
             free = minus(constant(self.group.crews), self._busy(now, self.classes))
-            taken = term("min", free, self._queued(now), *([ONE] if self.line else []))
-            head = now[self.line[0]] if self.line else ONE
-            for number, unit_class in enumerate(self.classes, 1):
-                assert unit_class.queued is not None and unit_class.repairing
-                count = term("multiply", taken, term("==", head, constant(number))) if self.line else taken
-                now.take(unit_class.queued, count)
-                unit_class.repairing.admit(now, count)
-            for at, behind in zip(self.line, [*(now[at] for at in self.line[1:]), ZERO], strict=False):
-                now[at] = terms.choose(term("<", ZERO, taken), behind, now[at])
+            taken = term("min", free, now[unit_class.queued])
+            now.take(unit_class.queued, taken)
+            unit_class.repairing.admit(now, taken)
+
+    def _dispatch_unlike(self, now: Change) -> None:
+        for crew in self.serving:
+            is_free = term("==", now[crew], ZERO)
+            places = [crew, *self.line]
+            for at, behind in zip(places, [*(now[at] for at in self.line), ZERO], strict=True):
+                now[at] = terms.choose(is_free, behind, now[at])
+        if all(constant_rate(unit_class.role.unit.repair) is not None for unit_class in self.classes):
+            # Without clocks it does not matter which crew does what, so they are sorted.
+            for last in range(len(self.serving), 1, -1):
+                for a, b in pairwise(self.serving[:last]):
+                    now[a], now[b] = term("max", now[a], now[b]), term("min", now[a], now[b])
+
+
+def _occupied(now: Change, places: list[int]) -> Term:
+    return total(term("<", ZERO, now[at]) for at in places)
 
 
 class RepairQueues:
-    """Gives every role its variables, after those already in `variables`."""
+    """Gives every role its variables, after those already in `variables`. A line has at most `most_places`."""
 
-    def __init__(self, roles: list[Role], variables: list[Variable], deferred: bool) -> None:
+    def __init__(self, roles: list[Role], variables: list[Variable], most_places: int | None) -> None:
         self.variables = variables
         self.classes = [UnitClass(role) for role in roles]
         self.by_unit = {unit.identity: unit_class for unit_class in self.classes for unit in unit_class.role.units}
@@ -184,8 +187,9 @@ class RepairQueues:
                 unit_class.crews = crews
             if crews.group.queue == "fifo" and len(crews.classes) > 1:
                 places = sum(len(unit_class.role.units) for unit_class in crews.classes)
-                crews.line = [self.new(f"queue[{place + 1}]", len(crews.classes)) for place in range(places)]
-                crews.deferred = deferred and places > _SHORT_LINE
+                places, numbers = min(places, most_places or places), len(crews.classes)
+                crews.serving = [self.new(f"crew[{crew + 1}]", numbers) for crew in range(crews.group.crews)]
+                crews.line = [self.new(f"queue[{place + 1}]", numbers) for place in range(places)]
         for unit_class in self.classes:
             self._furnish(unit_class)
 
@@ -200,12 +204,11 @@ class RepairQueues:
             unit_class.hidden = self.new(f"{unit.name} failed", size)
         if unit.wait:
             unit_class.waiting = self._stage(f"{unit.name} waiting", unit.wait, size)
-        if unit.repair:
-            in_turn = (
-                unit_class.crews.group.crews if unit_class.crews and unit_class.crews.group.queue == "fifo" else None
-            )
-            if in_turn:
-                unit_class.queued = self.new(f"{unit.name} queued", size)
+        crews = unit_class.crews
+        in_turn = crews.group.crews if crews and crews.group.queue == "fifo" else None
+        if in_turn:
+            unit_class.queued = self.new(f"{unit.name} queued", size)
+        if unit.repair and not (crews and crews.line):
             unit_class.repairing = self._stage(f"{unit.name} in repair", unit.repair, min(size, in_turn or size))
 
     def _stage(self, name: str, law: Law, most: int) -> Stage:

@@ -1,6 +1,6 @@
 """What a structure is made of: its units, what ties them together, and their names."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import assert_never
 
 from relspec.diagnostics import Mistake, circular
@@ -22,6 +22,7 @@ from relspec.model.structures import (
     by_type,
     in_order,
 )
+from relspec.solvers.numerics.proof_tests import Tests
 from relspec.units import Dimension
 
 
@@ -44,6 +45,44 @@ def commons_of(unit: Component) -> tuple[Common, ...]:
     if unit.awaited_common:
         raise circular(unit.awaited_common)
     return unit.commons
+
+
+def tests_of(unit: Component) -> Tests | None:
+    """When it is proof-tested."""
+    return Tests(unit.proof_test, unit.first_test or unit.proof_test) if unit.proof_test else None
+
+
+def with_units(roots: Sequence[Structure], change: Callable[[Component], Structure]) -> list[Structure]:
+    """The same structures with each unit exchanged for what `change` gives, which is called once for each."""
+    units = {unit.identity: change(unit) for unit in units_of(roots)}
+    new: dict[Structure, Structure] = {}
+    for part in in_order(roots):
+        new[part] = units[part.identity] if isinstance(part, Component) else with_parts(part, new.__getitem__)
+    return [new[root] for root in roots]
+
+
+def with_parts(whole: Structure, new: Callable[[Structure], Structure]) -> Structure:
+    """The same with its direct parts exchanged. It stays the very same if they do."""
+    parts = tuple(map(new, whole.parts))
+    if parts == whole.parts:
+        return whole
+    match known := by_type(whole):
+        case Gate():
+            return known.model_copy(update={"inputs": parts})
+        case Negation() | Named() | Repairable():
+            return known.model_copy(update={"inner": parts[0]})
+        case Standby():
+            return known.model_copy(update={"members": parts})
+        case Connection():
+            old = known.network
+            links = tuple(link.model_copy(update={"block": link.block and new(link.block)}) for link in old.links)
+            nodes = {node: new(block) for node, block in old.node_blocks.items()}
+            network = old.model_copy(update={"links": links, "node_blocks": nodes, "blocks": parts})
+            return known.model_copy(update={"network": network})
+        case Component() | Condition():
+            raise AssertionError("a leaf has no parts")
+        case _:
+            assert_never(known)
 
 
 def has_crews_enough(group: Repairable) -> bool:
@@ -88,12 +127,21 @@ def unwrapped(root: Structure) -> Structure:
 def in_series(root: Structure) -> list[Structure]:
     """The parts of which the first to fail is the first failure of the whole."""
 
-    def opens(part: Structure) -> bool:
-        if isinstance(part, Repairable) and not has_crews_enough(part):
-            return all(isinstance(inner, Component) for inner in in_series(part.inner))
-        return isinstance(part, Named | Repairable) or (isinstance(part, Gate) and part.k == len(part.inputs))
+    def is_crewed(part: Structure) -> bool:
+        return isinstance(part, Repairable) and not has_crews_enough(part)
 
-    return [part for part in in_order([root], opens) if not opens(part)]
+    def opens(part: Structure) -> bool:
+        is_and = isinstance(part, Gate) and part.k == len(part.inputs)
+        return is_and or (isinstance(part, Named | Repairable) and not is_crewed(part))
+
+    found: list[Structure] = []
+    for part in (part for part in in_order([root], opens) if not opens(part)):
+        inner = in_series(part.parts[0]) if is_crewed(part) else []
+        fatal = [unit for unit in inner if isinstance(unit, Component)]
+        others = [other for other in inner if not isinstance(other, Component)]
+        # A unit whose failure is the end never takes a crew.
+        found += [*fatal, *([part.model_copy(update={"inner": all_of(others)})] if others else [])] if fatal else [part]
+    return found
 
 
 def check_has_time(x: Law | Structure) -> None:

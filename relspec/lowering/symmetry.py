@@ -1,5 +1,6 @@
 """Takes structures, and says what each unit in them does: which groups bind it, and which units it is the same as."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -7,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from relspec.diagnostics import Mistake
-from relspec.lowering.structures import check_has_history, commons_of, is_logic, key_of, units_of
-from relspec.model.laws import Law, PlainLaw, can_be_negative, constant_rate
+from relspec.lowering.structures import check_has_history, commons_of, has_crews_enough, is_logic, key_of, units_of
+from relspec.model.laws import Law, PlainLaw, can_be_negative, constant_rate, is_memoryless
 from relspec.model.signatures import signature
 from relspec.model.structures import Component, Condition, Gate, Repairable, Standby, Structure, in_order
 
@@ -59,6 +60,19 @@ def roles_of(roots: Sequence[Structure]) -> list[Role]:
     return _merged(roots, roles)
 
 
+def longest_line(roots: Sequence[Structure]) -> int:
+    """The most roles that wait in turn for the same crews."""
+    if not any(isinstance(part, Repairable) for part in in_order(roots)):
+        return 0
+    pools = [role.pool for role in roles_of(roots) if role.pool and role.pool.queue == "fifo"]
+    return max((count for pool, count in Counter(pools).items() if not has_crews_enough(pool)), default=0)
+
+
+def most_states(roots: Sequence[Structure]) -> float:
+    """About as many states as their units can be in, without the orders of a queue."""
+    return math.prod(float(len(role.units) + 1) for role in roles_of(roots))
+
+
 def _bound_twice(unit: Component, group: Structure) -> Mistake:
     if isinstance(group, Standby):
         message = f"`{unit.name}` is a member of two standby groups, so it is unclear when it runs"
@@ -103,7 +117,7 @@ def _check_unit(role: Role) -> None:
 def _is_countable(role: Role) -> bool:
     unit, pool = role.unit, role.pool
     is_interrupted = pool and pool.queue == "priority" and constant_rate(unit.repair) is None
-    return constant_rate(unit.life) is not None and not is_interrupted
+    return is_memoryless(unit.life) and not is_interrupted
 
 
 def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Role]:
@@ -119,7 +133,7 @@ def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Rol
         alike: dict[Hashable, list[Role]] = {}
         for unit in part.parts:
             if isinstance(unit, Component) and mentions[unit.identity] == 1 and _is_countable(roles[unit.identity]):
-                laws = signature([unit.life, unit.wait, unit.repair, unit.proof_test])
+                laws = signature([unit.life, unit.wait, unit.repair, unit.proof_test, unit.first_test])
                 kind = laws, tuple(common.identity for common in commons_of(unit))
                 alike.setdefault(kind, []).append(roles[unit.identity])
         for first, *others in alike.values():

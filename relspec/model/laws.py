@@ -71,6 +71,24 @@ class ScaledLaw(Law):
     factor: Number
 
 
+class CalendarLaw(Law):
+    """The life of an ageing unit, as `factor` times a failure rate that depends on the time alone.
+
+    The rate is the hazard of `part` at the time since the last proof test, or since time 0. With `renews` it is the
+    renewal density of `part`. It is no law that a model can name, and only a lowering makes one.
+    """
+
+    part: Law
+    tests: tuple[float, float] | None
+    renews: bool
+    factor: float = 1.0
+
+
+def is_memoryless(law: Law | None) -> bool:
+    """Whether the age of a unit with this life tells nothing that the time does not."""
+    return constant_rate(law) is not None or isinstance(law, CalendarLaw)
+
+
 def constant_rate(law: Law | None) -> Number:
     """The rate of an exponential law, and None for any other."""
     return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None

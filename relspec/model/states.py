@@ -38,6 +38,10 @@ class Event(Description):
     """Where one firing can have several outcomes, the chance of this one."""
     alternative: bool = False
     """It is another outcome of the event before it."""
+    first: float | None = None
+    """For a fixed clock that always runs, the time of its first firing, if that is not after one interval."""
+    is_failure: bool = False
+    """It fails a unit of a structure. A truncated chain leaves out only such events."""
     span: Span
 
 
@@ -59,8 +63,8 @@ class StateGraph(Description):
     """Variables that start as 0 or 1 independently, each with the two chances."""
     assembled: bool = False
     """Made from a structure, so the user never chose its size."""
-    test_intervals: tuple[float, ...] = ()
-    """Of the proof tests among its events. A value at the instant of one is taken just before it."""
+    tests: tuple[tuple[float, float], ...] = ()
+    """The interval and first time of the proof tests among its events. A value at a test is that just before it."""
     caveat: Method = NO_METHOD
     """Added to the method of every result, for a graph that only approximates another."""
     span: Span

@@ -34,6 +34,8 @@ class Component(Structure):
     repair: Law | None = None
     wait: Law | None = None
     proof_test: float | None = None
+    first_test: float | None = None
+    """None for one interval."""
     commons: tuple["Common", ...] = ()
     """The common causes that strike it."""
     awaited_common: str = ""

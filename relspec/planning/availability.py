@@ -7,15 +7,26 @@ import numpy as np
 
 from relspec import methods
 from relspec.lowering.decomposition import Decomposition
-from relspec.lowering.structures import commons_of, in_steps, is_logic, key_of
-from relspec.lowering.symmetry import check_durations
-from relspec.model.laws import constant_rate
-from relspec.model.structures import Component, Condition, Negation, Structure, in_order
-from relspec.planning.diagrams import decomposed, function_of
+from relspec.lowering.structures import (
+    commons_of,
+    has_crews_enough,
+    in_steps,
+    is_logic,
+    key_of,
+    tests_of,
+    units_of,
+    unwrapped,
+    with_units,
+)
+from relspec.lowering.symmetry import check_durations, roles_of
+from relspec.model.laws import Law, PlainLaw, constant_rate
+from relspec.model.signatures import signature
+from relspec.model.structures import Component, Condition, Gate, Negation, Repairable, Standby, Structure, in_order
+from relspec.planning.diagrams import decomposed, function_of, is_coherent
 from relspec.planning.laws import function_of_time, life_of, lifetime_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import JointStates, TimeToFailure, UpOrDown
-from relspec.planning.recovery import fails_smoothly, is_unrepaired_standby
+from relspec.planning.recovery import can_recover, fails_smoothly, is_unrepaired_standby
 from relspec.solvers.availability import closed_forms
 from relspec.solvers.availability.interface import Availability, When
 from relspec.solvers.availability.modules import Module, Modules
@@ -54,8 +65,8 @@ def formula(planner: Planner, question: UpOrDown) -> Availability:
     if unit.repair:
         return closed_forms.Memoryless(constant_rate(unit.life), constant_rate(unit.repair))
     life = life_of(planner, unit)
-    if unit.proof_test:
-        return closed_forms.Tested(life, unit.proof_test)
+    if tests := tests_of(unit):
+        return closed_forms.Tested(life, tests)
     return closed_forms.Unrepaired(life) if unit.life else closed_forms.Constant(life)
 
 
@@ -69,11 +80,21 @@ def no_modules(planner: Planner, question: UpOrDown) -> str | None:
 
 
 def independent_modules(planner: Planner, question: UpOrDown) -> Availability:
-    """Each module alone, joined by a decision diagram."""
+    """Each module alone, joined by a decision diagram. Simulation does better on the whole than on each module."""
     decomposition = decomposed(planner, question.structure, "instant")
     if decomposition.is_one_part:
         return planner.availability(replace(question, structure=decomposition.parts[0][0]))
-    return modules_of(planner, decomposition, question)
+    return modules_of(planner, decomposition, replace(question, may_simulate=False))
+
+
+def no_simulated_modules(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `simulated_modules`."""
+    return no_modules(planner, question) if question.may_simulate else "nothing may be simulated here"
+
+
+def simulated_modules(planner: Planner, question: UpOrDown) -> Availability:
+    """The same, where the whole holds a state graph."""
+    return modules_of(planner, decomposed(planner, question.structure, "instant"), question)
 
 
 def modules_of(planner: Planner, decomposition: Decomposition, question: UpOrDown) -> Modules:
@@ -90,7 +111,7 @@ def modules_of(planner: Planner, decomposition: Decomposition, question: UpOrDow
         return formula(planner, own) if is_plain else planner.availability(own)
 
     def obstacle(when: When) -> str | None:
-        if not function.monotone:
+        if not is_coherent(planner, decomposition):
             return "a repair can fail it"
         for group in (group for group in decomposition.parts if len(group) > 1):
             if len(group) > _MOST_IN_MOVES or any(isinstance(part, Condition | Negation) for part in in_order(group)):
@@ -106,8 +127,13 @@ def modules_of(planner: Planner, decomposition: Decomposition, question: UpOrDow
 
 def recovers(planner: Planner, question: UpOrDown) -> str | None:
     """The obstacle to `first_failure`."""
-    is_spared = is_unrepaired_standby(planner, question.structure) and not is_logic(question.structure)
-    return None if is_spared else "it is not a standby group that stays failed"
+    root = question.structure
+    if is_unrepaired_standby(planner, root) and not is_logic(root):
+        return None
+    is_coherent = not any(isinstance(part, Condition | Negation) for part in in_order([root]))
+    is_one = decomposed(planner, root, "instant").is_one_part
+    stays_failed = is_coherent and is_one and root.dimension is not None and not can_recover(planner, [root])
+    return None if stays_failed and root.parts else "it is not one group that stays failed"
 
 
 def first_failure(planner: Planner, question: UpOrDown) -> Availability:
@@ -151,6 +177,8 @@ def not_tested(planner: Planner, question: UpOrDown) -> str | None:
     unit = question.structure
     if not isinstance(unit, Component):
         return _NOT_LONE
+    if unit.first_test:
+        return "its first test is not after one interval"
     return None if unit.proof_test and constant_rate(unit.life) is not None else "it is not tested, or it ages"
 
 
@@ -167,3 +195,53 @@ def tested_repair(planner: Planner, question: UpOrDown) -> Availability:
     if not lags:
         raise Declined("a repair spans too many tests, or it fails too often between them")
     return TestedRepair(rate, outage, unit.proof_test, lags)
+
+
+def is_sensitive(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `insensitivity`."""
+    root, units = question.structure, units_of([question.structure])
+    if not question.long_run:
+        return "mean times tell only the long run"
+    if all(constant_rate(law) is not None for unit in units for law in (unit.life, unit.wait, unit.repair) if law):
+        return "its times are exponential already"
+    group = root.inner if isinstance(root, Repairable) and has_crews_enough(root) else root
+    group = unwrapped(group)
+    is_flat = len(units) == len(group.parts) and all(isinstance(part, Component) for part in group.parts)
+    if is_flat and all(unit.repair and not (unit.proof_test or unit.commons) for unit in units):
+        if isinstance(group, Standby) and group.switch == 1:
+            are_alike = len({signature([unit.life, unit.wait, unit.repair]) for unit in units}) == 1
+            if are_alike and constant_rate(units[0].life) is not None:
+                return None
+        elif isinstance(group, Gate) and isinstance(root, Repairable) and root.stop_when_down:
+            return None
+    return "its long run depends on more than its mean times"
+
+
+def insensitivity(planner: Planner, question: UpOrDown) -> Availability:
+    """Like spares with repairers of their own, and a vote that stops when down, have a product form.
+
+    So each time may be exponential with its mean. Reference: R. Schassberger (1978), Advances in Applied Probability 10.
+    """
+    planner.one_case()
+    units = units_of([question.structure])
+    check_durations(units)
+    roles_of([question.structure])
+    if any(life_of(planner, unit).atoms().size for unit in units):
+        raise Declined("exact ages may keep it to a calendar")
+    errors = [0.0]
+
+    def exponential(stages: list[Lifetime], like: Law) -> Law:
+        mean, error = np.array([stage.mean()[:2] for stage in stages], float).sum(axis=0)
+        if not 0 < mean < np.inf:
+            raise Declined("a mean time is 0 or infinite")
+        errors.append(error / mean)
+        return PlainLaw(family="exponential", parameters={"rate": 1 / mean}, dimension=like.dimension)
+
+    def by_means(unit: Component) -> Component:
+        assert unit.life
+        life, repair = (exponential(own, unit.life) for own in ([life_of(planner, unit)], _stages(planner, unit)))
+        return unit.model_copy(update={"life": life, "wait": None, "repair": repair})
+
+    (root,) = with_units([question.structure], by_means)
+    inner = planner.availability(UpOrDown(root, long_run=True, may_simulate=False))
+    return closed_forms.Insensitive(inner, sum(errors))

@@ -53,6 +53,13 @@ def function_of(planner: Planner, decomposition: Decomposition, known: Mapping[i
     return planner.cached("functions", held, lambda: Function(held), most=16)
 
 
+def is_coherent(planner: Planner, decomposition: Decomposition) -> bool:
+    """Whether no failure of one of its parts can restore it."""
+    if all(len(group) == 1 for group in decomposition.parts):
+        return function_of(planner, decomposition).monotone
+    return not decomposition.has_negations
+
+
 def minimal_sets(planner: Planner, question: MinimalSets) -> NamedSets:
     """By Rauzy's minimal solutions."""
     decomposition = decomposed(planner, question.structure, "sets")

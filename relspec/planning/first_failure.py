@@ -1,22 +1,37 @@
 """The routes to a first failure that need no state graph of the whole."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
-from relspec.lowering.structures import all_of, clusters, commons_of, in_series, in_steps, is_logic, ties_of, units_of
+from relspec.lowering.common_causes import causes_of
+from relspec.lowering.structures import (
+    all_of,
+    clusters,
+    commons_of,
+    in_series,
+    in_steps,
+    is_logic,
+    key_of,
+    tests_of,
+    ties_of,
+    units_of,
+    with_units,
+)
 from relspec.lowering.symmetry import check_durations
 from relspec.model.laws import constant_rate
-from relspec.model.structures import Component, Negation, Standby, Structure, in_order
-from relspec.planning.diagrams import decomposed, function_of
+from relspec.model.structures import Common, Component, Condition, Negation, Repairable, Standby, Structure, in_order
+from relspec.planning.diagrams import decomposed, function_of, is_coherent
 from relspec.planning.laws import life_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import TimeToFailure, UpOrDown
 from relspec.planning.recovery import can_recover, fails_smoothly, is_unrepaired_standby
 from relspec.solvers import laws
+from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.lifetimes.first_passage import by_steps
 from relspec.solvers.lifetimes.interface import Lifetime
-from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.accuracy import Declined, Floats
 
 _MOST_IN_SERIES = 100
 _MOST_SPARES_IN_CHAIN = 10
@@ -131,7 +146,7 @@ def not_renewed(planner: Planner, question: TimeToFailure) -> str | None:
     """The obstacle to `renewal`."""
     root = question.structure
     units = units_of([root])
-    if len({unit.proof_test for unit in units}) != 1 or not units[0].proof_test:
+    if len(set(map(tests_of, units))) != 1 or not units[0].proof_test or units[0].first_test:
         return "its units are not all tested at one interval"
     fatal = {part.identity for part in in_series(root) if isinstance(part, Component)}
     if any(unit.repair and unit.identity not in fatal for unit in units):
@@ -158,7 +173,7 @@ def may_recover(planner: Planner, question: TimeToFailure) -> str | None:
     decomposition = decomposed(planner, root, "instant")
     if len(decomposition.parts) == 1:
         return "it has no independent modules"
-    if not function_of(planner, decomposition).monotone:
+    if not is_coherent(planner, decomposition):
         return "a failure can restore it"
     return None if fails_smoothly(planner, root) else "parts can fail at exact instants"
 
@@ -175,3 +190,76 @@ def unavailability(planner: Planner, question: TimeToFailure) -> Lifetime:
         return np.unique(np.concatenate([np.ones(1), *(_module(planner, leaf).landmarks() for leaf in leaves)]))
 
     return Unrecovering(planner.availability(UpOrDown(root, long_run=False, may_simulate=False)), landmarks)
+
+
+def _fatal_commons(planner: Planner, root: Structure) -> list[Common]:
+    """Those whose every shock brings it down at once."""
+    parts, units = in_order([root]), units_of([root])
+    commons = {common.identity: common for unit in units if unit.life for common in commons_of(unit)}
+    if not commons or any(isinstance(part, Negation | Condition) for part in parts):
+        return []
+    if any(isinstance(part, Repairable) and part.stop_when_down and part is not root for part in parts):
+        return []
+    decomposition = decomposed(planner, root, "sets")
+    leaves = [key_of(part) for (part,) in decomposition.parts]
+    fails = np.array([[leaf == identity for identity in commons] for leaf in leaves], float)
+    is_fatal = function_of(planner, decomposition, {}).chances(Chances(1 - fails, fails)).fails > 0.5
+    found = []
+    for common in compress(commons.values(), is_fatal):
+        members = [unit for unit in units if unit.identity in common.identities]
+        is_in_step = not any(unit.repair for unit in members) and len(set(map(tests_of, members))) == 1
+        if (is_in_step or constant_rate(members[0].life) is not None) and all(len(u.commons) == 1 for u in members):
+            found.append(common)
+    return found
+
+
+def no_fatal_shock(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `fatal_shocks`."""
+    return None if _fatal_commons(planner, question.structure) else "no common cause is sure to bring it down"
+
+
+def fatal_shocks(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """A shock that always brings it down is a unit in series. What it would do to its members no longer matters."""
+    fatal = {common.identity for common in _fatal_commons(planner, question.structure)}
+    shocks: dict[object, Component] = {}
+
+    def spared(unit: Component) -> Component:
+        if not any(common.identity in fatal for common in unit.commons):
+            return unit
+        own, shock = causes_of(unit)
+        shocks[shock.identity] = shock.model_copy(update={"repair": None, "wait": None})
+        return own
+
+    planner.one_case()
+    (rest,) = with_units([question.structure], spared)
+    return laws.Earliest([_module(planner, part) for part in (rest, *shocks.values())])
+
+
+def not_independent(planner: Planner, question: TimeToFailure) -> str | None:
+    """The obstacle to `failure_intensity`."""
+    parts = in_order([question.structure])
+    if any(isinstance(part, Negation) or not (is_logic(part) or isinstance(part, Component)) for part in parts):
+        return "it is not a coherent structure of units that each have a repairer"
+    if any(unit.proof_test or unit.commons or not unit.repair for unit in units_of(parts)):
+        return "not every unit fails alone and is repaired at once"
+    return None
+
+
+def failure_intensity(planner: Planner, question: TimeToFailure) -> Lifetime:
+    """Outages that are rare and short come as a Poisson process."""
+    from relspec.planning.skeletons import renewals_of
+    from relspec.planning.truncated_chains import mean_outage
+    from relspec.solvers.renewal.failure_intensity import FailureIntensity, Repaired
+
+    planner.one_case()
+    check_durations(units_of([question.structure]))
+    decomposition = decomposed(planner, question.structure, "instant")
+    units = []
+    for (unit,) in decomposition.parts:
+        assert isinstance(unit, Component) and unit.life
+        outage, biased = mean_outage(planner, unit)
+        if not 0 < biased < np.inf:
+            raise Declined("a repair takes no time, or has no variance")
+        renewals = None if constant_rate(unit.life) is not None else renewals_of(planner, unit.life)
+        units.append(Repaired(life_of(planner, unit), renewals, outage, biased / 2))
+    return FailureIntensity(function_of(planner, decomposition), units)

@@ -3,28 +3,31 @@
 from functools import partial
 
 from relspec import terms
-from relspec.lowering.phase_type import MOST_STARTS, Origins, expanded, reentering
+from relspec.lowering.phase_type import MOST_STARTS, expanded, reentering, with_first_firings
+from relspec.lowering.symmetry import longest_line, most_states
 from relspec.model.states import StateGraph
 from relspec.planning.laws import lifetime_of
 from relspec.planning.planner import Planner
-from relspec.planning.questions import Dynamic
-from relspec.planning.state_graphs import Translated, lowered, shared_process
+from relspec.planning.questions import Dynamic, GraphStates, members_of
+from relspec.planning.state_graphs import Translated, expansion_of, lowered, shared_process
 from relspec.solvers.numerics.accuracy import Declined, LimitReached
 from relspec.solvers.state_space.process import Process
 from relspec.terms import Term
 
 MOST_ASSEMBLED = 2_000_000
 """States up to which the whole chain of a structure is solved."""
+MOST_QUICK = 30_000
+"""States up to which that is quicker than to find its likely states."""
 MOST_CLOCKED = 3_000
 """The same for a Markov regenerative process."""
+MOST_IN_LINE = 12
+"""Unlike units in one queue, beyond which no route can list all their orders."""
 
 
-def _expanded(planner: Planner, graph: StateGraph) -> tuple[StateGraph, Origins]:
-    return planner.cached("expansions", graph, partial(expanded, graph), most=4)
-
-
-def too_many_starts(planner: Planner, question: Dynamic) -> str | None:
-    """The obstacle to every route that lists the states."""
+def not_listable(planner: Planner, question: Dynamic) -> str | None:
+    """The obstacle to every route that lists all the states."""
+    if not isinstance(question, GraphStates) and longest_line(members_of(question)) > MOST_IN_LINE:
+        return "too many unlike units share a queue to list all their orders"
     graph = lowered(planner, question).graph
     is_many = graph.initial_choices and len(graph.starts) << len(graph.initial_choices) > MOST_STARTS
     return "its fixed probabilities give too many starting states" if is_many else None
@@ -32,31 +35,44 @@ def too_many_starts(planner: Planner, question: Dynamic) -> str | None:
 
 def has_clocks(planner: Planner, question: Dynamic) -> str | None:
     """The obstacle to `markov_chain`."""
-    if reason := too_many_starts(planner, question):
+    if reason := not_listable(planner, question):
         return reason
-    events = _expanded(planner, lowered(planner, question).graph)[0].events
+    events = expansion_of(planner, lowered(planner, question).graph)[0].events
     clock = next((event for event in events if event.timing == "after"), None)
     return f"the time to `{clock.name}` is neither exponential nor Erlang" if clock else None
 
 
-def markov_chain(planner: Planner, question: Dynamic) -> Process:
-    """Every reachable state, with Erlang times as their stages."""
+def not_large(planner: Planner, question: Dynamic) -> str | None:
+    """The obstacle to `large_markov_chain`."""
+    if reason := has_clocks(planner, question):
+        return reason
+    is_hopeless = not isinstance(question, GraphStates) and most_states(members_of(question)) > 1000 * MOST_ASSEMBLED
+    return "it has far too many states" if is_hopeless else None
+
+
+def markov_chain(planner: Planner, question: Dynamic, most: int = MOST_QUICK) -> Process:
+    """Every reachable state, with Erlang times as their stages. Only a structure's chain is held to `most` states."""
     from relspec.planning.markov_chains import MarkovProcess
     from relspec.planning.spaces import space_of
 
     found = lowered(planner, question)
 
     def make() -> Process:
-        graph, origins = _expanded(planner, found.graph)
+        graph, origins = expansion_of(planner, found.graph)
         if graph is found.graph and not graph.assembled:
             return MarkovProcess(graph, space_of(planner, graph, found.stop))
-        most = min(planner.options.max_states, MOST_ASSEMBLED) if graph.assembled else None
+        limit = min(planner.options.max_states, most) if graph.assembled else None
         try:
-            return Translated(MarkovProcess(graph, space_of(planner, graph, found.stop, most)), origins)
+            return Translated(MarkovProcess(graph, space_of(planner, graph, found.stop, limit)), origins)
         except LimitReached as refusal:
             raise Declined(refusal.message, refusal.hint) from None
 
-    return shared_process(planner, "Markov chain", found, make)
+    return shared_process(planner, f"Markov chain of {most}", found, make)
+
+
+def large_markov_chain(planner: Planner, question: Dynamic) -> Process:
+    """The same, where that takes long."""
+    return markov_chain(planner, question, MOST_ASSEMBLED)
 
 
 def regenerative_process(planner: Planner, question: Dynamic) -> Process:
@@ -64,7 +80,7 @@ def regenerative_process(planner: Planner, question: Dynamic) -> Process:
     found = lowered(planner, question)
 
     def make() -> Process:
-        graph, origins = _expanded(planner, found.graph)
+        graph, origins = expanded(with_first_firings(found.graph))
         return Translated(one_clock_at_a_time(planner, graph, found.stop), origins)
 
     return shared_process(planner, "Markov regenerative process", found, make)
@@ -102,10 +118,10 @@ def monte_carlo(planner: Planner, question: Dynamic) -> Process:
     """Histories of the graph, firing by firing."""
     from relspec.planning.monte_carlo import SimulatedProcess
 
-    found = lowered(planner, question, deferred=True)
+    found = lowered(planner, question)
 
     def make() -> Process:
-        graph, origins = reentering(found.graph)
+        graph, origins = reentering(with_first_firings(found.graph))
         process = SimulatedProcess(graph, partial(lifetime_of, planner), planner.options.simulation_settings)
         return Translated(process, origins)
 

@@ -104,7 +104,7 @@ def _label(graph: StateGraph, state: tuple[int, ...], of_units: bool) -> str:
 
 def _in_graph(planner: Planner, members: list[Structure], first: int, interval: float, whole: bool) -> _Piece | None:
     """None if it has clocks, whose ages belong to its condition, or is too large. The `whole` stays failed."""
-    original, works = assembly_of(planner, tuple(members))
+    original, works, *_ = assembly_of(planner, tuple(members))
     graph = expanded(original)[0]
     if len(graph.variables) > len(original.variables) or any(
         e.timing == "after" or e.weight.timed for e in graph.events

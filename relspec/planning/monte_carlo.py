@@ -6,11 +6,10 @@ from typing import Any
 from relspec.model.laws import Law
 from relspec.model.options import SimulationSettings
 from relspec.model.states import StateGraph
-from relspec.planning.spaces import explained
+from relspec.planning.spaces import explained, tests_in, variables_of
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.monte_carlo import Activity, Outcome, Simulation
 from relspec.solvers.numerics.accuracy import Estimate, Floats
-from relspec.solvers.state_space import Variable
 from relspec.solvers.state_space.process import Process, Reward
 from relspec.terms import Term
 
@@ -42,13 +41,13 @@ class SimulatedProcess(Process):
             laws = tuple(None if law is None else lifetime(law) for law in first.laws)
             activities.append(Activity(first.guard, first.weight, laws, first.pace, outcomes))
         simulation = Simulation(
-            [Variable(at, variable.name, variable.low, variable.high) for at, variable in enumerate(graph.variables)],
+            variables_of(graph),
             activities,
             graph.starts,
             seed=settings.seed,
             precision=settings.precision,
             discrete=graph.discrete,
-            test_intervals=graph.test_intervals,
+            tests=tests_in(graph),
             initial_choices=[(at, one) for at, _, one in graph.initial_choices],
         )
         self._has_atoms = graph.discrete or any(

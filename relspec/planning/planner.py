@@ -7,6 +7,8 @@ from time import perf_counter
 from types import UnionType
 from typing import Generic, Literal, NamedTuple, TypeVar, cast
 
+import numpy as np
+
 from relspec import terms
 from relspec.methods import NO_METHOD, Method
 from relspec.model.base import NotBatchable
@@ -26,14 +28,21 @@ from relspec.planning.stand_ins import PlannedAvailability, PlannedLifetime, Pla
 from relspec.solvers.availability.interface import Availability
 from relspec.solvers.availability.processes import OfProcess
 from relspec.solvers.bdd.sets import Sets
+from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.lifetimes.interface import Lifetime
-from relspec.solvers.numerics.accuracy import Declined, LimitReached
+from relspec.solvers.numerics.accuracy import Declined, Estimate, LimitReached
 from relspec.solvers.state_space.process import Process
 
 Asked = TypeVar("Asked")
 Kept = TypeVar("Kept")
 Solver = TypeVar("Solver")
 Answer = TypeVar("Answer")
+
+ACCEPTABLE = 0.01
+"""The relative error up to which an approximation stands."""
+ACCEPTABLE_IN_MODULE = 0.004
+_USELESS = 0.2
+_FEW_VALUES = 8
 
 
 class NamedSets(NamedTuple):
@@ -59,6 +68,8 @@ class Route(Generic[Asked]):
     use: Literal["solve", "simulate", "check"] = "solve"
     yields: bool = False
     """Whether any limit that it meets is left to the later routes. Otherwise none would do better, and it is final."""
+    approximates: bool = False
+    """Whether an answer with too large an error is left to the later routes. It stands if they all refuse."""
 
 
 class Planner:
@@ -132,6 +143,29 @@ class Planner:
         siblings[key] = plan
 
 
+class _TooRough(Declined):
+    def __init__(self, error: float) -> None:
+        super().__init__(f"its error would be {100 * error:.2g} %" if error < 1 else "its error would exceed its value")
+        self.error = error
+
+
+def _relative_error(answer: object) -> float:
+    """The largest of a few values, or the median along a curve. A survival need not be followed far into its tail."""
+    if isinstance(answer, Tails):
+        is_early = answer.failure < 0.5
+        size = np.where(is_early, answer.failure, np.maximum(answer.survival, 1e-3))
+        error = np.where(is_early, answer.failure_error, answer.survival_error)
+    elif isinstance(answer, Estimate):
+        size, error = np.abs(answer.value), np.asarray(answer.error)
+    else:
+        return 0.0
+    size, error = np.broadcast_arrays(np.atleast_1d(size), error)
+    if size.shape[-1] > _FEW_VALUES:
+        size, error = np.median(size, axis=-1), np.median(error, axis=-1)
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(error / size, nan=0.0, posinf=np.inf).max(initial=0.0))
+
+
 class Planned(Generic[Solver]):
     """A question with its routes. Each request goes to the first that applies, and on to the next if that declines."""
 
@@ -145,7 +179,8 @@ class Planned(Generic[Solver]):
     def ask(self, request: Callable[[Solver], Answer], is_shown: bool = True) -> Answer:
         """`is_shown` is false for a request that gives no number of a result, and so has no place in its plan."""
         passed: list[tuple[str, Declined]] = []
-        for route in self._routes:
+        rough: list[tuple[float, int]] = []
+        for number, route in enumerate(self._routes):
             known = self._solvers.get(route.name)
             if isinstance(known, Declined):
                 passed.append((route.name, known))
@@ -153,18 +188,32 @@ class Planned(Generic[Solver]):
             try:
                 if not is_shown:
                     return request(self._solver(route))
-                reasons = tuple((name, refusal.message) for name, refusal in passed)
-                with self._planner.following(Plan(*self._wording, route.name, reasons)) as plan:
-                    self.latest = solver = self._solver(route)
-                    answer = request(solver)
-                    if not plan.modules:
-                        plan.method = getattr(answer, "method", None) or getattr(solver, "method", NO_METHOD)
-                    return answer
+                allowed = ACCEPTABLE if self._question.may_simulate else ACCEPTABLE_IN_MODULE
+                return self._shown(route, request, passed, allowed if route.approximates else np.inf)
+            except _TooRough as refusal:
+                passed.append((route.name, refusal))
+                rough.append((refusal.error, number))
             except LimitReached as refusal:
                 if not (route.yields or isinstance(refusal, Declined)):
                     raise
                 passed.append((route.name, Declined(refusal.message, refusal.hint)))
+        if rough and self._question.may_simulate and min(rough)[0] < _USELESS:
+            number = min(rough)[1]
+            return self._shown(self._routes[number], request, passed[:number] + passed[number + 1 :], np.inf)
         raise self._refusal(passed)
+
+    def _shown(
+        self, route: Route, request: Callable[[Solver], Answer], passed: list[tuple[str, Declined]], allowed: float
+    ) -> Answer:
+        reasons = tuple((name, refusal.message) for name, refusal in passed)
+        with self._planner.following(Plan(*self._wording, route.name, reasons)) as plan:
+            self.latest = solver = self._solver(route)
+            answer = request(solver)
+            if allowed < np.inf and (error := _relative_error(answer)) > allowed:
+                raise _TooRough(error)
+            if not plan.modules:
+                plan.method = getattr(answer, "method", None) or getattr(solver, "method", NO_METHOD)
+            return answer
 
     def _solver(self, route: Route) -> Solver:
         if route.name not in self._solvers:

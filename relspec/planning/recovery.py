@@ -22,7 +22,7 @@ def _recovers(planner: Planner, condition: Condition) -> bool:
     from relspec.planning.spaces import space_of
 
     def search() -> bool:
-        graph, (holds,) = assembly_of(planner, (condition,))
+        graph, (holds,), *_ = assembly_of(planner, (condition,))
         space = space_of(planner, graph)
         works = space.values(holds) != 0
         firings = map(space.firings, range(len(graph.events)))

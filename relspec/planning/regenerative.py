@@ -8,7 +8,7 @@ from relspec import methods, terms
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
 from relspec.planning.markov_chains import rates_of, start_of, stay_scales, values_of
-from relspec.planning.spaces import explained
+from relspec.planning.spaces import explained, tests_in
 from relspec.solvers.lifetimes.first_passage import PassageTime
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.mrgp import Clock, RegenerativeProcess
@@ -62,7 +62,7 @@ class ClockedProcess(Process):
 
     def _read(self, read: Callable[..., Estimate], rows: tuple[Floats, Floats | None], times: Floats) -> Estimate:
         """Just before the instant of a proof test, and just after any other jump."""
-        at_test = is_test(times, self.graph.test_intervals)
+        at_test = is_test(times, tests_in(self.graph))
         if at_test.all() or not at_test.any():
             return self.labelled(read(times, *rows, before=bool(at_test.any())))
         value, error = np.empty((2, len(rows[0]), len(times)))
@@ -103,7 +103,7 @@ class ClockedProcess(Process):
             """A failure at the very instant of a test has happened by then, but the rate of failing is that before."""
             value, error, method = self.chain.at(times, held, fired)
             error = error + np.zeros_like(value)
-            at_test = is_test(times, self.graph.test_intervals) & np.isfinite(value[2])
+            at_test = is_test(times, tests_in(self.graph)) & np.isfinite(value[2])
             if at_test.any():
                 before = self.chain.at(times[at_test], held, fired, before=True)
                 value[2, at_test], error[2, at_test] = before.value[2], np.asarray(before.error)[2]

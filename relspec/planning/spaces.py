@@ -11,6 +11,7 @@ from relspec.model.states import CHOSEN_LAW, StateGraph
 from relspec.planning.planner import Planner
 from relspec.solvers import state_space
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
+from relspec.solvers.numerics.proof_tests import Tests
 from relspec.terms import Term
 
 _CHECKED_STATES = 5_000
@@ -65,12 +66,28 @@ def _out_of_range(graph: StateGraph, fault: state_space.OutOfRange) -> Mistake:
     return Mistake("out-of-range", message, hint, event.span)
 
 
+def tests_in(graph: StateGraph) -> list[Tests]:
+    """The proof tests among its events."""
+    return [Tests(*tests) for tests in graph.tests]
+
+
 def weights_of(graph: StateGraph) -> tuple[Term, ...]:
     """A clock can fire wherever it runs."""
     return tuple(
         terms.joined("multiply", [terms.ONE if event.timing == "after" else event.weight, event.pace, event.share])
         for event in graph.events
     )
+
+
+def variables_of(graph: StateGraph) -> list[state_space.Variable]:
+    """As the solvers take them."""
+    return [state_space.Variable(at, own.name, own.low, own.high) for at, own in enumerate(graph.variables)]
+
+
+def rules_of(graph: StateGraph) -> list[state_space.Rule]:
+    """Its events, likewise."""
+    pairs = zip(graph.events, weights_of(graph), strict=True)
+    return [state_space.Rule(event.guard, weight, event.updates) for event, weight in pairs]
 
 
 def shape_of(graph: StateGraph, stop: Term | None) -> tuple[object, ...]:
@@ -89,12 +106,8 @@ def space_of(
     with explained(graph):
         space = kept[0].reweighted(weights) if kept else None
         if space is None:
-            variables = [state_space.Variable(at, v.name, v.low, v.high) for at, v in enumerate(graph.variables)]
-            rules = [
-                state_space.Rule(e.guard, weight, e.updates) for e, weight in zip(graph.events, weights, strict=True)
-            ]
-            starts = [state for state, _ in graph.starts]
-            space = state_space.explore(variables, rules, starts, stop, limit or planner.options.max_states)
+            starts, most = [state for state, _ in graph.starts], limit or planner.options.max_states
+            space = state_space.explore(variables_of(graph), rules_of(graph), starts, stop, most)
         kept[:] = [space]
         if graph.discrete and not any(weight.timed for weight in weights):
             check_chances(graph, space, space.outflow(None))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from relspec import terms
 from relspec.lowering.assembly import Assembled, assembled, only_graph
-from relspec.lowering.phase_type import Origins
+from relspec.lowering.phase_type import Origins, expanded
+from relspec.lowering.slicing import sliced
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
-from relspec.model.structures import Structure
+from relspec.model.structures import Condition, Structure, in_order
 from relspec.planning.diagrams import block_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import Dynamic, GraphStates, TimeToFailure, members_of
@@ -29,20 +30,25 @@ class Lowered(NamedTuple):
     """For a first failure, the states beyond which nothing is built."""
 
 
-def assembly_of(planner: Planner, members: tuple[Structure, ...], deferred: bool = False) -> Assembled:
-    """One graph of them all."""
+def assembly_of(planner: Planner, members: tuple[Structure, ...], most_places: int | None = None) -> Assembled:
+    """One graph of them all, without the variables that have no bearing on whether they work."""
     if only_graph(members) is None:
         planner.one_case()
-    make = partial(assembled, members, partial(block_of, planner), deferred)
-    return planner.cached("assemblies", (members, deferred), make, most=16)
+
+    def make() -> Assembled:
+        found = assembled(members, partial(block_of, planner), most_places)
+        has_graphs = any(isinstance(part, Condition) for part in in_order(members))
+        return found._replace(graph=sliced(found.graph, found.works)) if has_graphs else found
+
+    return planner.cached("assemblies", (members, most_places), make, most=16)
 
 
-def lowered(planner: Planner, question: Dynamic, deferred: bool = False) -> Lowered:
+def lowered(planner: Planner, question: Dynamic) -> Lowered:
     """The user's own graph, or that of the structures."""
     planner.one_case()
     if isinstance(question, GraphStates):
         return Lowered(question.graph, None, None)
-    return from_assembly(question, assembly_of(planner, members_of(question), deferred))
+    return from_assembly(question, assembly_of(planner, members_of(question)))
 
 
 def from_assembly(question: Dynamic, assembly: Assembled) -> Lowered:
@@ -51,12 +57,17 @@ def from_assembly(question: Dynamic, assembly: Assembled) -> Lowered:
     return Lowered(assembly.graph, assembly.works, stop)
 
 
+def expansion_of(planner: Planner, graph: StateGraph) -> tuple[StateGraph, Origins]:
+    """With Erlang times as their stages, and each clock of one law."""
+    return planner.cached("expansions", graph, partial(expanded, graph), most=4)
+
+
 def shared_process(planner: Planner, route: str, found: Lowered, make: Callable[[], Process]) -> Process:
     """Graphs of equal content share one process, and so a thousand like units one solution."""
     graph = found.graph
     ranges = tuple((variable.low, variable.high) for variable in graph.variables)
     start = graph.starts, graph.initial_choices
-    marks = graph.arrows, graph.assembled, graph.test_intervals, graph.caveat
+    marks = graph.arrows, graph.assembled, graph.tests, graph.caveat
     key = route, signature(graph.events), ranges, start, marks, found.stop
 
     def attempt() -> Process | Declined:

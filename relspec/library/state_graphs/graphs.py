@@ -54,7 +54,7 @@ def _value_of_state(call: Call, v: Value) -> tuple[StateGraph, terms.Term]:
         )
     graphs, term = observed(v)
     condition = Condition(name="", graphs=graphs, holds=term, dimension=graphs[0].dimension)
-    graph, (joint,) = assembly_of(planner_of(call.session), (condition,))
+    graph, (joint,), *_ = assembly_of(planner_of(call.session), (condition,))
     return graph, joint
 
 

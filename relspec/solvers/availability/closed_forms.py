@@ -13,7 +13,7 @@ from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Declined, Estimate, Floats, IllPosed, LimitReached
 from relspec.solvers.numerics.edges import repeated
-from relspec.solvers.numerics.proof_tests import since_test, times_of_tests
+from relspec.solvers.numerics.proof_tests import Tests, since_test, times_of_tests
 
 _PERIODIC = methods.numerical("renewal at each proof test")
 
@@ -145,12 +145,35 @@ class Alternating(LoneUnit):
         return np.empty(0)
 
 
+class Insensitive(Availability):
+    """The long run of `inner`, which has the same mean times. Those are known to within the relative `error`."""
+
+    def __init__(self, inner: Availability, error: float) -> None:
+        self._inner, self._error = inner, error
+
+    @property
+    def method(self) -> Method:
+        return methods.exact("insensitivity to all but the mean times") + self._inner.method
+
+    def probabilities(self, when: When) -> Tails:
+        up, down, up_error, down_error = self._inner.probabilities(when)
+        error = self._error * np.minimum(up, down)
+        return Tails(up, down, up_error + error, down_error + error)
+
+    def failure_intensity(self, when: When) -> Estimate:
+        found = self._inner.failure_intensity(when)
+        return Estimate(found.value, found.error + self._error * found.value, self.method)
+
+    def edges(self, horizon: float) -> Floats:
+        return np.empty(0)
+
+
 class Tested(Unrepaired):
     """Failures stay hidden until the next proof test, which renews the unit at once."""
 
-    def __init__(self, life: Lifetime, interval: float) -> None:
+    def __init__(self, life: Lifetime, tests: Tests) -> None:
         super().__init__(life)
-        self._interval = interval
+        self._tests = tests
 
     @property
     def method(self) -> Method:
@@ -158,23 +181,28 @@ class Tested(Unrepaired):
 
     @property
     def period(self) -> float:
-        return self._interval
+        return self._tests.interval
 
     def at(self, t: Floats) -> Tails:
-        return self._life.tails(since_test(t, self.period)[1])
+        return self._life.tails(since_test(t, self._tests)[1])
 
-    settled = at
+    def settled(self, t: Floats) -> Tails:
+        return self.at(self._tests.settled(t))
 
-    def settled_failures(self, t: Floats) -> Estimate:
+    def failures(self, t: Floats) -> Estimate:
         if self._life.atoms().size or self._life.lowest < 0:
             message = "this tested unit can fail at an exact age, so its failures have no rate"
             raise LimitReached(message, "give it a continuous law that starts at 0")
-        return self._life.density(since_test(t, self.period)[1])
+        return self._life.density(since_test(t, self._tests)[1])
 
-    failures = settled_failures
+    def settled_failures(self, t: Floats) -> Estimate:
+        return self.failures(self._tests.settled(t))
 
     def edges(self, horizon: float) -> Floats:
-        return repeated(self._life.edges(self.period), times_of_tests(self.period, horizon))
+        interval, first = self._tests
+        # These serve the settled course too, in which there are tests before the first.
+        settled = times_of_tests(Tests(interval, first % interval or interval), horizon)
+        return repeated(self._life.edges(max(interval, first)), np.append(settled, settled[1] - interval))
 
 
 class Given(LoneUnit):

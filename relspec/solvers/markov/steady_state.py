@@ -54,20 +54,20 @@ class SteadyState:
         self._rates, self._start = rates, start
         self._group, closed, reached = _structure(rates, start)
         self.final = closed & reached
-        self._transient = np.flatnonzero(~closed & reached)
+        self.transient = np.flatnonzero(~closed & reached)
 
     @cached_property
     def balance(self) -> Balance:
         """The balance equations of the transient states."""
         leak = self._rates @ self.final.astype(float)
-        return Balance(within(self._rates, self._transient), leak[self._transient])
+        return Balance(within(self._rates, self.transient), leak[self.transient])
 
     @cached_property
     def sojourn(self) -> Estimate:
         """The expected time in each transient state."""
-        if not len(self._transient):
+        if not len(self.transient):
             return Estimate(np.zeros(0), np.zeros(0), methods.exact("class structure"))
-        return self.balance.solve(self._start[self._transient])
+        return self.balance.solve(self._start[self.transient])
 
     def ending_in(self, states: Flags) -> Estimate:
         """The chance of ending in `states`, which are whole closed classes."""
@@ -80,7 +80,7 @@ class SteadyState:
     def _arrivals(self) -> Estimate:
         """The chance that each state is the first one visited in a closed class."""
         spent = np.zeros((2, len(self._start)))
-        spent[:, self._transient] = self.sojourn[:2]
+        spent[:, self.transient] = self.sojourn[:2]
         flow, error = spent @ self._rates
         return Estimate((self._start + flow) * self.final, error * self.final, self.sojourn.method)
 
@@ -135,6 +135,19 @@ class Passage:
             return Estimate(np.array(np.inf), 0.0, methods.exact("class structure"))
         value, error, method = self._steady_state.sojourn
         return Estimate(np.array(value.sum()), float(np.sum(error)), method)
+
+    def sojourns(self) -> Estimate:
+        """The expected time in each state before a closed class is entered."""
+        spent = np.zeros((2, len(self._target)))
+        spent[:, self._steady_state.transient] = self._steady_state.sojourn[:2]
+        return Estimate(spent[0], spent[1], self._steady_state.sojourn.method)
+
+    def steps_before(self) -> Floats:
+        """For a chain in steps: the sum, over the visits to each state, of the number of steps before the visit."""
+        state, total = self._steady_state, np.zeros(len(self._target))
+        if len(state.transient):
+            total[state.transient] = state.balance.solve(state.sojourn.value).value - state.sojourn.value
+        return total
 
     def variance(self) -> Estimate:
         """The variance of T."""

@@ -17,7 +17,7 @@ from relspec.solvers.monte_carlo.model import Model
 from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.numerics.confidence import Z_95
 from relspec.solvers.numerics.edges import merged
-from relspec.solvers.numerics.proof_tests import between_tests, times_of_tests
+from relspec.solvers.numerics.proof_tests import Tests, between_tests, times_of_tests
 from relspec.terms import Term
 
 _MOST_FAILURES = 4_000_000
@@ -31,11 +31,9 @@ Estimator = Callable[[Floats, int], Interval]
 class SimulatedPassage(Lifetime):
     """Error: 95 % intervals, which for the density and hazard include an estimate of the bias of smoothing."""
 
-    def __init__(
-        self, model: Model, target: Term, seed: int, precision: float, test_intervals: Sequence[float] = ()
-    ) -> None:
+    def __init__(self, model: Model, target: Term, seed: int, precision: float, tests: Sequence[Tests] = ()) -> None:
         self._model, self._seed, self._precision = model, seed, precision
-        self._test_intervals = test_intervals
+        self._tests = tests
         self._runs = runs.Runs(model, [target], seed, stop=True)
         self._at_start = model.at_start(terms.term("!=", target, terms.ZERO))
         self.method = methods.simulated("95 % interval")
@@ -108,7 +106,7 @@ class SimulatedPassage(Lifetime):
                 found = self._estimate(partial(_exactly, at), at.max(), len(at))
             else:
                 scales = at if at.all() else np.where(at > 0, at, np.median(self.landmarks()))
-                windows = _windows(at, scales, self._test_intervals)
+                windows = _windows(at, scales, self._tests)
                 found = self._estimate(partial(_smoothed, at, windows), windows.high.max() * _LATE, len(at))
             value[wanted], error[wanted], method = found
         return Estimate(value, error, method if self._model.discrete else method.remarked("smoothed"))
@@ -139,7 +137,7 @@ class SimulatedPassage(Lifetime):
         return np.union1d(times[counts > 1], [0.0] if self._at_start else [])
 
     def edges(self, horizon: float) -> Floats:
-        tests = (times_of_tests(interval, horizon) for interval in self._test_intervals)
+        tests = (times_of_tests(own, horizon) for own in self._tests)
         return merged([self._runs.edges(horizon), *tests], horizon)
 
     breaks = atoms
@@ -234,9 +232,9 @@ class _Windows(NamedTuple):
     is_lopsided: NDArray[np.bool_]
 
 
-def _windows(at: Floats, scales: Floats, test_intervals: Sequence[float]) -> _Windows:
+def _windows(at: Floats, scales: Floats, tests: Sequence[Tests]) -> _Windows:
     """The density jumps at a proof test, so no window reaches across one."""
-    last, following = between_tests(at, test_intervals)
+    last, following = between_tests(at, tests)
     reach = _WIDTHS[:, None] * np.minimum(scales, 2 * (following - last))
     low, high = np.maximum(at - reach, last), np.minimum(at + reach, following)
     return _Windows(low, high, (at - reach < last) | (at + reach > following))

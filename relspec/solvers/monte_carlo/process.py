@@ -15,7 +15,7 @@ from relspec.solvers.monte_carlo.model import Activity, Formulas, Model, Outcome
 from relspec.solvers.monte_carlo.passage import SimulatedPassage
 from relspec.solvers.monte_carlo.runs import Runs, budget_for, too_long
 from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.numerics.proof_tests import is_test
+from relspec.solvers.numerics.proof_tests import Tests, is_test
 from relspec.solvers.state_space.process import Firings, Process, Reward
 from relspec.solvers.state_space.rules import State, Variable
 from relspec.terms import Term
@@ -26,7 +26,7 @@ class Simulation(Process):
 
     Assumes: the key of each variable is its position. `initial_choices` start as 1 with a probability. With
         `discrete`, weights are chances per step. A value at the instant of a proof test, at one of the
-        `test_intervals`, is taken before the firings of that instant.
+        `tests`, is taken before the firings of that instant.
     Error: the half-width of a 95 % interval. Histories are added until it is within the relative `precision`, or a
         fixed amount of work is spent.
     Reference: P. W. Glynn (1989), A GSMP formalism for discrete event systems, Proceedings of the IEEE 77, 14-23.
@@ -40,11 +40,11 @@ class Simulation(Process):
         seed: int = 1,
         precision: float = 0.01,
         discrete: bool = False,
-        test_intervals: Sequence[float] = (),
+        tests: Sequence[Tests] = (),
         initial_choices: Sequence[tuple[int, float]] = (),
     ) -> None:
         self._model = Model(variables, activities, starts, initial_choices, discrete)
-        self._seed, self._precision, self._test_intervals = seed, precision, test_intervals
+        self._seed, self._precision, self._tests = seed, precision, tests
         self._runs = lru_cache(2)(partial(Runs, self._model, seed=seed))
         self._long_run = lru_cache(16)(partial(long_run, self._model, seed, precision))
 
@@ -64,7 +64,7 @@ class Simulation(Process):
 
     def first_passage(self, target: Term) -> Lifetime:
         _untimed([target])
-        return SimulatedPassage(self._model, target, self._seed, self._precision, self._test_intervals)
+        return SimulatedPassage(self._model, target, self._seed, self._precision, self._tests)
 
     def edges(self, horizon: float) -> Floats:
         return self._runs((Firings(),)).edges(horizon)
@@ -105,7 +105,7 @@ class Simulation(Process):
         return 0.0 if accumulate else self._model.at_start(reward)
 
     def _simulate(self, rewards: Sequence[Reward], times: Floats, accumulate: bool) -> tuple[Interval, int]:
-        instants = times * np.where(is_test(times, self._test_intervals), 1 - ROUNDING, 1 + ROUNDING)
+        instants = times * np.where(is_test(times, self._tests), 1 - ROUNDING, 1 + ROUNDING)
         horizon = float(times[-1] * (1 + ROUNDING))
         readers, spans = [], []
         for reward in rewards:

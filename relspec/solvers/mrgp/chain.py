@@ -17,7 +17,7 @@ from relspec.solvers.mrgp.solution import Solution
 from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
 from relspec.solvers.numerics.arrays import EPS, Flags
 from relspec.solvers.numerics.edges import followed_by, merged, relaxation
-from relspec.solvers.numerics.proof_tests import SAME_INSTANT, times_of_tests
+from relspec.solvers.numerics.proof_tests import SAME_INSTANT, Tests, times_of_tests
 
 ABSOLUTE, RELATIVE = 1e-8, 1e-6
 ACCEPTABLE = 1e-4
@@ -84,7 +84,7 @@ class RegenerativeProcess:
         """
         graph, steps = self._graph, np.empty(0)
         if self._periodic:
-            instants = times_of_tests(self._periodic.period, horizon)
+            instants = times_of_tests(Tests(self._periodic.period, self._periodic.period), horizon)
         else:
             solution = self._solution(0, 0)
             solution.reach(horizon, settle=True)

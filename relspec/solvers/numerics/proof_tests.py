@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,17 @@ from relspec.solvers.numerics.accuracy import Floats, LimitReached
 SAME_INSTANT = 1e-13
 """Times that differ by less than this share are one instant."""
 MOST_TESTS = 200_000
+
+
+class Tests(NamedTuple):
+    """Proof tests at the time `first`, and from then on at an `interval`."""
+
+    interval: float
+    first: float
+
+    def settled(self, t: Floats) -> Floats:
+        """The times, whole intervals later, by which the first test no longer stands out."""
+        return t if self.first == self.interval else t + self.interval * math.ceil(self.first / self.interval)
 
 
 def just_before(t: Floats) -> Floats:
@@ -24,33 +36,35 @@ def just_after(t: Floats) -> Floats:
     return t * (1 + 2 * SAME_INSTANT)
 
 
-def since_test(t: Floats, interval: float) -> tuple[Floats, Floats]:
+def since_test(t: Floats, tests: Tests) -> tuple[Floats, Floats]:
     """The tests before `t`, and the time since the last. At the instant of a test, it is still to come."""
-    tests = np.maximum(np.ceil(just_before(t) / interval) - 1, 0)
-    return tests, np.minimum(t - tests * interval, interval)
+    count = np.maximum(np.ceil((just_before(t) - tests.first) / tests.interval), 0)
+    since = np.minimum(t - tests.first - (count - 1) * tests.interval, tests.interval)
+    return count, np.where(count > 0, since, np.minimum(t, tests.first))
 
 
-def between_tests(t: Floats, intervals: Iterable[float]) -> tuple[Floats, Floats]:
-    """The last test of any of these intervals before `t`, or 0, and the next one, or infinity."""
+def between_tests(t: Floats, calendars: Iterable[Tests]) -> tuple[Floats, Floats]:
+    """The last test of any of these before `t`, or 0, and the next one, or infinity."""
     last, following = np.zeros(np.shape(t)), np.full(np.shape(t), np.inf)
-    for interval in intervals:
-        tests = since_test(t, interval)[0]
-        last = np.maximum(last, tests * interval)
-        following = np.minimum(following, (tests + 1) * interval)
+    for tests in calendars:
+        count = since_test(t, tests)[0]
+        last = np.maximum(last, np.where(count > 0, tests.first + (count - 1) * tests.interval, 0.0))
+        following = np.minimum(following, tests.first + count * tests.interval)
     return last, following
 
 
-def is_test(t: Floats, intervals: Iterable[float]) -> NDArray[np.bool_]:
+def is_test(t: Floats, calendars: Iterable[Tests]) -> NDArray[np.bool_]:
     """Whether each time is the instant of a test."""
-    return just_before(between_tests(t, intervals)[1]) <= t
+    return just_before(between_tests(t, calendars)[1]) <= t
 
 
-def times_of_tests(interval: float, horizon: float) -> Floats:
+def times_of_tests(tests: Tests, horizon: float) -> Floats:
     """Time 0 and each test, as far as the first after `horizon`."""
-    if horizon / interval > MOST_TESTS:
+    if horizon / tests.interval > MOST_TESTS:
         message = f"this spans more than {MOST_TESTS:,} proof tests"
         raise LimitReached(message, "ask about a shorter time, or about the long run with intervals that divide")
-    return interval * np.arange(np.floor(horizon / interval) + 2)
+    later = np.floor(max(horizon - tests.first, -tests.interval) / tests.interval) + 2
+    return np.append(0.0, tests.first + tests.interval * np.arange(later))
 
 
 def common_period(intervals: Iterable[float]) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from relspec.solvers.bdd.logic import Gate, Logic
 from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.proof_tests import Tests
 from relspec.terms import Term
 
 
@@ -30,6 +31,7 @@ class Failing(NamedTuple):
     fails: float = 0.0
     test: float = 0.0
     """The interval of the proof tests that renew it, or 0."""
+    first_test: float = 0.0
 
 
 class Unit(NamedTuple):
@@ -108,6 +110,11 @@ class Plant(NamedTuple):
     def test_intervals(self) -> list[float]:
         """In rising order."""
         return sorted({unit.own.test for unit in self.units if unit.own.test})
+
+    @property
+    def tests(self) -> list[Tests]:
+        """The distinct calendars of proof tests."""
+        return sorted({Tests(unit.own.test, unit.own.first_test) for unit in self.units if unit.own.test})
 
     def causes(self) -> Logic:
         """The logic with a further leaf for each shock, after all the others."""

@@ -9,7 +9,7 @@ from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Estimate, Floats
 from relspec.solvers.numerics.edges import repeated, spanning
-from relspec.solvers.numerics.proof_tests import since_test, times_of_tests
+from relspec.solvers.numerics.proof_tests import Tests, since_test, times_of_tests
 from relspec.solvers.numerics.quadrature import integrate
 
 
@@ -17,13 +17,13 @@ class Renewed(Lifetime):
     """Formula: R(nτ + x) = R₀(τ)ⁿ R₀(x), so T is τ times a geometric count plus a failure time within one interval."""
 
     def __init__(self, once: Lifetime, interval: float) -> None:
-        self._once, self._interval = once, interval
+        self._once, self._interval, self._tests = once, interval, Tests(interval, interval)
         self._whole = once.accumulated(np.array([interval]))
         self._lost = float(-np.expm1(-self._whole.value[0]))
         self.method = once.method + methods.exact("renewal at each proof test")
 
     def accumulated(self, t: Floats) -> Estimate:
-        tests, age = since_test(t, self._interval)
+        tests, age = since_test(t, self._tests)
         within = self._once.accumulated(age)
         with np.errstate(invalid="ignore"):
             value, error = (np.where(tests > 0, tests * np.ravel(whole)[0], 0.0) for whole in self._whole[:2])
@@ -33,10 +33,10 @@ class Renewed(Lifetime):
         return tails_from(self.accumulated(t))
 
     def hazard(self, t: Floats) -> Estimate:
-        return self._once.hazard(since_test(t, self._interval)[1])._replace(method=self.method)
+        return self._once.hazard(since_test(t, self._tests)[1])._replace(method=self.method)
 
     def density(self, t: Floats) -> Estimate:
-        tests, age = since_test(t, self._interval)
+        tests, age = since_test(t, self._tests)
         before, within = self.tails(tests * self._interval), self._once.density(age)
         kept = np.where(tests > 0, before.survival, 1.0)
         return Estimate(kept * within.value, kept * within.error + before.survival_error * within.value, self.method)
@@ -53,7 +53,7 @@ class Renewed(Lifetime):
         return np.add.outer(self._interval * np.arange(200), within[within <= self._interval]).ravel()
 
     def edges(self, horizon: float) -> Floats:
-        return repeated(self._once.edges(self._interval), times_of_tests(self._interval, horizon))
+        return repeated(self._once.edges(self._interval), times_of_tests(self._tests, horizon))
 
     def never(self) -> float:
         return float(self._lost == 0)

@@ -11,7 +11,7 @@ from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Estimate, Floats
 from relspec.solvers.numerics.edges import repeated
-from relspec.solvers.numerics.proof_tests import just_after, just_before, since_test, times_of_tests
+from relspec.solvers.numerics.proof_tests import Tests, just_after, just_before, since_test, times_of_tests
 from relspec.solvers.numerics.quadrature import integrate_each
 
 _MOST_LAGS = 200
@@ -44,6 +44,7 @@ class TestedRepair(LoneUnit):
 
     def __init__(self, rate: float, outage: Lifetime, interval: float, lags: int) -> None:
         self._rate, self._outage, self._interval, self._lags = rate, outage, interval, lags
+        self._tests = Tests(interval, interval)
         marks = outage.edges(lags * interval)
         self._marks = np.unique(np.append(marks[(marks > 0) & (marks < lags * interval)] % interval, 0.0))
 
@@ -96,12 +97,12 @@ class TestedRepair(LoneUnit):
         return Tails(up, hidden + repairing, error + drift * up, error + drift * (hidden + repairing))
 
     def at(self, t: Floats) -> Tails:
-        tests, since = since_test(t, self.period)
+        tests, since = since_test(t, self._tests)
         return self._tails(self._after(tests), since)
 
     def settled(self, t: Floats) -> Tails:
         shares = np.append(self._whole[0, 1:].sum(), np.full(self._lags, self._whole[1, 0]))
-        return self._tails(shares[:, None] / (shares @ self._whole[:3].sum(axis=0)), since_test(t, self.period)[1])
+        return self._tails(shares[:, None] / (shares @ self._whole[:3].sum(axis=0)), since_test(t, self._tests)[1])
 
     def failures(self, t: Floats) -> Estimate:
         return self._failing(self.at(t))
@@ -113,4 +114,4 @@ class TestedRepair(LoneUnit):
         return Estimate(self._rate * found.survival, self._rate * found.survival_error, self.method)
 
     def edges(self, horizon: float) -> Floats:
-        return repeated(self._marks[1:], times_of_tests(self.period, horizon))
+        return repeated(self._marks[1:], times_of_tests(self._tests, horizon))

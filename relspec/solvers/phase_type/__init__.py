@@ -1,0 +1,1 @@
+"""Phase-type approximation: several clocks of any law at once, as a Markov chain."""
