@@ -103,7 +103,7 @@ class Presenter:
         if is_empty(value):
             return Shown(None, None)
         if isinstance(value, bool | str):
-            return Shown(value, None)
+            return Shown(value if isinstance(value, bool) else str(value), None)
         if isinstance(value, list | Table):
             return self._items(rows(value) if isinstance(value, Table) else value, kind, strict, depth)
         if isinstance(value, Law):

@@ -10,8 +10,11 @@ import numpy as np
 from relspec import units
 from relspec.diagnostics import Mistake
 from relspec.formats import numerals
+from relspec.formats.date_columns import DateColumns
+from relspec.formats.dates import numbered_date
 from relspec.formats.numerals import Found
 from relspec.formats.tables import RawColumn, RawTable
+from relspec.model.dates import Date
 from relspec.model.tables import Column, spelling
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
@@ -22,8 +25,8 @@ _DECIMAL_HINT = 'write `decimal = ","` if the file has decimal commas, or `decim
 class Columns:
     """Reads the columns of one table, which share a way of writing numbers."""
 
-    def __init__(self, table: RawTable, decimal: str | None, warn: Callable[[str, str, str], None]) -> None:
-        self.table, self.decimal, self.warn = table, decimal, warn
+    def __init__(self, table: RawTable, decimal: str | None, dates: DateColumns) -> None:
+        self.table, self.decimal, self.dates, self.warn = table, decimal, dates, dates.warn
 
     def text(self, column: RawColumn) -> Column:
         """The cells as they were written."""
@@ -33,13 +36,29 @@ class Columns:
         """A column of which nothing is known: plain numbers, if each cell is one and none looks like an identifier."""
         cells = numerals.plain_signs(column.cells)
         if numerals.first_word(cells):
-            return _texts(column.cells, _label)
+            dates = self.dates.of(column)
+            return _texts(column.cells, lambda cell: dates.get(cell) or _label(cell))
         if found := numerals.first_name(cells):
             if "e" in found.cell.lower():
                 hint = f'write `{spelling(name)} = "number"` or `{spelling(name)} = "text"`, or give its unit'
                 self.warn("number-as-text", f"{self._at(column, found)} is read as a name, not a number", hint)
             return _texts(column.cells, _label)
         return self._numbers(column, cells, units.PLAIN)
+
+    def dated(self, column: RawColumn) -> Column:
+        """The cells as dates, be they spelt out or a spreadsheet's serial numbers. Anything else is refused."""
+        dates = self.dates.of(column)
+
+        def date(cell: str) -> Date:
+            is_serial = re.fullmatch(r"[0-9]+([.,][0-9]+)?", cell)
+            found = numbered_date(float(cell.replace(",", "."))) if is_serial else dates.get(cell)
+            if found is None:
+                row = column.cells.replace(numerals.SURE_POINT, ".").split("\n").index(cell) - 1
+                hint = f'correct it, or write `missing = "{cell}"` if it stands for an empty cell'
+                raise Mistake("bad-date", f"{self._at(column, Found(row, cell))} is no date", hint)
+            return Date.spelt(found, found.seconds)
+
+        return _texts(column.cells, date)
 
     def measured(self, column: RawColumn, name: str, unit: Unit) -> Column:
         """The cells as numbers in base units. A word among them is refused."""
@@ -118,6 +137,6 @@ def _label(cell: str) -> str | int:
 def _texts(cells: str, convert: Callable[[str], str | int]) -> Column:
     values: list[str | int | None] = []
     for block in numerals.blocks(cells.replace(numerals.SURE_POINT, ".")):
-        distinct = {cell: convert(cell) if cell else None for cell in set(block)}
+        distinct = {cell: convert(cell) if cell else None for cell in dict.fromkeys(block)}
         values += map(distinct.__getitem__, block)
     return Column(cells=values)

@@ -31,6 +31,7 @@ class Options(NamedTuple):
     decimal: str | None = None
     header: int | None = None
     missing: str | None = None
+    dates: str | None = None
 
 
 class RawColumn(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 from relspec import terms, units
 from relspec.diagnostics import Limit, Mistake
+from relspec.language.dates import comparable, date_arithmetic
 from relspec.language.values import (
     DIFFERENCE,
     Quantity,
@@ -26,6 +27,7 @@ from relspec.language.values import (
     simplest,
 )
 from relspec.model.base import NotBatchable
+from relspec.model.dates import Date
 from relspec.model.laws import Law, stretched
 from relspec.units import NONE, Dimension, Unit
 
@@ -118,6 +120,8 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
         return spread(lambda a, b: arithmetic(symbol, a, b), (left, right))
     if symbol == "+" and isinstance(left, str) and isinstance(right, str):
         return left + right
+    if isinstance(left, Date) or isinstance(right, Date):
+        return date_arithmetic(symbol, left, right)
     if isinstance(left, Law) and symbol != "^" and is_number(right):
         return _stretched(left, symbol, quantity(right))
     if isinstance(right, Law) and symbol in "+*" and is_number(left):
@@ -272,6 +276,8 @@ def compare(symbol: str, left: Value, right: Value) -> Value:
     if symbol in ("==", "!=") and (is_empty(left) or is_empty(right)):
         both_blank = all(is_empty(side) or (isinstance(side, str) and not side.strip()) for side in (left, right))
         return both_blank == (symbol == "==")
+    if isinstance(left, Date) or isinstance(right, Date):
+        return _COMPARISONS[symbol](*comparable(symbol, left, right))
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     shared_dimension((a, b), "compare")
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):

@@ -23,6 +23,7 @@ from relspec.language.values import (
     Cases,
     Function,
     Quantity,
+    Record,
     Symbolic,
     Value,
     content_of,
@@ -131,7 +132,7 @@ class Builtin(Function):
         def varying(at: int) -> Callable[[Value], Value]:
             return lambda value: self._apply(call, slots, [*values[:at], value, *values[at + 1 :]])
 
-        lists = [at for at, value in enumerate(values) if isinstance(value, list) and kinds[at].single]
+        lists = [at for at, value in enumerate(values) if isinstance(value, list) and _spreads(kinds[at], value)]
         if len(lists) == 1 and self.batches and kinds[lists[0]].numeric:
             items = known(values[lists[0]], list)
             together = batched(call.session, varying(lists[0]), items) if len(items) > 1 else None
@@ -185,6 +186,10 @@ class Builtin(Function):
             return self.function(call, *positional, **named)
         except Refusal as refusal:
             raise refused(refusal) from None
+
+
+def _spreads(kind: Kind, items: list[Value]) -> bool:
+    return kind.single and not (kind.rows and items and isinstance(items[0], Record))
 
 
 def refused(refusal: Refusal) -> Mistake:

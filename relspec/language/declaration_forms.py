@@ -10,6 +10,7 @@ from relspec.language.frames import Bound, Frame, Mistakes, Recipe
 from relspec.language.members import key_of
 from relspec.language.sizes import check_length
 from relspec.language.values import Family, Later, Record, T, Value, indexed_name, is_number, like
+from relspec.model.dates import Date
 from relspec.model.structures import Component, Named
 from relspec.syntax import tree
 
@@ -131,7 +132,7 @@ def unrolled(
             with mistakes.at(item.binding.span):
                 found = list(turns([item.binding], frame.inner({}, item)))
             for position, (inner, (value,)) in enumerate(found, 1):
-                index = {item.binding.name.text: cast(Hashable, value) if type(value) in (int, str) else position}
+                index = {item.binding.name.text: cast(Hashable, value) if type(value) in (int, str, Date) else position}
                 for part, deeper, indices in unrolled(item.body, with_lets(item.body, inner), mistakes, wanted):
                     yield part, deeper, index | indices
 

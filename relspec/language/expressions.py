@@ -11,6 +11,7 @@ from relspec.language import blocks, literals, members, sizes
 from relspec.language.arithmetic import arithmetic, check_paired, compare, negated, spread, whole
 from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
 from relspec.language.changes import check_change, inputs_of
+from relspec.language.columnar import by_columns
 from relspec.language.dependencies import Local
 from relspec.language.frames import Bound, Call, Changes, Fields, Frame, Recipe, Scenario, calls_too_deep
 from relspec.language.names import member_of
@@ -31,6 +32,7 @@ from relspec.language.values import (
     show,
     with_kinds,
 )
+from relspec.model.dates import Date
 from relspec.model.tables import Table
 from relspec.syntax import tree
 
@@ -370,7 +372,7 @@ def _turns(
     seen: dict[Hashable, int] = {}
     for at, item in enumerate(items):
         # An index names its turn wherever it stands in the list, so that `with` keeps identities when a range grows.
-        index: Hashable = cast(Hashable, item) if type(item) in (int, str) else None
+        index: Hashable = cast(Hashable, item) if type(item) in (int, str, Date) else None
         seen[index] = seen.get(index, 0) + 1
         inner = frame.inner({local: Bound(item, Recipe(binding.values, frame, at))}, (index, seen[index]))
         if len(bindings) == 1:
@@ -382,7 +384,8 @@ def _turns(
 
 
 def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
-    together = _as_one_curve(node, frame)
+    together = by_columns(node, frame, evaluate)
+    together = _as_one_curve(node, frame) if together is None else together
     if together is not None:
         return together
     foreseen = foreseen_turns(node.bindings, frame)

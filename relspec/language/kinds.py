@@ -13,7 +13,6 @@ from relspec.language.arithmetic import ROUNDING, whole
 from relspec.language.frames import Call, Recipe, Session
 from relspec.language.values import Function, Quantity, Skipped, Value, describe, is_number, quantity, show
 from relspec.model.laws import Law
-from relspec.model.tables import Table
 from relspec.units import Dimension
 
 
@@ -42,6 +41,8 @@ class Kind:
     """It takes a fixed number. One that depends on the state is passed case by case."""
     unlisted: bool = False
     """It takes minimal sets without their being written out."""
+    rows: bool = False
+    """It takes a list of rows as one value, a table."""
 
 
 def absorbed(value: Value, session: Session) -> Quantity:
@@ -225,4 +226,3 @@ Amounts = Annotated[list[Quantity], list_of(finite)]
 Weights = Annotated[list[float], list_of(plain(not_negative))]
 Probabilities = Annotated[list[float], list_of(_probability)]
 Formula = Annotated[Function, Kind(instance(Function, "a function", "write one such as `x => 2 * x`"))]
-Data = Annotated[Table, Kind(instance(Table, "a table", 'make one with `read("file.csv")` or `table(...)`'))]

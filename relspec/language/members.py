@@ -1,8 +1,8 @@
 """`value.name` and `value[index]`."""
 
 import math
-from collections.abc import Hashable
-from functools import partial
+from collections.abc import Hashable, Iterable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from relspec.language.values import (
     EmptyCell,
     Family,
     Later,
+    ListOfValues,
     Net,
     Quantity,
     Record,
@@ -31,7 +32,9 @@ from relspec.language.values import (
     show,
     simplest,
 )
+from relspec.methods import MethodKind
 from relspec.model.base import NotBatchable
+from relspec.model.dates import Date
 from relspec.model.laws import Law, PlainLaw
 from relspec.model.structures import Component
 from relspec.model.tables import Column, Table, titles_like
@@ -40,7 +43,14 @@ _SHAPES = ("shape", "sigma", "stages")
 
 
 class Row(Record):
-    """A row of a table, whose titles answer in any letter case."""
+    """A row of a table, whose titles answer in any letter case. Its cells are fetched when they are first used."""
+
+    def __init__(self, table: Table, at: int, kinds: dict[str, MethodKind]) -> None:
+        self.table, self.at, self.kinds = table, at, kinds
+
+    @cached_property
+    def members(self) -> dict[str, Value]:  # type: ignore[override]
+        return {name: _placed(self.table, name, self.at) for name in self.table.columns}
 
 
 def cell(column: Column, row: int) -> Value:
@@ -71,11 +81,10 @@ def _placed_cells(table: Table, name: str) -> list[Value]:
     return [_placed(table, name, row) for row in range(table.size)]
 
 
-def rows(table: Table) -> list[Record]:
-    """Each row as a record."""
-    columns = (_placed_cells(table, name) for name in table.columns)
+def rows(table: Table, positions: Iterable[int] | None = None) -> list[Record]:
+    """Each row as a record, or those at these positions from 0."""
     kinds = {name: column.kind for name, column in table.columns.items() if column.kind is not None}
-    return [Row(dict(zip(table.columns, row, strict=True)), kinds=kinds) for row in zip(*columns, strict=True)]
+    return [Row(table, at, kinds) for at in (range(table.size) if positions is None else positions)]
 
 
 def parameters(law: PlainLaw) -> dict[str, Value]:
@@ -111,6 +120,8 @@ def _members(value: Value) -> dict[str, Value]:
 
 def member(value: Value, name: str, frame: Frame) -> Value:
     """`value.name`."""
+    if isinstance(value, Row) and name in value.table.columns:
+        return _placed(value.table, name, value.at)
     if isinstance(value, list):
         return spread(lambda item: member(item, name, frame), (value,))
     if isinstance(value, Cases):
@@ -180,10 +191,7 @@ def _fixed_element(value: Value, key: tuple[Hashable, ...], frame: Frame) -> Val
         if not isinstance(first, int) or not 1 <= first <= size:
             hint = f"the indices run from 1 to {size}" if size else "it is empty"
             raise Mistake("index-out-of-range", f"there is no item {first}", hint)
-        if isinstance(value, Table):
-            found = Row({name: _placed(value, name, first - 1) for name in value.columns})
-        else:
-            found = value[first - 1]
+        found = Row(value, first - 1, {}) if isinstance(value, Table) else value[first - 1]
     else:
         hint = "call it with round brackets" if callable(value) else "only a list, a family or a table has items"
         raise Mistake("not-a-list", f"{describe(value)} cannot be indexed", hint)
@@ -204,8 +212,28 @@ def _of_family(family: Family, key: tuple[Hashable, ...]) -> Value:
     raise Mistake("index-out-of-range", f"there is no item {wanted}", hint)
 
 
+def _alike(items: ListOfValues) -> Column | None:
+    """The quick way, for a long list of texts, of plain numbers, or of exact amounts in one unit."""
+    types = set(map(type, items))
+    if types <= {str, Date, bool}:
+        return Column(cells=list(items))
+    if types <= {int, float}:
+        return Column(cells=np.array(items, float), unit=units.PLAIN)
+    if types != {Quantity}:
+        return None
+    dimension, unit = items[0].dimension, items[0].unit
+    if dimension and all(
+        x.dimension is dimension and x.unit is unit and type(x.value) is float and not x.error for x in items
+    ):
+        values = np.array([x.value for x in items])
+        return None if np.isnan(values).any() else Column(cells=values, unit=unit or units.display_unit(dimension, {}))
+    return None
+
+
 def column_of(items: list[Value]) -> Column:
     """Numbers of one dimension become an array, as in a table that was read."""
+    if (column := _alike(items)) is not None:
+        return column
     items = [None if is_empty(item) else item for item in items]
     numbers = [quantity(item) for item in items if is_number(item)]
     first = next((amount for amount in numbers if not amount.is_zero), Quantity(0))

@@ -17,6 +17,7 @@ import numpy as np
 from relspec import terms, units
 from relspec.methods import MethodKind
 from relspec.model.base import NotBatchable
+from relspec.model.dates import Date
 from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph, Variable
@@ -289,6 +290,7 @@ Value: TypeAlias = (
 
 _KINDS: tuple[tuple[type, str], ...] = (
     (bool, "a truth value"),
+    (Date, "a date"),
     (str, "text"),
     (type(None), "an empty cell"),
     (list, "a list"),
@@ -347,7 +349,7 @@ def content_of(value: Value, enclosing: tuple[Function, ...] = ()) -> Hashable:
         return Record, *((name, content_of(item, enclosing)) for name, item in value.members.items())
     if isinstance(value, Sets | Cases):
         return _Itself(value)
-    return type(value).__name__, value
+    return type(value).__name__, value, value.reading if isinstance(value, Date) else None
 
 
 @dataclass(eq=False)

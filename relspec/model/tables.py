@@ -54,7 +54,7 @@ class Table(Description):
         columns = {
             name: column.model_copy(update={"cells": picked(column.cells)}) for name, column in self.columns.items()
         }
-        return Table(columns=columns, file=self.file, lines=[self.lines[at] for at in positions] if self.file else None)
+        return Table(columns=columns, file=self.file, lines=picked(self.lines) if self.file else None)
 
     def place(self, row: int) -> str:
         """For a message about the row at this position from 0."""

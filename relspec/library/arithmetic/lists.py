@@ -7,15 +7,17 @@ import numpy as np
 
 from relspec import terms
 from relspec.diagnostics import Mistake
-from relspec.language.arithmetic import arithmetic, as_term, check_paired, margin, operand, shared_dimension
+from relspec.language.arithmetic import arithmetic, as_term, check_paired, compare, margin, operand, shared_dimension
 from relspec.language.builtins import builtin
 from relspec.language.components import flattened
 from relspec.language.frames import Call
-from relspec.language.kinds import Amount, Anything, Items, Placed, PositiveCount, Truth
+from relspec.language.kinds import Amount, Anything, Items, Placed, PositiveCount, Truth, instance
 from relspec.language.members import rows
+from relspec.language.rows import stacked, table_of
 from relspec.language.sizes import check_length
 from relspec.language.symbolic import condition_term, is_condition
 from relspec.language.values import ListOfValues, Quantity, Record, Symbolic, Value, describe, known, simplest
+from relspec.model.dates import Date
 from relspec.model.tables import Table
 
 
@@ -45,7 +47,10 @@ def product(call: Call, *items: Anything) -> Value:
 
 
 def _extreme(name: str, items: tuple[Value, ...]) -> Value:
-    amounts = _numbers(items, name)
+    values = flattened(items)
+    if any(isinstance(value, Date) for value in values):
+        return reduce(lambda best, x: x if compare("<" if name == "min" else ">", x, best) else best, values)
+    amounts = [operand(value, f"`{name}`") for value in values]
     if not amounts:
         raise Mistake("empty-list", f"`{name}` needs at least one number", "check the list's range or its `if`")
     dimension = shared_dimension(amounts, "compare")
@@ -69,7 +74,7 @@ def _extreme(name: str, items: tuple[Value, ...]) -> Value:
 def min_(call: Call, *items: Anything) -> Value:
     """`min(a, b, ...)`, `min(items)`
 
-    The least of all the numbers.
+    The least of all the numbers, or the earliest of the dates.
     """
     return _extreme("min", items)
 
@@ -78,7 +83,7 @@ def min_(call: Call, *items: Anything) -> Value:
 def max_(call: Call, *items: Anything) -> Value:
     """`max(a, b, ...)`, `max(items)`
 
-    The greatest of all the numbers.
+    The greatest of all the numbers, or the latest of the dates.
     """
     return _extreme("max", items)
 
@@ -123,13 +128,16 @@ def grid(call: Call, a: Amount, b: Amount, n: PositiveCount, *, log: Truth = Fal
 
 
 @builtin(batches=True, exact=True)
-def join(call: Call, *lists: Items) -> Value:
-    """`join(lists...)`
+def join(call: Call, *lists: Placed) -> Value:
+    """`join(lists...)`, `join(tables...)`
 
-    The items of several lists, one after another.
+    The items of several lists, one after another; or one table with the rows of several that have the same columns.
     """
-    check_length(sum(map(len, lists)))
-    return [item for items in lists for item in items]
+    if any(isinstance(given.value, Table) for given in lists):
+        return stacked([table_of(given) for given in lists])
+    parts = list(map(instance(list, "a list", "write it in square brackets, as in `[a, b]`"), lists))
+    check_length(sum(map(len, parts)))
+    return [item for items in parts for item in items]
 
 
 @builtin(batches=True, exact=True)
@@ -155,7 +163,9 @@ def sort(call: Call, items: Placed, by: Items | None = None) -> Value:
         raise items.wrong("a list or a table", "write it in square brackets")
     keys: ListOfValues = values if by is None else by
     check_paired([len(values), len(keys)])
-    if not all(isinstance(key, str) for key in keys):
+    if all(isinstance(key, Date) for key in keys):
+        keys = [key.seconds for key in keys]
+    elif not all(isinstance(key, str) for key in keys):
         amounts = [operand(key, "`sort`") for key in keys]
         shared_dimension(amounts, "compare")
         if any(isinstance(amount, Symbolic) for amount in amounts):

@@ -9,6 +9,7 @@ from relspec import limits, units
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.formats import numerals
 from relspec.formats.columns import Columns
+from relspec.formats.date_columns import DateColumns
 from relspec.formats.tables import Options, RawColumn, RawTable, read_table
 from relspec.formats.titles import Title, read_titles
 from relspec.formats.workbooks import is_workbook
@@ -26,8 +27,9 @@ _OPTIONS = {
     "decimal": (r"[.,]", '"." or ","'),
     "header": (r"(?!)", "the number of the row of titles, from 1"),
     "missing": (r".+", 'the text of an empty cell, such as "NA"'),
+    "dates": (r"dmy|mdy|ymd", 'the order of day, month and year: "dmy", "mdy" or "ymd"'),
 }
-_KINDS = ("text", "number")
+_KINDS = ("text", "number", "date")
 
 
 def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
@@ -42,7 +44,8 @@ def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
     _check_code_page(call, raw)
     _check_totals(call, raw)
     _check_rows(call, raw)
-    reader, columns, mistakes = Columns(raw, settings.decimal, call.warn), {}, Mistakes()
+    reader = Columns(raw, settings.decimal, DateColumns(raw, settings.dates, call.warn, call.span))
+    columns, mistakes = {}, Mistakes()
     for column, title in zip(raw.columns, titles, strict=True):
         key = arguments.get(title.name)
         with mistakes.at(call.span_of(key or 0)):
@@ -135,6 +138,8 @@ def _rows(raw: RawTable, lines: Sequence[int]) -> str:
 def _column(call: Call, reader: Columns, column: RawColumn, title: Title, asked: str | None) -> Column:
     if asked == "text":
         return reader.text(column)
+    if asked == "date":
+        return reader.dated(column)
     if asked == "number":
         return reader.measured(column, title.name, units.PLAIN)
     where = f"row {reader.table.header_line} of `{reader.table.file}`, column `{column.title}`"

@@ -1,12 +1,16 @@
 """Reading and making tables."""
 
+from relspec.diagnostics import Mistake
+from relspec.formats.dates import numbered_date, sure_date
 from relspec.language.arithmetic import check_paired
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
-from relspec.language.kinds import Anything, Data, Text
+from relspec.language.kinds import Anything, Single, Text
 from relspec.language.members import column_of
 from relspec.language.program import path_from
-from relspec.language.values import Value
+from relspec.language.rows import Data
+from relspec.language.values import Value, is_empty, is_number, quantity, show
+from relspec.model.dates import Date
 from relspec.model.tables import Table
 
 
@@ -15,9 +19,10 @@ def read(call: Call, /, file: Text, **named: Anything) -> Value:
     """`read("runs.csv", time = "h", ...)`, `read("runs.xlsx", sheet = "March")`
 
     The table in a CSV file or a workbook (xlsx, xls, ods), found from the model's own folder. A named argument gives a
-    column its unit, or says that it holds `"text"` or a plain `"number"`; a title such as `Time (h)` needs none.
-    Columns answer in any letter case, with `_` for a space. What the file leaves in doubt is settled by `sheet`,
-    `encoding`, `separator`, `decimal` ("." or ","), `header` (the row of the titles) and `missing` (such as "NA").
+    column its unit, or says that it holds `"text"`, a plain `"number"` or a `"date"`; a title such as `Time (h)` needs
+    none. Columns answer in any letter case, with `_` for a space. What the file leaves in doubt is settled by `sheet`,
+    `encoding`, `separator`, `decimal` ("." or ","), `header` (the row of the titles), `missing` (such as "NA") and
+    `dates` ("dmy", "mdy" or "ymd").
     """
     from relspec.library.data.reading import loaded
 
@@ -42,3 +47,29 @@ def table(call: Call, /, base: Data | None = None, **columns: Anything) -> Value
         column = column_of(cells if isinstance(cells, list) else [cells] * size)
         added[name] = column.model_copy(update={"kind": kinds.get(name)})
     return base.model_copy(update={"columns": base.columns | added}) if base else Table(columns=added)
+
+
+@builtin(batches=True, exact=True)
+def date(call: Call, x: Single) -> Value:
+    """`date("2024-06-30")`, `date("30 Jun 2024 14:00")`, `date(45473)`
+
+    A date, as a table's dates are; a number is a spreadsheet's serial. The difference of two dates is a time, and a
+    date plus a time is a date.
+    """
+    if isinstance(x, Date):
+        return x
+    is_serial = is_number(x) and not (quantity(x).dimension or quantity(x).is_batch)
+    found = sure_date(x) if isinstance(x, str) else numbered_date(quantity(x).value) if is_serial else None
+    if found is None:
+        hint = 'write the year, the month and the day, as in "2024-06-30"'
+        raise Mistake("bad-date", f"{show(x)} is no date, or not just one", hint, call.span_of(0))
+    return found
+
+
+@builtin(batches=True, exact=True)
+def empty(call: Call, cell: Single) -> Value:
+    """`empty(cell)`
+
+    Whether a cell of a table is blank.
+    """
+    return is_empty(cell) or (isinstance(cell, str) and not cell.strip())

@@ -8,13 +8,19 @@ from numpy.typing import NDArray
 
 from relspec.diagnostics import Mistake, listed
 from relspec.language.members import cell
-from relspec.language.values import show
+from relspec.language.values import is_number, show
+from relspec.model.dates import Date
 from relspec.model.tables import Column, Table, spelling
 
 TWO_FACED = "censored censor censoring cens suspended"
 """Under these titles some programs write 1 for a failure, and others for a suspension."""
 
 _UNITS_OF_AGE = "hours days cycles km miles"
+_RARER_UNITS = (
+    "seconds minutes weeks months years hrs kilometers kilometres meters metres kilomiles kilocycles megacycles kcycles "
+    "mcycles revolutions megarevolutions operations actuations starts landings flights demands rounds shocks"
+)
+"""These name the age only where no other title does."""
 _SURE = {
     "time": "times age life lifetime ttf time_to_failure failure_time cycles_to_failure hours_to_failure "
     "state_end_time",
@@ -81,7 +87,8 @@ def find_columns(table: Table, stresses: Collection[str], remarks: list[Remark])
     _check_times(table, found)
     unused = [name for name in titles if name not in found.values()]
     for role, name in found.items():
-        if titles[name] in _LOOSE.get(role, "").split():
+        is_sure = titles[name] in (role, *_SURE.get(role, "").split())
+        if role in _LOOSE and not is_sure:
             _remark_loose(table, role, name, unused, remarks)
     _remark_unused(table, found, unused, remarks)
     return found
@@ -97,12 +104,26 @@ def _column_for(role: str, table: Table, titles: dict[str, str]) -> str | None:
             names = [
                 name for name in names if titles[name] in _SURE[role].split() or not _has_unit(table.columns[name])
             ]
+        if (
+            role == "time"
+            and not names
+            and not any(_column_for(end, table, titles) for end in ("time_from", "time_to"))
+        ):
+            names = _ages_by_a_word(table, titles)
     if len(names) > 1 and role == "mode":  # They stay unused, which is remarked on.
         return None
     if len(names) > 1:
         message = f"{listed(names)} could each be the `{role}` of {source_of(table)}"
         raise Mistake("ambiguous-columns", message, f"name the right one `{role}`")
     return names[0] if names else None
+
+
+def _ages_by_a_word(table: Table, titles: dict[str, str]) -> list[str]:
+    """The columns of numbers with a title such as `kilocycles` or `Operating Hours`."""
+    words = set(f"time age life mileage {_UNITS_OF_AGE} {_RARER_UNITS}".split())
+    others = {*_SURE["entry"].split(), *_LAST_INSPECTION}
+    numeric = [name for name in titles if table.columns[name].unit and titles[name] not in others]
+    return [name for name in numeric if words & set(titles[name].split("_"))]
 
 
 def _has_unit(column: Column) -> bool:
@@ -129,6 +150,8 @@ def _check_times(table: Table, found: dict[str, str]) -> None:
         raise Mistake("no-time-column", f"{source_of(table)} has `{found[has]}` but no `{lacks}`", hint)
     if "time" not in found and "time_from" not in found:
         hint = f"its columns are {listed(table.columns)}; name the ages `time`, or `time_from` and `time_to`"
+        if any(isinstance(value, Date) for column in table.columns.values() for value in column.cells[:100]):
+            hint = "an age is one date less another: write `table(time = [r.last - r.first for r in rows], ...)`"
         raise Mistake("no-time-column", f"{source_of(table)} has no column `time`", hint)
 
 
@@ -146,7 +169,7 @@ def _remark_loose(table: Table, role: str, name: str, unused: list[str], remarks
         message = f"the column `{name}` of {source_of(table)} may count the units of each row, or only number the rows"
         raise Mistake("ambiguous-columns", message, "name it `count` if it counts them, and otherwise `id`")
     has_rivals = any(table.columns[other].unit and _may_matter(other, table.columns[other]) for other in unused)
-    if spelling(name) in _UNITS_OF_AGE.split() and not has_rivals:
+    if spelling(name) in f"{_UNITS_OF_AGE} {_RARER_UNITS}".split() and not has_rivals:
         return
     message = f"the column `{name}` of {source_of(table)} is taken as {_MEANINGS[role]}"
     remarks.append(Remark(f"guessed-column {role}", message, f"name it `{role}` if it is, and otherwise rename it"))
@@ -166,10 +189,16 @@ def _may_matter(name: str, column: Column) -> bool:
     return len(distinct) > 1 and (len(distinct) < len(column.cells) or not is_text or spelling(name) == "entry")
 
 
+def _has_numbers(column: Column) -> bool:
+    return column.unit is not None or any(map(is_number, column.cells))
+
+
 def _remark_unused(table: Table, found: dict[str, str], unused: list[str], remarks: list[Remark]) -> None:
     assumed = {"status": "a failure" if "time" in found else "", "count": "one unit"}
     if "mode" in found:
         del assumed["status"]
+    if not any(_has_numbers(table.columns[name]) for name in unused):
+        del assumed["count"]
     missing = {role: words for role, words in assumed.items() if words and role not in found}
     if unused and missing:
         message = f"there is no column {listed(missing, 'or')}, so each row is {' and '.join(missing.values())}"

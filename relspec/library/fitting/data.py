@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,13 @@ from relspec.diagnostics import Mistake
 from relspec.language.values import Quantity, Skipped, is_number, quantity, show
 from relspec.library.fitting.columns import Remark, bad_cell, find_columns, refuse_rows
 from relspec.library.fitting.status import LEFT, SUSPENDED, Modes, read_status
+from relspec.model.dates import Date
 from relspec.model.tables import Table
 from relspec.solvers.fitting.sample import Lives
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
+
+_Status = NDArray[np.intp] | None
 
 
 class LifeData(NamedTuple):
@@ -41,7 +44,7 @@ class LifeData(NamedTuple):
         """The title of the column of ages."""
         return self.columns.get("time") or self.columns["time_from"]
 
-    def amount(self, number: Any) -> Quantity:
+    def amount(self, number: float | Floats) -> Quantity:
         """A number in the unit of the times."""
         return Quantity(number * float(self.unit.factor), self.unit.dimension, unit=self.unit)
 
@@ -89,6 +92,8 @@ def numbers(table: Table, name: str) -> tuple[Floats, Unit]:
     for row, value in sorted(filled, key=lambda pair: isinstance(pair[1], str) and _is_numeral(pair[1])):
         if not is_number(value):
             hint = "keep only numbers in this column; put the unit in its title, and remarks in another"
+            if isinstance(value, Date):
+                hint = "give an age: take from each date the one on which its unit was new"
             raise bad_cell(table, name, row, f"expected a number, but found {show(value)}", hint)
     amounts = {row: quantity(value) for row, value in filled}
     values = np.full(table.size, np.nan)
@@ -132,7 +137,7 @@ def _ages(table: Table, names: dict[str, str]) -> tuple[dict[str, Floats], Unit]
     return ages, unit
 
 
-def _limits(table: Table, names: dict[str, str], ages: dict[str, Floats], status: Any) -> tuple[Floats, Floats]:
+def _limits(table: Table, names: dict[str, str], ages: dict[str, Floats], status: _Status) -> tuple[Floats, Floats]:
     if "time_from" in ages:
         return _intervals(table, names, ages, status)
     time = ages["time"]
@@ -156,7 +161,7 @@ def _entries(table: Table, name: str, ages: Floats, low: Floats, high: Floats) -
     return entries if entries.any() else None
 
 
-def _intervals(table: Table, names: dict[str, str], ages: dict[str, Floats], status: Any) -> tuple[Floats, Floats]:
+def _intervals(table: Table, names: dict[str, str], ages: dict[str, Floats], status: _Status) -> tuple[Floats, Floats]:
     low, high = ages["time_from"], np.where(ages["time_to"] == np.inf, np.nan, ages["time_to"])
     start, end = names["time_from"], names["time_to"]
     if "time" in ages:

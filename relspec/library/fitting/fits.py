@@ -10,6 +10,7 @@ from relspec.language.builtins import Builtin, builtin, refused
 from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind, Placed
 from relspec.language.members import column_of
+from relspec.language.rows import as_table
 from relspec.language.values import Record, Value, show
 from relspec.library.answers import note
 from relspec.model.exhibits import Listing, Note
@@ -23,11 +24,11 @@ if TYPE_CHECKING:
 
 
 def _life_table(argument: Argument) -> Table:
-    if isinstance(argument.value, list):
-        return Table(columns={"time": column_of(argument.value)})
-    if not isinstance(argument.value, Table):
+    if (table := as_table(argument.value, argument.call.session)) is not None:
+        return table
+    if not isinstance(argument.value, list):
         raise argument.wrong("a table or a list of failure times", 'write `read("file.csv")` or `[120, 340] h`')
-    return argument.value
+    return Table(columns={"time": column_of(argument.value)})
 
 
 def _family(argument: Argument) -> str:

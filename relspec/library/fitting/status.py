@@ -92,7 +92,9 @@ def read_status(
         return meanings, modes
     words = words_of(table.columns[mode])
     no_mode = _NO_MODE if status else (*_NO_MODE, "0")
-    is_none = np.array([word in no_mode or _says_suspended(word) for word in words.spelt])
+    # A plain `mode` may be one of operation, such as "running".
+    marks_survival = _says_suspended if spelling(mode) != "mode" else lambda word: word.startswith(("censor", "suspen"))
+    is_none = np.array([word in no_mode or marks_survival(word) for word in words.spelt])
     if status is None:
         marks = [f"`{words.written[at]}`" if words.spelt[at] else "empty" for at in np.flatnonzero(is_none)]
         reading = f"a row is a suspension if its `{mode}` is {' or '.join(marks)}"

@@ -10,8 +10,9 @@ from relspec.language import kinds
 from relspec.language.arithmetic import check_paired, shared_dimension
 from relspec.language.builtins import Builtin, builtin
 from relspec.language.frames import Call
-from relspec.language.kinds import Amounts, Argument, Data, Formula, Kind, PositiveReal, Truth, in_dimension
+from relspec.language.kinds import Amounts, Argument, Formula, Kind, PositiveReal, Truth, in_dimension
 from relspec.language.members import cells
+from relspec.language.rows import Data
 from relspec.language.symbolic import for_each
 from relspec.language.values import DIFFERENCE, Quantity, Value, is_number, quantity, show, simplest
 from relspec.library.answers import answer, note

@@ -14,6 +14,7 @@ from relspec.language.components import flattened
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Anything, Argument, Kind, Placed, instance, list_of, not_negative, plain
 from relspec.language.members import cells, column_of
+from relspec.language.rows import as_table
 from relspec.language.symbolic import is_condition
 from relspec.language.values import ListOfValues, Owner, States, Symbolic, Value, is_number, known, show
 from relspec.library.answers import answer, needs_solving, note, planner_of, times_of
@@ -250,8 +251,8 @@ def chain(
 
 
 def _counted(counts: Argument, states: list[str] | None) -> tuple[Floats, list[str]]:
-    table = counts.value
-    if not isinstance(table, Table):
+    table = as_table(counts.value, counts.call.session)
+    if table is None:
         matrix = square(counts)
         return matrix, states or [str(at) for at in range(1, len(matrix) + 1)]
     found = {name: titles_like(name, table.columns) for name in ("from", "to", "count")}
