@@ -30,6 +30,7 @@ _TOPICS = {
     "Networks": ("networks", "supply"),
     "Stresses and fatigue": ("stresses", "acceleration", "fatigue"),
     "Life data and test plans": ("fits", "bounds", "plans"),
+    "Field records": ("survival", "recurrence", "forecasts"),
     "Studies": ("studies", "uncertainty"),
     "Lists and tables": ("lists", "tables"),
     "Numbers and texts": ("numbers",),

@@ -6,6 +6,7 @@ _MODULES = {
     "arithmetic": ("lists", "numbers"),
     "data": ("tables",),
     "distribution": ("networks", "supply"),
+    "field": ("forecasts", "recurrence", "survival"),
     "fitting": ("bounds", "fits", "small_samples"),
     "flight": ("crews", "tolerances"),
     "loading": ("fatigue", "forcing", "stresses"),

@@ -16,11 +16,13 @@ from relspec.language.builtins import builtin
 from relspec.language.changes import inputs_of
 from relspec.language.dependencies import FITS
 from relspec.language.expressions import evaluate_changed
-from relspec.language.frames import Call
+from relspec.language.frames import Call, Changes
 from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
 from relspec.library.answers import answer, chance, unsolved
+from relspec.library.fitting.staircases import Steps
 from relspec.solvers.fitting.confidence_bounds import Region, can_be_negative, greatest, slopes
+from relspec.solvers.fitting.staircase import Blocks, Staircase
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.numerics.progress import working
 
@@ -53,12 +55,15 @@ def bounds(
     if trace.point_estimates:
         message = f"these bounds take {' and '.join(trace.point_estimates)} as exact, so they are too narrow"
         call.warn("uncertainty-left-out", message, "`fit` a law to those data too, and its uncertainty is carried")
-    region = Region(fits)
     call.session.trace.studies |= {"bounds"}
 
     @cache
-    def at(z: tuple[float, ...]) -> Value:
-        steps, changes = call.session.steps, dict(zip(fits, region.parameters(np.array(z)), strict=True))
+    def at(region: Region, z: tuple[float, ...]) -> Value:
+        points = zip(fits, region.fits, region.parameters(np.array(z)), strict=True)
+        return changed({fit: own.levels(x) if isinstance(own, Blocks) else x for fit, own, x in points})
+
+    def changed(changes: Changes) -> Value:
+        steps = call.session.steps
         try:
             with call.session.quietly(), call.session.tracing() as met:
                 value = evaluate_changed(e.expression, e.frame, changes)
@@ -69,13 +74,19 @@ def bounds(
             raise Limit("undefined-in-region", message, "lower the confidence, or add failures to the data") from None
         finally:
             call.session.steps = steps
-        if met.fits.keys() - changes.keys():
+        if met.fits.keys() - trace.fits.keys():
             message = "one fit here takes its data or a held parameter from another, so the two are not independent"
             raise Limit("dependent-fits", message, "write the held value as a number, or fit all the data at once")
         return value
 
+    stairs = {fit: Steps(call, fit, changed) for fit in fits if isinstance(fit, Staircase)}
+    region_of = cache(Region)
+
     def pair(value: Quantity, pick: Callable[[Value], Value]) -> list[Value]:
-        return _pair(call, value, lambda z: quantity(pick(at(tuple(z)))), region, radius, method)
+        own = (stairs[fit].blocks_for(value, pick, method == "wald") if fit in stairs else fit for fit in fits)
+        region = region_of(tuple(own))
+        words = _WORDS[method] if method == "wald" or len(stairs) < len(fits) else methods.NO_METHOD
+        return _pair(call, value, lambda z: quantity(pick(at(region, tuple(z)))), region, radius, method, words)
 
     with working("finding confidence bounds"):
         return _each(centre, pair, lambda whole: whole)
@@ -103,12 +114,17 @@ class _NotPositive(Exception):
 
 
 def _pair(
-    call: Call, centre: Quantity, at: Callable[[Floats], Quantity], region: Region, radius: float, method: str
+    call: Call,
+    centre: Quantity,
+    at: Callable[[Floats], Quantity],
+    region: Region,
+    radius: float,
+    method: str,
+    words: methods.Method,
 ) -> list[Value]:
     if np.isinf(centre.value):
         message = "this is infinite at the estimate, so it has no bounds"
         raise Mistake("infinite-estimate", message, "bound a quantile or a probability instead")
-    words = _WORDS[method]
 
     def ends(scale: Callable[[Quantity], tuple[float, float]]) -> list[tuple[float, float]]:
         return _ends(lambda z: scale(at(z)), region, radius, method)

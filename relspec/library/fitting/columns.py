@@ -17,8 +17,8 @@ TWO_FACED = "censored censor censoring cens suspended"
 
 _UNITS_OF_AGE = "hours days cycles km miles"
 _RARER_UNITS = (
-    "seconds minutes weeks months years hrs kilometers kilometres meters metres kilomiles kilocycles megacycles kcycles "
-    "mcycles revolutions megarevolutions operations actuations starts landings flights demands rounds shocks"
+    "seconds minutes weeks months years hrs kilometers kilometres meters metres kilomiles kilocycles megacycles "
+    "kcycles mcycles revolutions megarevolutions operations actuations starts landings flights demands rounds shocks"
 )
 """These name the age only where no other title does."""
 _SURE = {
@@ -104,11 +104,7 @@ def _column_for(role: str, table: Table, titles: dict[str, str]) -> str | None:
             names = [
                 name for name in names if titles[name] in _SURE[role].split() or not _has_unit(table.columns[name])
             ]
-        if (
-            role == "time"
-            and not names
-            and not any(_column_for(end, table, titles) for end in ("time_from", "time_to"))
-        ):
+        if role == "time" and not (names or any(_column_for(x, table, titles) for x in ("time_from", "time_to"))):
             names = _ages_by_a_word(table, titles)
     if len(names) > 1 and role == "mode":  # They stay unused, which is remarked on.
         return None

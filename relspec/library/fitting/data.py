@@ -65,12 +65,12 @@ def life_data(table: Table, stresses: Collection[str] = (), by_mode: bool = Fals
     remarks: list[Remark] = []
     names = find_columns(table, stresses, remarks)
     status, modes = read_status(table, names.get("status"), names.get("mode"), remarks)
-    ages, unit = _ages(table, names)
+    ages, unit = ages_of(table, names)
     low, high = _limits(table, names, ages, status)
     entries = _entries(table, names["entry"], ages["entry"], low, high) if "entry" in names else None
     if entries is not None:  # A unit that was working when it entered failed after that.
         low = np.where((entries > 0) & (low < high), np.maximum(low, entries), low)
-    counts = _counts(table, names.get("count"))
+    counts = counts_of(table, names.get("count"))
     failures = int((counts * (high < np.inf)).sum())
     suspensions = int(counts.sum()) - failures
     if modes:
@@ -112,7 +112,8 @@ def _is_numeral(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text))
 
 
-def _counts(table: Table, name: str | None) -> Floats:
+def counts_of(table: Table, name: str | None) -> Floats:
+    """A column of whole numbers, or 1 for each row if there is none."""
     if name is None:
         return np.ones(table.size)
     counts, unit = numbers(table, name)
@@ -121,7 +122,7 @@ def _counts(table: Table, name: str | None) -> Floats:
     return counts
 
 
-def _ages(table: Table, names: dict[str, str]) -> tuple[dict[str, Floats], Unit]:
+def ages_of(table: Table, names: dict[str, str]) -> tuple[dict[str, Floats], Unit]:
     """Every column of ages by its role, in the unit of the first."""
     found = {role: numbers(table, name) for role, name in names.items() if role not in ("status", "count", "mode")}
     filled = {role: unit for role, (values, unit) in found.items() if np.any(np.abs(values) > 0)}

@@ -226,11 +226,11 @@ def steps_exhibits(data: LifeData, steps: Steps) -> list[Exhibit]:
     survival = np.exp(steps.log_survival)
     times = _shown(data, np.concatenate([[0.0], steps.times, [data.lives.low.max()]]))
     with np.errstate(all="ignore"):
-        stretch = np.exp(Z_95 * steps.standard_error / (survival * (1 - survival)))
-        low, high = (survival / (survival + (1 - survival) * factor) for factor in (stretch, 1 / stretch))
+        stretch = np.exp(-Z_95 * steps.standard_error / (survival * steps.log_survival))
+        low, high = survival**stretch, survival ** (1 / stretch)
     y, low, high = (np.append(1.0, x)[[*range(len(x) + 1), -1]] for x in (survival, low, high))
     chart = Chart(
-        caption="The Kaplan-Meier estimate, with pointwise 95 % bounds from Greenwood's error on the logit scale.",
+        caption="The Kaplan-Meier estimate, with pointwise 95 % bounds from Greenwood's error on the log-log scale.",
         x=Axis(label=data.columns.get("time", "time"), unit=data.unit.text, scale="linear"),
         y=Axis(label="reliability", scale="linear"),
         series=(Series(label="", x=times, y=y, low=low, high=high, style="steps"),),

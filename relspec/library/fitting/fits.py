@@ -2,21 +2,17 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
-
-from relspec import methods, units
+from relspec import methods
 from relspec.diagnostics import Mistake, listed
 from relspec.language.builtins import Builtin, builtin, refused
 from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind, Placed
 from relspec.language.members import column_of
 from relspec.language.rows import as_table
-from relspec.language.values import Record, Value, show
+from relspec.language.values import Record, Value
 from relspec.library.answers import note
 from relspec.model.exhibits import Listing, Note
-from relspec.model.laws import ComputedLaw
-from relspec.model.signatures import signature
-from relspec.model.tables import Column, Table
+from relspec.model.tables import Table
 from relspec.solvers.numerics.accuracy import Refusal
 
 if TYPE_CHECKING:
@@ -135,52 +131,3 @@ def rank_laws(call: Call, /, data: LifeTable, **stresses: Placed) -> Value:
         columns={name: column_of(list(cells)) for name, cells in zip(names, zip(*rows, strict=True), strict=True)},
         exhibits=lambda: [Note(caption=_figures().counted(read)), listing],
     )
-
-
-@builtin(fits=True)
-def kaplan_meier(call: Call, data: LifeTable) -> Value:
-    """`kaplan_meier(data)`
-
-    Reliability estimated from failure times and suspensions, and any late `entry`, with no family assumed.
-    `.table` has, for each `time` of
-    failure, `at_risk`, `failures`, `reliability` and Greenwood's `standard_error`. `.law` is that staircase; if the
-    oldest unit had not failed, it refuses to tell of later ages. There are also `.failures` and `.suspensions`.
-    """
-    from relspec.library.fitting.data import life_data, refuse_rows
-    from relspec.solvers.fitting import kaplan_meier
-
-    found = life_data(data)
-    for remark in found.remarks:
-        call.warn(*remark)
-    low, high, count = found.lives
-    problem = "the Kaplan-Meier estimate needs the age at each failure, but this one was found at an inspection"
-    hint = "use `fit`, whose probability plot shows Turnbull's estimate for such data"
-    refuse_rows(data, found.time_column, (low < high) & (high < np.inf), problem, hint)
-    refuse_rows(data, found.time_column, low < 0, "a life cannot be negative, but this is {}", "correct the row")
-    lives = found.observed()[0]
-    steps = kaplan_meier.kaplan_meier(lives)
-    if gap := kaplan_meier.first_unwatched(lives):
-        start, end = (show(found.amount(age)) for age in gap)
-        message = (
-            f"no unit was under observation between the ages {start} and {end}, so the estimate misses what fails then"
-        )
-        call.warn("unwatched-ages", message, "read it only as a ratio between two later ages, or use `fit`")
-    call.session.trace.note_estimate("a Kaplan-Meier estimate")
-    times, last = found.amount(steps.times).value, found.amount(low[count > 0].max(initial=0.0)).value
-    lifetime = kaplan_meier.ProductLimit(times, steps.log_survival, last)
-    plain = {"at_risk": steps.at_risk, "failures": steps.failures, "reliability": np.exp(steps.log_survival)}
-    plain["standard_error"] = steps.standard_error
-    columns = {name: Column(cells=cells, unit=units.PLAIN) for name, cells in plain.items()}
-    note(call, lifetime.method)
-    members = {
-        "table": Table(columns={"time": Column(cells=times, unit=found.unit)} | columns),
-        "law": ComputedLaw(
-            name="Kaplan-Meier estimate",
-            content=signature([times, steps.log_survival, last]),
-            lifetime=lifetime,
-            dimension=found.unit.dimension,
-        ),
-        "failures": found.failures,
-        "suspensions": found.suspensions,
-    }
-    return Record(members, lambda: _figures().steps_exhibits(found, steps), unshown=("law",))

@@ -1,5 +1,6 @@
 """Takes the columns of status and of failure mode, and says of each row whether it failed, and in what way."""
 
+from collections.abc import Callable
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ _WORDS = {
     LEFT: "left left_censored",
 }
 _FLAGS = {"1": FAILED, "true": FAILED, "yes": FAILED, "0": SUSPENDED, "false": SUSPENDED, "no": SUSPENDED}
-_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()} | _FLAGS
+MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()} | _FLAGS
 _NO_MODE = ("", "none", "na", "n_a", "nan")
 _DOUBTFUL = "removed replaced retired withdrawn scrapped sold lost missing unknown active good pass passed end other"
 """These may as well end a life without a failure, so they are not taken for modes in a column of status."""
@@ -55,8 +56,8 @@ class Words(NamedTuple):
     """The position of each row's word."""
 
 
-def words_of(column: Column) -> Words:
-    """Cells that differ only in letter case or punctuation are one word."""
+def words_of(column: Column, fold: Callable[[str], str] = spelling) -> Words:
+    """Cells that `fold` makes equal are one word."""
     if column.unit is not None:
         _, firsts, rows = np.unique(column.cells, return_index=True, return_inverse=True)
         distinct = [cell(column, row) for row in firsts.tolist()]
@@ -69,7 +70,7 @@ def words_of(column: Column) -> Words:
         places = {value: at for at, value in enumerate(distinct)}
         rows = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
     texts = [_text(value) for value in distinct]
-    spelt = [text if text.lstrip("+-.")[:1].isdigit() else spelling(text) for text in texts]
+    spelt = [text if text.lstrip("+-.")[:1].isdigit() else fold(text) for text in texts]
     written: dict[str, str] = {}
     for word, text in zip(spelt, texts, strict=True):
         written.setdefault(word, text)
@@ -80,7 +81,7 @@ def words_of(column: Column) -> Words:
 def _text(value: Value) -> str:
     if isinstance(value, str | bool):
         return str(value).strip()
-    return "" if value is None else show(value)
+    return "" if value is None else show(value, 15)
 
 
 def read_status(
@@ -106,25 +107,19 @@ def read_status(
 
 def _says_suspended(word: str) -> bool:
     """Modes may be lettered A, B, C."""
-    return _MEANINGS.get(word) == SUSPENDED and len(word) > 1
+    return MEANINGS.get(word) == SUSPENDED and len(word) > 1
 
 
 def _from_status(table: Table, name: str, remarks: list[Remark]) -> tuple[NDArray[np.intp], Modes | None]:
     words = words_of(table.columns[name])
-    meanings = np.array([_MEANINGS.get(word, _UNKNOWN) for word in words.spelt])
-    has_flags = any(word in _FLAGS for word in words.spelt)
+    meanings = np.array([MEANINGS.get(word, _UNKNOWN) for word in words.spelt])
     # Modes stand in for the word `failed`, beside a word for the units that did not.
     says_suspended = any(_says_suspended(word) or word == "s" for word in words.spelt)
-    may_name_modes = says_suspended and not (has_flags or FAILED in meanings or "c" in words.spelt)
+    may_name_modes = says_suspended and FAILED not in meanings and not {"c", *_FLAGS} & set(words.spelt)
     is_mode = np.array([may_name_modes and _may_be_mode(word) for word in words.spelt])
     meanings[is_mode] = FAILED
     refuse_rows(table, name, meanings[words.rows] == _UNKNOWN, "{} is no status", _HINT)
-    if has_flags and spelling(name) in TWO_FACED.split():
-        message = f"in the column `{name}` of {source_of(table)}, it is unclear whether 1 or true marks a failure"
-        raise Mistake("ambiguous-status", message, "name it `status`, with 1 for failed; or write `F` and `S` in it")
-    if has_flags:
-        message = f"in the column `{name}`, 1 (true, yes) is read as failed and 0 (false, no) as suspended"
-        remarks.append(Remark("status-as-number", message, "write `failed` and `suspended` to leave no doubt"))
+    remark_flags(table, name, words, remarks)
     if not is_mode.any():
         return meanings[words.rows], None
     named = listed(words.written[at] for at in np.flatnonzero(is_mode))
@@ -133,8 +128,19 @@ def _from_status(table: Table, name: str, remarks: list[Remark]) -> tuple[NDArra
     return meanings[words.rows], Modes(name, words.written, np.where(is_mode[words.rows], words.rows, -1))
 
 
+def remark_flags(table: Table, name: str, words: Words, remarks: list[Remark]) -> None:
+    """Say how 1 and 0 are read in a column of status, or refuse them where its title leaves that open."""
+    if not any(word in _FLAGS for word in words.spelt):
+        return
+    if spelling(name) in TWO_FACED.split():
+        message = f"in the column `{name}` of {source_of(table)}, it is unclear whether 1 or true marks a failure"
+        raise Mistake("ambiguous-status", message, "name it `status`, with 1 for failed; or write `F` and `S` in it")
+    message = f"in the column `{name}`, 1 (true, yes) is read as failed and 0 (false, no) as suspended"
+    remarks.append(Remark("status-as-number", message, "write `failed` and `suspended` to leave no doubt"))
+
+
 def _may_be_mode(word: str) -> bool:
     """Not a number, a blank or a slip of the pen."""
-    if word in _MEANINGS or word in _NO_MODE or word in _DOUBTFUL.split() or not word[0].isalpha():
+    if word in MEANINGS or word in _NO_MODE or word in _DOUBTFUL.split() or not word[0].isalpha():
         return False
     return not get_close_matches(word, _WORDS[SUSPENDED].split(), cutoff=0.8)

@@ -30,7 +30,7 @@ class Region:
     """The parameters of independent fits, in units of their standard errors, with the estimate at 0."""
 
     def __init__(self, fits: Sequence[Likelihood]) -> None:
-        self._fits = fits
+        self.fits = fits
         self._roots = [np.linalg.cholesky(fit.covariance) for fit in fits]
         self._ends = np.cumsum([len(root) for root in self._roots])
         self._top = sum(fit.loglik(fit.estimate) for fit in fits)
@@ -40,7 +40,7 @@ class Region:
     def parameters(self, z: Floats) -> list[Floats]:
         """Those of each fit at a point of the region."""
         parts = np.split(z, self._ends[:-1])
-        return [fit.estimate + root @ part for fit, root, part in zip(self._fits, self._roots, parts, strict=True)]
+        return [fit.estimate + root @ part for fit, root, part in zip(self.fits, self._roots, parts, strict=True)]
 
     def blocks(self) -> list[Floats]:
         """For each fit, the unit vectors along its axes, both ways."""
@@ -48,7 +48,7 @@ class Region:
 
     def depth(self, z: Floats) -> float:
         """The root of the deviance, which is nearly the length of `z`."""
-        drop = self._top - sum(fit.loglik(own) for fit, own in zip(self._fits, self.parameters(z), strict=True))
+        drop = self._top - sum(fit.loglik(own) for fit, own in zip(self.fits, self.parameters(z), strict=True))
         return math.sqrt(2 * max(drop, 0.0))
 
     def allows(self, z: Floats) -> bool:

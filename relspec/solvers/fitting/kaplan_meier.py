@@ -6,6 +6,8 @@ import numpy as np
 
 from relspec import methods
 from relspec.solvers.fitting.sample import Lives
+from relspec.solvers.fitting.staircase import Staircase
+from relspec.solvers.fitting.turnbull import turnbull
 from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Estimate, Floats, IllPosed
@@ -21,6 +23,16 @@ class Steps(NamedTuple):
     """Just after that age."""
     standard_error: Floats
     """Of the survival."""
+
+    def staircase(self) -> Staircase:
+        """The cumulative hazard for as long as it is finite, with Greenwood's variance."""
+        at_risk, failures = (column[self.log_survival > -np.inf] for column in (self.at_risk, self.failures))
+        terms, support = (
+            failures / (at_risk * (at_risk - failures)),
+            np.minimum(np.cumsum(failures), at_risk - failures),
+        )
+        levels = -self.log_survival[: len(terms)]
+        return Staircase("the Kaplan-Meier estimate", levels, support, lambda start: np.cumsum(terms[start:]))
 
 
 def kaplan_meier(lives: Lives) -> Steps:
@@ -47,7 +59,6 @@ def plotting_positions(lives: Lives) -> tuple[Floats, Floats]:
 
     Formula: the middle of each step of the product-limit estimate. With inspections, Turnbull's self-consistent
         estimate at the end of each interval that holds failures.
-    Reference: B. W. Turnbull (1976), Journal of the Royal Statistical Society B 38, 290-295.
     """
     low, high, count = lives
     if np.all((low == high) | (high == np.inf)):
@@ -56,20 +67,10 @@ def plotting_positions(lives: Lives) -> tuple[Floats, Floats]:
         return steps.times, (failed[1:] + failed[:-1]) / 2
     if (count < 0).any():  # Inspections together with late entries are not drawn.
         return np.empty(0), np.empty(0)
-    ends = np.unique(high)
-    first = np.where(low == high, np.searchsorted(ends, low), np.searchsorted(ends, low, side="right"))
-    after = np.searchsorted(ends, high) + 1
-    # Only a cell in which some row begins can hold mass: any other is inside every row that its neighbour is.
-    mass = (np.bincount(first, minlength=len(ends)) > 0) / len(np.unique(first))
-    for _ in range(max(30, min(5000, 20_000_000 // len(low)))):
-        total = np.append(0.0, np.cumsum(mass))
-        shares = count / count.sum() / (total[after] - total[first]).clip(1e-300)
-        changes = np.bincount(first, shares, len(ends) + 1) - np.bincount(after, shares, len(ends) + 1)
-        mass, before = mass * np.cumsum(changes)[:-1], mass
-        if np.abs(mass - before).max() < 1e-8:
-            break
-    shown = (mass > 0.01 / count.sum()) & (ends < np.inf) & (np.cumsum(mass) < 1 - 1e-9)
-    return ends[shown], np.cumsum(mass)[shown]
+    masses = turnbull(lives, turns=100)
+    failed = np.cumsum(masses.shares)
+    shown = (masses.shares > 0.01 / count.sum()) & (masses.high < np.inf) & (failed < 1 - 1e-9)
+    return masses.high[shown], failed[shown]
 
 
 class ProductLimit(Lifetime):
@@ -83,7 +84,8 @@ class ProductLimit(Lifetime):
 
     def _check(self, is_beyond: bool | np.bool_) -> None:
         if is_beyond:
-            message = "units were still working when the data end, so the Kaplan-Meier estimate says nothing beyond"
+            name = self.method.names
+            message = f"units were still working when the data end, so the {name} estimate says nothing beyond"
             raise IllPosed(message, "ask about an earlier age, or extrapolate with `fit`")
 
     def tails(self, t: Floats) -> Tails:
@@ -121,6 +123,34 @@ class ProductLimit(Lifetime):
 
     def variance(self) -> Estimate:
         return self._average((self._times - self.mean().value) ** 2)
+
+
+class InspectedLimit(ProductLimit):
+    """The law of Turnbull's estimate, whose steps each lie somewhere after their start and by their time."""
+
+    method = methods.statistical("Turnbull")
+
+    def __init__(self, starts: Floats, times: Floats, log_survival: Floats, last: float) -> None:
+        super().__init__(times, log_survival, last)
+        self._starts = np.append(starts, np.inf)
+
+    def _check_known(self, is_open: bool | np.bool_) -> None:
+        if is_open:
+            message = "failures were found only at inspections, so Turnbull's estimate says nothing between two of them"
+            raise IllPosed(message, "ask about an age of inspection, or interpolate with `fit`")
+
+    def tails(self, t: Floats) -> Tails:
+        following = np.searchsorted(self._times, t + 1e-15 * np.abs(t), side="right")
+        self._check_known(np.any(t > self._starts[following] * (1 + 1e-15)))
+        return super().tails(t)
+
+    def density(self, t: Floats) -> Estimate:
+        self._check_known(np.any(self._starts[:-1] < self._times))
+        return super().density(t)
+
+    def _average(self, values: Floats) -> Estimate:
+        self._check_known(np.any(self._starts[:-1] < self._times))
+        return super()._average(values)
 
 
 def first_unwatched(lives: Lives) -> tuple[float, float] | None:
