@@ -9,6 +9,7 @@ from statistics import mode
 from typing import NamedTuple
 
 from relspec.diagnostics import Mistake
+from relspec.formats.dates import spellings
 from relspec.formats.numerals import blocks, is_numeral
 from relspec.formats.text import decode
 from relspec.model.tables import spelling
@@ -91,6 +92,15 @@ def split_title(title: str) -> tuple[str, str]:
     return (match[1], (match[2] or match[3] or "").strip()) if match else (title, "")
 
 
+def _is_like_data(row: list[str], near: list[list[str]]) -> bool:
+    """Whether it has a digit, and a date or a word in the same column as a row near it."""
+    pairs = {pair for other in near if other != row for pair in zip(row, other, strict=False) if pair[0]}
+    dates = spellings({cell for pair in pairs for cell in pair})
+    return bool(re.search(r"\d", "".join(row))) and any(
+        (a == b and not is_numeral(a)) or {a, b} <= dates.keys() for a, b in pairs
+    )
+
+
 def header_index(rows: list[list[str]], wanted: Collection[str]) -> int | None:
     """Which of these trimmed rows is the header. A wrong choice cannot pass unseen, since columns are used by name."""
     filled = {at: row for at, row in enumerate(rows) if any(row)}
@@ -123,6 +133,12 @@ def header_index(rows: list[list[str]], wanted: Collection[str]) -> int | None:
     ]
     first_data = next((at for at, row in filled.items() if is_full(row) and is_numeral(row[0])), len(rows))
     found = next((at for test in tests for at, row in filled.items() if test(at, row)), min(filled))
+    # A row of data passes for titles if it has dates or a mistyped number, and only the next row has a number.
+    top = found
+    while top - 1 in filled and _is_like_data(filled[top], [filled.get(at, []) for at in range(top - 1, top + 20)]):
+        top -= 1
+    if is_full(filled[top]) and is_no_remark(top, filled[top]) and not is_named(found, filled[found]):
+        found = top
     if not is_numeral(next(filter(None, filled[found]))):
         return found
     # Rows wider than their header are ragged, which is the thing to report.

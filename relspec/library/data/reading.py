@@ -58,7 +58,7 @@ def _is_option(call: Call, key: str, value: Value, has_sheets: bool) -> bool:
     """A unit is no value for an option, so it goes to the column of that name."""
     if key not in _OPTIONS:
         return False
-    if not isinstance(value, str) or (key == "sheet" and has_sheets):
+    if not isinstance(value, str) or (key == "sheet" and has_sheets) or (key, value) == ("missing", "N/A"):
         return True
     try:
         return value not in _KINDS and not _unit(call, value)

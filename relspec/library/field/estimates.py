@@ -1,25 +1,30 @@
 """What the estimates from field records share: their identity for `bounds`, and their tables."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import TypeVar
 from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import numpy as np
 
 from relspec import units
 from relspec.language.frames import Call
 from relspec.library.fitting.analysis import _Content, _evidence
 from relspec.model.tables import Column, Table
+from relspec.solvers.fitting.sample import Lives
 from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.recurrence.histories import Histories
 from relspec.units import Unit
 
 T = TypeVar("T")
 
 
-def carried(call: Call, name: str, data: Sequence[Floats], make: Callable[[], T]) -> T:
+def carried(call: Call, name: str, data: Lives | Histories, make: Callable[[], T]) -> T:
     """An estimate whose uncertainty `bounds` carries. The same evidence always gives the same one."""
-    content = _Content((_evidence(call), name), list(data))
+    arrays = [np.asarray(column, float) for column in data]
+    content = _Content((_evidence(call), name), arrays)
     in_use = call.session.cached("fits", "in use", WeakValueDictionary)
     found: T = in_use.get(content) or in_use.setdefault(content, make())
-    call.session.cached("fits", "data", WeakKeyDictionary)[found] = _Content(None, list(data))
+    call.session.cached("fits", "data", WeakKeyDictionary)[found] = _Content(None, arrays)
     call.session.trace.fits[found] = None  # type: ignore[index]
     return found
 

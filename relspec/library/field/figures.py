@@ -56,12 +56,12 @@ def mean_cumulative_exhibits(found: Records, table: Table) -> list[Exhibit]:
     ages = np.concatenate([[0.0], found.unit.from_base(times), [found.histories.ends.max()]])
     stretch = np.exp(Z_95 * errors / means)
     y, low, high = (np.append(0.0, x)[[*range(len(x) + 1), -1]] for x in (means, means / stretch, means * stretch))
-    band = {"low": low, "high": high} if len(found.histories.ends) > 1 else {}
+    band = len(found.histories.ends) > 1
     chart = Chart(
-        caption=f"The mean cumulative function{', with pointwise 95 % bounds on the log scale' * bool(band)}.",
+        caption=f"The mean cumulative function{', with pointwise 95 % bounds on the log scale' * band}.",
         x=Axis(label=found.time_column, unit=found.unit.text, scale="linear"),
         y=Axis(label="failures per unit", scale="linear"),
-        series=(Series(label="", x=ages, y=y, style="steps", **band),),
+        series=(Series(label="", x=ages, y=y, low=low if band else None, high=high if band else None, style="steps"),),
     )
     return [_read(found), chart, _listing(table)]
 

@@ -21,7 +21,7 @@ from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
 from relspec.library.answers import answer, chance, unsolved
 from relspec.library.fitting.staircases import Steps
-from relspec.solvers.fitting.confidence_bounds import Region, can_be_negative, greatest, slopes
+from relspec.solvers.fitting.confidence_bounds import Likelihood, Region, can_be_negative, greatest, slopes
 from relspec.solvers.fitting.staircase import Blocks, Staircase
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.numerics.progress import working
@@ -80,11 +80,11 @@ def bounds(
         return value
 
     stairs = {fit: Steps(call, fit, changed) for fit in fits if isinstance(fit, Staircase)}
-    region_of = cache(Region)
+    regions: dict[tuple[Likelihood, ...], Region] = {}
 
     def pair(value: Quantity, pick: Callable[[Value], Value]) -> list[Value]:
-        own = (stairs[fit].blocks_for(value, pick, method == "wald") if fit in stairs else fit for fit in fits)
-        region = region_of(tuple(own))
+        own = tuple(stairs[fit].blocks_for(value, pick, method == "wald") if fit in stairs else fit for fit in fits)
+        region = regions.get(own) or regions.setdefault(own, Region(own))
         words = _WORDS[method] if method == "wald" or len(stairs) < len(fits) else methods.NO_METHOD
         return _pair(call, value, lambda z: quantity(pick(at(region, tuple(z)))), region, radius, method, words)
 

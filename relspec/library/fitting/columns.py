@@ -118,7 +118,7 @@ def _ages_by_a_word(table: Table, titles: dict[str, str]) -> list[str]:
     """The columns of numbers with a title such as `kilocycles` or `Operating Hours`."""
     words = set(f"time age life mileage {_UNITS_OF_AGE} {_RARER_UNITS}".split())
     others = {*_SURE["entry"].split(), *_LAST_INSPECTION}
-    numeric = [name for name in titles if table.columns[name].unit and titles[name] not in others]
+    numeric = [name for name in titles if titles[name] not in others and _has_numbers(table.columns[name])]
     return [name for name in numeric if words & set(titles[name].split("_"))]
 
 

@@ -66,7 +66,8 @@ class _Rows(NamedTuple):
         return float(self.weights @ np.log(chances)) if chances.min() > 0 else -np.inf
 
     def _at_ends(self, values: Floats, size: int) -> tuple[Floats, Floats]:
-        return np.bincount(self.first, values, size + 1), np.bincount(self.after, values, size + 1)
+        opening, closing = (np.bincount(ends, values, size + 1).astype(float) for ends in (self.first, self.after))
+        return opening, closing
 
     def slopes(self, shares: Floats) -> Floats:
         """Of the log-likelihood in each share. At the maximum none is above 1."""
