@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection, Iterator
 from itertools import chain, compress, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec.diagnostics import Mistake
 from relspec.formats import numerals
@@ -55,7 +56,7 @@ class RawTable(NamedTuple):
     file: str
     columns: list[RawColumn]
     header_line: int
-    lines: Any
+    lines: NDArray[np.intp]
     """The number of each row, as a spreadsheet shows it."""
     separator: str
     assumed_code_page: bool
@@ -203,11 +204,11 @@ def _trimmed(cells: str) -> str:
     return normal_text(cells)
 
 
-def _filled(cells: str) -> Any:
+def _filled(cells: str) -> NDArray[np.bool_]:
     return np.diff(np.flatnonzero(np.frombuffer(cells.encode(), np.uint8) == ord("\n"))) > 1
 
 
-def _kept(cells: str, used: Any) -> str:
+def _kept(cells: str, used: NDArray[np.bool_]) -> str:
     if used.all():
         return cells
     flags = iter(used.tolist())

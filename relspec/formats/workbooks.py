@@ -4,7 +4,6 @@ import io
 import re
 import zipfile
 import zlib
-from typing import Any
 
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.formats.grids import Grid
@@ -86,7 +85,7 @@ def _chosen(names: list[str], sheet: str | int, shown: str) -> str:
     return found[0]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", SURE_POINT)
     return str(value).upper() if isinstance(value, bool) else str(value)

@@ -50,6 +50,11 @@ def test_each_age_of_a_list_has_its_own_bounds():
     assert np.array(found) == close(np.column_stack([log_log(failed, 60, Z), log_log(failed, 60, -Z)]), 1e-7)
 
 
+def test_bounds_can_be_plotted():
+    model = COMPLETE + "result x = 1\nplot bounds(reliability(c.law, age), 90 %)[1] for age in [150, 200, 300]"
+    assert "<svg" in relspec.loads(model).run().to_html()
+
+
 def test_a_ratio_of_reliabilities_rests_on_the_steps_between():
     before, after = np.searchsorted(AGES, [300, 600])
     expected = [log_log(after - before, 60 - before, z) for z in (Z, -Z)]

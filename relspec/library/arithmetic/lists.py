@@ -163,9 +163,10 @@ def sort(call: Call, items: Placed, by: Items | None = None) -> Value:
         raise items.wrong("a list or a table", "write it in square brackets")
     keys: ListOfValues = values if by is None else by
     check_paired([len(values), len(keys)])
-    if all(isinstance(key, Date) for key in keys):
-        keys = [key.seconds for key in keys]
-    elif not all(isinstance(key, str) for key in keys):
+    is_text = all(isinstance(key, str) for key in keys)
+    if is_text and 2 * sum(isinstance(key, Date) for key in keys) >= len(keys):
+        keys = [("0", key.seconds) if isinstance(key, Date) else (key, 0.0) for key in keys]
+    elif not is_text:
         amounts = [operand(key, "`sort`") for key in keys]
         shared_dimension(amounts, "compare")
         if any(isinstance(amount, Symbolic) for amount in amounts):

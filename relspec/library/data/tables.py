@@ -2,7 +2,7 @@
 
 from relspec.diagnostics import Mistake
 from relspec.formats.dates import numbered_date, sure_date
-from relspec.language.arithmetic import check_paired
+from relspec.language.arithmetic import as_term, check_paired
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Single, Text
@@ -58,8 +58,8 @@ def date(call: Call, x: Single) -> Value:
     """
     if isinstance(x, Date):
         return x
-    is_serial = is_number(x) and not (quantity(x).dimension or quantity(x).is_batch)
-    found = sure_date(x) if isinstance(x, str) else numbered_date(quantity(x).value) if is_serial else None
+    is_serial = is_number(x) and not quantity(x).dimension
+    found = sure_date(x) if isinstance(x, str) else numbered_date(as_term(quantity(x)).payload) if is_serial else None
     if found is None:
         hint = 'write the year, the month and the day, as in "2024-06-30"'
         raise Mistake("bad-date", f"{show(x)} is no date, or not just one", hint, call.span_of(0))

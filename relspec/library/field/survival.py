@@ -1,5 +1,6 @@
 """Reliability estimated from life data, with no family of laws assumed."""
 
+from hashlib import blake2b
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -66,7 +67,7 @@ def kaplan_meier(call: Call, data: LifeTable) -> Value:
     lifetime = solver.ProductLimit(times, log_survival, last)
     note(call, lifetime.method)
     plain = {"at_risk": steps.at_risk, "failures": steps.failures, "reliability": np.exp(log_survival)}
-    content = signature([times, log_survival, last])
+    content = blake2b(np.concatenate([times, log_survival, [last]]).tobytes()).digest()  # `bounds` makes hundreds.
     members: dict[str, Value] = {
         "table": table_by_age(found.unit, {"time": steps.times}, **plain, standard_error=steps.standard_error),
         "law": ComputedLaw(

@@ -21,6 +21,7 @@ from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
 from relspec.library.answers import answer, chance, unsolved
 from relspec.library.fitting.staircases import Steps
+from relspec.model.base import NotBatchable
 from relspec.solvers.fitting.confidence_bounds import Likelihood, Region, can_be_negative, greatest, slopes
 from relspec.solvers.fitting.staircase import Blocks, Staircase
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
@@ -106,6 +107,8 @@ def _each(value: Value, pair: Callable[..., Value], pick: Callable[[Value], Valu
     if not is_number(value):
         message = f"`bounds` needs a number, but this is {describe(value)}"
         raise Mistake("not-a-number", message, "bound one quantity, such as `quantile(test.law, 10 %)`")
+    if quantity(value).is_batch:
+        raise NotBatchable
     return pair(quantity(value), pick)
 
 

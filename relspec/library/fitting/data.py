@@ -11,7 +11,7 @@ from relspec import units
 from relspec.diagnostics import Mistake
 from relspec.language.values import Quantity, Skipped, is_number, quantity, show
 from relspec.library.fitting.columns import Remark, bad_cell, find_columns, refuse_rows
-from relspec.library.fitting.status import LEFT, SUSPENDED, Modes, read_status
+from relspec.library.fitting.status import INTERVAL, LEFT, SUSPENDED, Modes, read_status
 from relspec.model.dates import Date
 from relspec.model.tables import Table
 from relspec.solvers.fitting.sample import Lives
@@ -146,6 +146,9 @@ def _limits(table: Table, names: dict[str, str], ages: dict[str, Floats], status
     low = high = time
     if status is not None:
         low, high = np.where(status == LEFT, -np.inf, time), np.where(status == SUSPENDED, np.inf, time)
+    if status is not None and "last_inspected" not in ages and "status" in names:
+        hint = "give its two ends as `time_from` and `time_to`, or write `failed` if the time is exact"
+        refuse_rows(table, names["status"], status == INTERVAL, "{} needs two ages, but the row has one", hint)
     if "last_inspected" in ages:
         last, problem = ages["last_inspected"], f"{{}} is after the `{names['time']}` of its row"
         refuse_rows(table, names["last_inspected"], last > time, problem, "swap the two, or correct one")

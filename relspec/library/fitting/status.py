@@ -13,13 +13,14 @@ from relspec.language.values import Value, show
 from relspec.library.fitting.columns import TWO_FACED, Remark, refuse_rows, source_of
 from relspec.model.tables import Column, Table, spelling
 
-FAILED, SUSPENDED, LEFT, _UNKNOWN = range(4)
+FAILED, SUSPENDED, LEFT, INTERVAL, _UNKNOWN = range(5)
 _WORDS = {
-    FAILED: "f fail fails failed failure failures dead died broken event exact uncensored interval interval_censored",
+    FAILED: "f fail fails failed failure failures dead died broken event exact uncensored",
     SUSPENDED: "s c suspended suspension suspensions suspend susp censored censor cens right right_censored survived "
     "survivor surviving running still_running working operating operational in_service alive ok unfailed not_failed "
     "no_failure runout run_out",
     LEFT: "left left_censored",
+    INTERVAL: "interval interval_censored",
 }
 _FLAGS = {"1": FAILED, "true": FAILED, "yes": FAILED, "0": SUSPENDED, "false": SUSPENDED, "no": SUSPENDED}
 MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()} | _FLAGS
@@ -87,7 +88,7 @@ def _text(value: Value) -> str:
 def read_status(
     table: Table, status: str | None, mode: str | None, remarks: list[Remark]
 ) -> tuple[NDArray[np.intp] | None, Modes | None]:
-    """`FAILED`, `SUSPENDED` or `LEFT` for each row, if the table says; and the modes, if it names any."""
+    """The status of each row, such as `FAILED`, if the table says; and the modes, if it names any."""
     meanings, modes = _from_status(table, status, remarks) if status else (None, None)
     if mode is None:
         return meanings, modes

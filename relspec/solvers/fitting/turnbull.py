@@ -43,9 +43,9 @@ def turnbull(lives: Lives, turns: int = 2000) -> Masses:
     shares = np.full(len(cells), 1 / len(cells))
     for _ in range(turns):
         slopes = rows.slopes(shares)
-        if (gap := max(float(slopes.max()) - 1, float(np.abs(shares * (slopes - 1)).sum()))) < SETTLED:
+        if (gap := float(slopes.max()) - 1) < SETTLED:
             break
-        shares = rows.minorant_step(shares * slopes)
+        shares = rows.consistent_step(rows.minorant_step(shares))
     held = shares > 10 * SETTLED / len(cells)
     return Masses(starts[held], ends[cells][held], shares[held], float(counts.sum()) * rows.loglik(shares), gap)
 
@@ -58,8 +58,10 @@ class _Rows(NamedTuple):
     weights: Floats
 
     def chances(self, shares: Floats) -> Floats:
-        failed = np.append(0.0, np.cumsum(shares))
-        return np.where(self.after == self.first + 1, shares[self.first], failed[self.after] - failed[self.first])
+        failed, left = np.append(0.0, np.cumsum(shares)), np.append(np.cumsum(shares[::-1])[::-1], 0.0)
+        is_late = left[self.first] < 0.5
+        spanned = np.where(is_late, left[self.first] - left[self.after], failed[self.after] - failed[self.first])
+        return np.where(self.after == self.first + 1, shares[self.first], spanned)
 
     def loglik(self, shares: Floats) -> float:
         chances = self.chances(shares)
@@ -73,6 +75,15 @@ class _Rows(NamedTuple):
         """Of the log-likelihood in each share. At the maximum none is above 1."""
         opening, closing = self._at_ends(self.weights / self.chances(shares), len(shares))
         return np.cumsum(opening - closing)[:-1]
+
+    def consistent_step(self, shares: Floats) -> Floats:
+        """The product-limit estimate, once each failure is spread over its intervals by these shares."""
+        is_open, size = self.after == len(shares), len(shares)
+        opening, closing = self._at_ends(np.where(is_open, 0.0, self.weights / self.chances(shares)), size)
+        failures = (shares * np.cumsum(opening - closing)[:-1])[:-1].clip(0)
+        leaving = failures + np.bincount(self.first, self.weights * is_open, size)[1:]
+        hazards = np.append(failures / np.cumsum(leaving[::-1])[::-1], 1.0)
+        return hazards * np.cumprod(np.append(1.0, 1 - hazards[:-1]))
 
     def minorant_step(self, shares: Floats) -> Floats:
         """Newton's step in the distribution function with a diagonal Hessian, kept rising, if it gains."""
