@@ -15,7 +15,7 @@ from relspec.formats.titles import Title, read_titles
 from relspec.formats.workbooks import is_workbook
 from relspec.language.arithmetic import whole
 from relspec.language.frames import Call, Mistakes
-from relspec.language.values import Value, is_number, show
+from relspec.language.values import Value, is_number, known, show
 from relspec.model.tables import Column, Table, titles_like
 from relspec.syntax.tokens import normal_name
 from relspec.units import Unit
@@ -37,7 +37,7 @@ def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
     data = call.session.program.read(path, limits.DATA_BYTES)
     options = {key: _option(call, key, x) for key, x in named.items() if _is_option(call, key, x, is_workbook(data))}
     asked = {key: x for key, x in named.items() if key not in options}
-    settings = Options(**options)
+    settings = Options._make(options.get(key) for key in Options._fields)
     raw = read_table(data, file, settings, asked)
     titles = read_titles([column.title for column in raw.columns], partial(_find_unit, call))
     arguments = _arguments(call, raw, [title.name for title in titles], asked)
@@ -49,7 +49,7 @@ def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
     for column, title in zip(raw.columns, titles, strict=True):
         key = arguments.get(title.name)
         with mistakes.at(call.span_of(key or 0)):
-            columns[title.name] = _column(call, reader, column, title, asked[key] if key else None)
+            columns[title.name] = _column(call, reader, column, title, known(asked[key], str) if key else None)
     mistakes.finish()
     return Table(columns=columns, file=file, lines=raw.lines)
 
@@ -170,7 +170,7 @@ def _agreed(title: Title, asked: Unit, where: str) -> Unit:
 
 def _find_unit(call: Call, name: str) -> Unit | None:
     declared = call.frame.module.units.get(name)
-    return call.session.force(declared, call.frame.scenario) if declared else units.built_in(name)
+    return known(call.session.force(declared, call.frame.scenario), Unit) if declared else units.built_in(name)
 
 
 def _unit(call: Call, text: str) -> Unit:
