@@ -67,6 +67,12 @@ def test_a_quantile_inverts_the_bounds_of_the_reliability():
     assert codes(COMPLETE + 'result x = bounds(quantile(c.law, 50 %), 90 %, method = "wald")') == ["no-slope"]
 
 
+def test_the_median_life_left_rests_on_the_steps_after_the_age():
+    later = AGES[AGES > 300]
+    expected = [later[np.argmax(log_log(np.arange(1, len(later)), len(later), z) <= 0.5)] for z in (Z, -Z)]
+    assert value("bounds(quantile(c.law, 1 - reliability(c.law, 300) / 2), 90 %)", COMPLETE) == close(expected)
+
+
 def test_a_mean_has_about_the_bounds_of_the_central_limit_theorem():
     low, high = value("bounds(mean(c.law), 90 %)", COMPLETE)
     assert high - low == close(2 * Z * AGES.std() / math.sqrt(60), 0.08)

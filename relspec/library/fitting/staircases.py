@@ -41,7 +41,7 @@ class Steps:
                 return True
             difference, error = margin(centre, quantity(pick(whole)))
             size = min(abs(side.value) for side in (centre, centre.complement) if side)
-            return bool(abs(difference) > error + 1e-11 * size)
+            return bool(abs(difference) > np.clip(error, 1e-11 * size, 1e-7 * size))
 
         name, levels = self._staircase.name, self._staircase.levels
         ends, is_whole = telling_steps(len(levels), lambda start, stop: differs(self._flattened(start, stop)))
