@@ -9,12 +9,13 @@ from relspec import limits, units
 from relspec.diagnostics import Mistake, listed, nearest
 from relspec.formats import numerals
 from relspec.formats.columns import Columns
+from relspec.formats.date_columns import DateColumns
 from relspec.formats.tables import Options, RawColumn, RawTable, read_table
 from relspec.formats.titles import Title, read_titles
 from relspec.formats.workbooks import is_workbook
 from relspec.language.arithmetic import whole
 from relspec.language.frames import Call, Mistakes
-from relspec.language.values import Value, is_number, show
+from relspec.language.values import Value, is_number, known, show
 from relspec.model.tables import Column, Table, titles_like
 from relspec.syntax.tokens import normal_name
 from relspec.units import Unit
@@ -26,8 +27,9 @@ _OPTIONS = {
     "decimal": (r"[.,]", '"." or ","'),
     "header": (r"(?!)", "the number of the row of titles, from 1"),
     "missing": (r".+", 'the text of an empty cell, such as "NA"'),
+    "dates": (r"dmy|mdy|ymd", 'the order of day, month and year: "dmy", "mdy" or "ymd"'),
 }
-_KINDS = ("text", "number")
+_KINDS = ("text", "number", "date")
 
 
 def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
@@ -35,18 +37,19 @@ def loaded(call: Call, path: Path, file: str, named: dict[str, Value]) -> Table:
     data = call.session.program.read(path, limits.DATA_BYTES)
     options = {key: _option(call, key, x) for key, x in named.items() if _is_option(call, key, x, is_workbook(data))}
     asked = {key: x for key, x in named.items() if key not in options}
-    settings = Options(**options)
+    settings = Options._make(options.get(key) for key in Options._fields)
     raw = read_table(data, file, settings, asked)
     titles = read_titles([column.title for column in raw.columns], partial(_find_unit, call))
     arguments = _arguments(call, raw, [title.name for title in titles], asked)
     _check_code_page(call, raw)
     _check_totals(call, raw)
     _check_rows(call, raw)
-    reader, columns, mistakes = Columns(raw, settings.decimal, call.warn), {}, Mistakes()
+    reader = Columns(raw, settings.decimal, DateColumns(raw, settings.dates, call.warn, call.span))
+    columns, mistakes = {}, Mistakes()
     for column, title in zip(raw.columns, titles, strict=True):
         key = arguments.get(title.name)
         with mistakes.at(call.span_of(key or 0)):
-            columns[title.name] = _column(call, reader, column, title, asked[key] if key else None)
+            columns[title.name] = _column(call, reader, column, title, known(asked[key], str) if key else None)
     mistakes.finish()
     return Table(columns=columns, file=file, lines=raw.lines)
 
@@ -55,7 +58,7 @@ def _is_option(call: Call, key: str, value: Value, has_sheets: bool) -> bool:
     """A unit is no value for an option, so it goes to the column of that name."""
     if key not in _OPTIONS:
         return False
-    if not isinstance(value, str) or (key == "sheet" and has_sheets):
+    if not isinstance(value, str) or (key == "sheet" and has_sheets) or (key, value) == ("missing", "N/A"):
         return True
     try:
         return value not in _KINDS and not _unit(call, value)
@@ -135,6 +138,8 @@ def _rows(raw: RawTable, lines: Sequence[int]) -> str:
 def _column(call: Call, reader: Columns, column: RawColumn, title: Title, asked: str | None) -> Column:
     if asked == "text":
         return reader.text(column)
+    if asked == "date":
+        return reader.dated(column)
     if asked == "number":
         return reader.measured(column, title.name, units.PLAIN)
     where = f"row {reader.table.header_line} of `{reader.table.file}`, column `{column.title}`"
@@ -165,7 +170,7 @@ def _agreed(title: Title, asked: Unit, where: str) -> Unit:
 
 def _find_unit(call: Call, name: str) -> Unit | None:
     declared = call.frame.module.units.get(name)
-    return call.session.force(declared, call.frame.scenario) if declared else units.built_in(name)
+    return known(call.session.force(declared, call.frame.scenario), Unit) if declared else units.built_in(name)
 
 
 def _unit(call: Call, text: str) -> Unit:
