@@ -4,8 +4,11 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec.diagnostics import Mistake, listed
+from relspec.language.members import cell
+from relspec.language.values import show
 from relspec.model.tables import Column, Table, spelling
 
 TWO_FACED = "censored censor censoring cens suspended"
@@ -20,6 +23,7 @@ _SURE = {
     "status": f"state event failed failure outcome f_s f_or_s state_f_or_s {TWO_FACED}",
     "count": "counts quantity qty number_of_units number_in_state",
     "entry": "entry_age entry_time age_at_entry",
+    "mode": "failure_mode failure_cause cause_of_failure mode_of_failure",
 }
 """Beside each role's own name."""
 _LOOSE = {
@@ -52,6 +56,18 @@ def source_of(table: Table) -> str:
     return f"`{table.file}`" if table.file else "the table"
 
 
+def bad_cell(table: Table, name: str, row: int, problem: str, hint: str) -> Mistake:
+    """The mistake of one cell of life data."""
+    return Mistake("bad-life-data", f"{table.place(row)}, column `{name}`: {problem}", hint)
+
+
+def refuse_rows(table: Table, name: str, wrong: NDArray[np.bool_], problem: str, hint: str) -> None:
+    """Refuse the first of the `wrong` rows. `{}` in `problem` stands for its cell."""
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise bad_cell(table, name, row, problem.replace("{}", show(cell(table.columns[name], row))), hint)
+
+
 def find_columns(table: Table, stresses: Collection[str], remarks: list[Remark]) -> dict[str, str]:
     """The title of each column that is used, by its role. `last_inspected` is a role only beside `time`."""
     titles = {name: spelling(name) for name in table.columns if name not in stresses}
@@ -81,6 +97,8 @@ def _column_for(role: str, table: Table, titles: dict[str, str]) -> str | None:
             names = [
                 name for name in names if titles[name] in _SURE[role].split() or not _has_unit(table.columns[name])
             ]
+    if len(names) > 1 and role == "mode":  # They stay unused, which is remarked on.
+        return None
     if len(names) > 1:
         message = f"{listed(names)} could each be the `{role}` of {source_of(table)}"
         raise Mistake("ambiguous-columns", message, f"name the right one `{role}`")
@@ -150,6 +168,8 @@ def _may_matter(name: str, column: Column) -> bool:
 
 def _remark_unused(table: Table, found: dict[str, str], unused: list[str], remarks: list[Remark]) -> None:
     assumed = {"status": "a failure" if "time" in found else "", "count": "one unit"}
+    if "mode" in found:
+        del assumed["status"]
     missing = {role: words for role, words in assumed.items() if words and role not in found}
     if unused and missing:
         message = f"there is no column {listed(missing, 'or')}, so each row is {' and '.join(missing.values())}"

@@ -9,24 +9,13 @@ from numpy.typing import NDArray
 
 from relspec import units
 from relspec.diagnostics import Mistake
-from relspec.language.members import cell
 from relspec.language.values import Quantity, Skipped, is_number, quantity, show
-from relspec.library.fitting.columns import TWO_FACED, Remark, find_columns, source_of
-from relspec.model.tables import Table, spelling
+from relspec.library.fitting.columns import Remark, bad_cell, find_columns, refuse_rows
+from relspec.library.fitting.status import LEFT, SUSPENDED, Modes, read_status
+from relspec.model.tables import Table
 from relspec.solvers.fitting.sample import Lives
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
-
-_FAILED, _SUSPENDED, _LEFT = range(3)
-_WORDS = {
-    _FAILED: "f fail failed failure failures dead broken event exact uncensored interval interval_censored",
-    _SUSPENDED: "s c suspended suspension susp censored censor right right_censored survived survivor running working "
-    "alive ok unfailed not_failed runout run_out",
-    _LEFT: "left left_censored",
-}
-_FLAGS = {"1": _FAILED, "true": _FAILED, "yes": _FAILED, "0": _SUSPENDED, "false": _SUSPENDED, "no": _SUSPENDED}
-_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()} | _FLAGS
-_STATUS_HINT = "write `failed` or `suspended` (`F` or `S`), or 1 for failed and 0 for suspended"
 
 
 class LifeData(NamedTuple):
@@ -44,6 +33,8 @@ class LifeData(NamedTuple):
     remarks: list[Remark]
     entries: Floats | None = None
     """Row for row, the age at which its units came under observation; None if all were seen from new."""
+    modes: Modes | None = None
+    """The way in which each row failed, if the table says."""
 
     @property
     def time_column(self) -> str:
@@ -64,25 +55,13 @@ class LifeData(NamedTuple):
         return lives.entering(late, self.entries[rows[late]]), np.append(rows, rows[late])
 
 
-def bad_cell(table: Table, name: str, row: int, problem: str, hint: str) -> Mistake:
-    """The mistake of one cell of life data."""
-    return Mistake("bad-life-data", f"{table.place(row)}, column `{name}`: {problem}", hint)
-
-
-def refuse_rows(table: Table, name: str, wrong: Any, problem: str, hint: str) -> None:
-    """Refuse the first of the `wrong` rows. `{}` in `problem` stands for its cell."""
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise bad_cell(table, name, row, problem.replace("{}", show(cell(table.columns[name], row))), hint)
-
-
-def life_data(table: Table, stresses: Collection[str] = ()) -> LifeData:
-    """The lives in a table, whose columns `stresses` are spoken for."""
+def life_data(table: Table, stresses: Collection[str] = (), by_mode: bool = False) -> LifeData:
+    """The lives in a table, whose columns `stresses` are spoken for. Unless `by_mode`, pooling modes is remarked on."""
     if not table.size:
         raise Mistake("no-life-data", "there are no rows to fit", "give at least one failure time")
     remarks: list[Remark] = []
     names = find_columns(table, stresses, remarks)
-    status = _status(table, names["status"], remarks) if "status" in names else None
+    status, modes = read_status(table, names.get("status"), names.get("mode"), remarks)
     ages, unit = _ages(table, names)
     low, high = _limits(table, names, ages, status)
     entries = _entries(table, names["entry"], ages["entry"], low, high) if "entry" in names else None
@@ -91,7 +70,13 @@ def life_data(table: Table, stresses: Collection[str] = ()) -> LifeData:
     counts = _counts(table, names.get("count"))
     failures = int((counts * (high < np.inf)).sum())
     suspensions = int(counts.sum()) - failures
-    return LifeData(table, Lives(low, high, counts), unit, failures, suspensions, names, remarks, entries)
+    if modes:
+        modes = modes.among(high < np.inf)
+    if modes and modes.names[1:] and not by_mode:
+        message = f"the rows are pooled, though they differ in `{modes.column}`"
+        hint = "that gives the life to the first failure of any mode; a law for each mode may extrapolate better"
+        remarks.append(Remark("pooled-modes", message, hint))
+    return LifeData(table, Lives(low, high, counts), unit, failures, suspensions, names, remarks, entries, modes)
 
 
 def numbers(table: Table, name: str) -> tuple[Floats, Unit]:
@@ -122,39 +107,6 @@ def _is_numeral(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text))
 
 
-def _status(table: Table, name: str, remarks: list[Remark]) -> Any:
-    column = table.columns[name]
-    if column.unit is not None:
-        refuse_rows(table, name, (column.cells != 0) & (column.cells != 1), "{} is no status", _STATUS_HINT)
-        status, flags = (column.cells == 0).astype(np.int8), True
-    else:
-        cells = column.cells
-        try:
-            distinct = set(cells)
-        except TypeError:
-            distinct = set(cells := list(map(show, cells)))
-        words = {value: _word(value) for value in distinct}
-        meanings = {value: _MEANINGS.get(word, 255) for value, word in words.items()}
-        status = np.frombuffer(bytes(map(meanings.__getitem__, cells)), np.uint8)
-        refuse_rows(table, name, status == 255, "{} is no status", _STATUS_HINT)
-        flags = any(word in _FLAGS for word in words.values())
-    if flags and spelling(name) in TWO_FACED.split():
-        message = f"in the column `{name}` of {source_of(table)}, it is unclear whether 1 or true marks a failure"
-        raise Mistake("ambiguous-status", message, "name it `status`, with 1 for failed; or write `F` and `S` in it")
-    if flags:
-        message = f"in the column `{name}`, 1 (true, yes) is read as failed and 0 (false, no) as suspended"
-        remarks.append(Remark("status-as-number", message, "write `failed` and `suspended` to leave no doubt"))
-    return status
-
-
-def _word(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str):
-        return value.strip() if _is_numeral(value.strip()) else spelling(value)
-    return show(value)
-
-
 def _counts(table: Table, name: str | None) -> Floats:
     if name is None:
         return np.ones(table.size)
@@ -166,7 +118,7 @@ def _counts(table: Table, name: str | None) -> Floats:
 
 def _ages(table: Table, names: dict[str, str]) -> tuple[dict[str, Floats], Unit]:
     """Every column of ages by its role, in the unit of the first."""
-    found = {role: numbers(table, name) for role, name in names.items() if role not in ("status", "count")}
+    found = {role: numbers(table, name) for role, name in names.items() if role not in ("status", "count", "mode")}
     filled = {role: unit for role, (values, unit) in found.items() if np.any(np.abs(values) > 0)}
     first, unit = next(iter(filled.items()), ("", units.PLAIN))
     for role, other in filled.items():
@@ -187,7 +139,7 @@ def _limits(table: Table, names: dict[str, str], ages: dict[str, Floats], status
     refuse_rows(table, names["time"], np.isnan(time), "the time is missing", "fill it in, or remove the row")
     low = high = time
     if status is not None:
-        low, high = np.where(status == _LEFT, -np.inf, time), np.where(status == _SUSPENDED, np.inf, time)
+        low, high = np.where(status == LEFT, -np.inf, time), np.where(status == SUSPENDED, np.inf, time)
     if "last_inspected" in ages:
         last, problem = ages["last_inspected"], f"{{}} is after the `{names['time']}` of its row"
         refuse_rows(table, names["last_inspected"], last > time, problem, "swap the two, or correct one")
@@ -215,14 +167,14 @@ def _intervals(table: Table, names: dict[str, str], ages: dict[str, Floats], sta
     refuse_rows(table, start, np.isnan(low) & np.isnan(high), "the time is missing", "fill it in, or remove the row")
     refuse_rows(table, end, high < low, f"{{}} is before the `{start}` of its row", "swap the two, or correct one")
     if status is not None:
-        suspended, hint = status == _SUSPENDED, f"give a suspension its age in `{start}`, and leave `{end}` empty"
+        suspended, hint = status == SUSPENDED, f"give a suspension its age in `{start}`, and leave `{end}` empty"
         refuse_rows(
             table, end, suspended & ~np.isnan(high) & (high != low), "a suspension has no end, but has {}", hint
         )
         hint = f"give the age by which it had failed; for an exact time, repeat `{start}`"
         refuse_rows(table, end, ~suspended & np.isnan(high), "the row has failed, but this is empty", hint)
-        wrong = (status == _LEFT) & (low > 0) & (low < high)
+        wrong = (status == LEFT) & (low > 0) & (low < high)
         refuse_rows(table, start, wrong, "a left-censored row has no start, but has {}", "leave it empty, or write 0")
-        low, high = np.where(status == _LEFT, np.nan, low), np.where(suspended, np.nan, high)
+        low, high = np.where(status == LEFT, np.nan, low), np.where(suspended, np.nan, high)
     from_birth = (low == 0) & (high > 0) & ~(np.any(low < 0) | np.any(high < 0))
     return np.where(np.isnan(low) | from_birth, -np.inf, low), np.where(np.isnan(high), np.inf, high)

@@ -13,9 +13,9 @@ from relspec.language.frames import Call
 from relspec.language.kinds import in_dimension
 from relspec.language.symbolic import for_each
 from relspec.language.values import DIFFERENCE, Function, Quantity, Value, describe, is_number, quantity
-from relspec.library.fitting.data import numbers, refuse_rows, spelling
+from relspec.library.fitting.data import numbers, refuse_rows
 from relspec.model.stresses import Stress
-from relspec.model.tables import Column, Table
+from relspec.model.tables import Column, Table, spelling
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import Unit
 
