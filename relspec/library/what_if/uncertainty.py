@@ -16,7 +16,7 @@ from relspec.language.frames import Call, Changes, Recipe
 from relspec.language.kinds import Confidence, Count, PositiveCount, Unevaluated
 from relspec.language.program import Declaration
 from relspec.language.values import Quantity, Value, describe, is_number, known, like, quantity, show, simplest
-from relspec.library.answers import needs_solving, note
+from relspec.library.answers import lifetime_of, needs_solving, note
 from relspec.model.base import NotBatchable
 from relspec.model.exhibits import Axis, Bars, Exhibit
 from relspec.model.laws import ComputedLaw, Law
@@ -72,11 +72,17 @@ class Sampler:
         self.call, self.e = call, e
         self.params = [param for param in _params(e) if _is_uncertain(call, param)]
 
+    def _quantile(self, law: Law, level: Value) -> Quantity:
+        if isinstance(law, ComputedLaw) and quantity(level).is_batch:  # It is one law for the whole batch.
+            found = lifetime_of(self.call.session, law).quantile(quantity(level).value)
+            return Quantity(found.value, law.dimension, unit=law.temperature_scale)
+        return quantity(self.call.apply(BUILTINS["quantile"], law, level))
+
     def numbers(self, levels: list[Value]) -> list[Quantity]:
         """The numbers in `e`, with each param at the quantile of its level."""
         changes: Changes = {}
         for param, level in zip(self.params, levels, strict=True):
-            drawn = quantity(self.call.apply(BUILTINS["quantile"], law_of(param, self.e, dict(changes)), level))
+            drawn = self._quantile(law_of(param, self.e, dict(changes)), level)
             changes[param] = simplest(Quantity(drawn.value, drawn.dimension, unit=drawn.unit))
         try:
             values = flattened([evaluate_changed(self.e.expression, self.e.frame, changes)])

@@ -1,0 +1,1 @@
+"""Laws conditioned on evidence: the remaining life, Bayes' rule, and load against strength."""
