@@ -29,7 +29,7 @@ _TOPICS = {
     "State graphs": ("graphs", "chains", "clocks", "renewal"),
     "Networks": ("networks", "supply"),
     "Stresses and fatigue": ("stresses", "acceleration", "fatigue"),
-    "Life data and test plans": ("fits", "bounds", "plans"),
+    "Life data and test plans": ("fits", "bounds", "degradation", "evidence", "plans"),
     "Studies": ("studies", "uncertainty"),
     "Lists and tables": ("lists", "tables"),
     "Numbers and texts": ("numbers",),

@@ -6,7 +6,7 @@ _MODULES = {
     "arithmetic": ("lists", "numbers"),
     "data": ("tables",),
     "distribution": ("networks", "supply"),
-    "fitting": ("bounds", "evidence", "fits", "small_samples"),
+    "fitting": ("bounds", "degradation", "evidence", "fits", "small_samples"),
     "flight": ("crews", "tolerances"),
     "loading": ("fatigue", "forcing", "stresses"),
     "state_graphs": ("chains", "clocks", "graphs"),

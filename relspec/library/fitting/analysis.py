@@ -1,28 +1,39 @@
 """Takes a table, a law and the relations of its stresses, and gives the solved fit, or says why there is none."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import units
-from relspec.diagnostics import Mistake, listed
+from relspec.diagnostics import Mistake
 from relspec.language.frames import Call
 from relspec.language.program import Declaration
 from relspec.language.values import Function, show
 from relspec.library.fitting.data import LifeData, bad_cell, life_data, refuse_rows
 from relspec.library.fitting.families import FITTABLE, Fittable
-from relspec.library.fitting.options import Options, held_parameters
-from relspec.library.fitting.relations import Relation, column_named, relation
+from relspec.library.fitting.modes import inspected, one_mode
+from relspec.library.fitting.options import Form, Options, check_form, held_parameters, threshold_of
+from relspec.library.fitting.reasons import explained
+from relspec.library.fitting.relations import Relation, column_named, effect_positions, relation
 from relspec.model.stresses import Stress
 from relspec.model.tables import Table
+from relspec.solvers.fitting.compound import CompetingModes, Compound, Mixture
+from relspec.solvers.fitting.confidence_bounds import Likelihood
 from relspec.solvers.fitting.existence import NoMaximum
 from relspec.solvers.fitting.exposure import Path
 from relspec.solvers.fitting.maximum_likelihood import Fit, maximise
+from relspec.solvers.fitting.probability_paper import Line, rank_regression
 from relspec.solvers.fitting.sample import Sample
+from relspec.solvers.fitting.search import maximised
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.syntax import tree
+
+Indices = NDArray[np.intp]
+Solved = TypeVar("Solved", Fit, Compound)
 
 _FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets nothing fail"
 
@@ -30,30 +41,58 @@ _FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets not
 class Analysis(NamedTuple):
     """A fit, with the data and the relations that it was made from."""
 
-    law: Fittable
+    laws: list[Fittable]
     data: LifeData
     relations: list[Relation]
     fit: Fit
-    rows: Any
+    """That of the first law on its own, by maximum likelihood."""
+    rows: Indices
     """The row of the table for each point of the fit's sample."""
     loads: Floats
     """(relations, points): the load at the time of each point."""
     ranges: list[tuple[float, float]]
     """The least and greatest load of each relation under which a unit aged."""
+    form: Form
+    compound: Compound | None
+    """The whole model, if it is more than one plain law."""
+    line: Line | None
+    """The estimate by rank regression, if that was asked for."""
+
+    @property
+    def law(self) -> Fittable:
+        """The first or only one."""
+        return self.laws[0]
+
+    @property
+    def likelihood(self) -> Fit | Compound:
+        """That of the whole model."""
+        return self.compound or self.fit
+
+    @property
+    def parts(self) -> list["Analysis"]:
+        """Each law of the model, as if it had been fitted alone."""
+        fits = self.compound.fitted_parts() if self.compound else [self.fit]
+        return [self._replace(laws=[law], fit=fit, compound=None) for law, fit in zip(self.laws, fits, strict=True)]
+
+    @property
+    def estimated(self) -> int:
+        """The number of parameters that were not held."""
+        return len(self.likelihood.estimate) + self.starts_at_first_failure
+
+    @property
+    def starts_at_first_failure(self) -> bool:
+        """Whether the threshold was estimated as the first failure, as that of an exponential law is."""
+        return self.form.threshold and isinstance(self.compound, Mixture) and self.compound.threshold is not None
 
     @property
     def effect_positions(self) -> list[int]:
         """Where each relation has its effect among the covariates."""
-        return _positions(self.relations)
+        return effect_positions(self.relations)
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, counting only what was estimated."""
-        return 2 * len(self.fit.estimate) - 2 * self.fit.top
-
-
-def _positions(relations: list[Relation]) -> list[int]:
-    return [at + sum(len(before.given) for before in relations[:at]) for at in range(len(relations))]
+        return 2 * self.estimated - 2 * self.likelihood.top
 
 
 class _Content:
@@ -72,7 +111,7 @@ class _Content:
 
 def _evidence(call: Call) -> Hashable:
     """Equal numbers may come from two tests. Data is known by its declaration, or else by the place of its fit."""
-    recipe: Any = call.recipes.get(0) or call.recipes.get("data")
+    recipe = call.recipes.get(0) or call.recipes.get("data")
     while recipe and isinstance(recipe.expression, tree.Name | tree.Member) and recipe.expression.meanings:
         meaning = recipe.expression.meanings[0]
         if isinstance(meaning, Declaration):
@@ -82,28 +121,39 @@ def _evidence(call: Call) -> Hashable:
     return (recipe.frame.path, recipe.expression) if recipe else (call.frame.path, call.node)
 
 
-def share_data(call: Call, fits: Sequence[Any]) -> bool:
+def share_data(call: Call, fits: Sequence[Likelihood]) -> bool:
     """Whether two of these fits were made to the same times and counts."""
     data = call.session.cached("fits", "data", WeakKeyDictionary)
     return len({data[fit] for fit in fits}) < len(fits)
 
 
-def analysed(call: Call, table: Table, name: str, options: Options) -> Analysis:
-    """The same evidence and options always give the same `fit`, which is how `bounds` finds it again."""
+def analysed(call: Call, table: Table, names: tuple[str, ...], options: Options, by_mode: bool = False) -> Analysis:
+    """The same evidence and options always give the same `likelihood`, which is how `bounds` finds it again.
+
+    `by_mode` says that `names` has a law for each failure mode of the table.
+    """
     evidence = _evidence(call)
-    key = table, name, options.key, evidence
-    found: Analysis = call.session.cached("analyses", key, lambda: _analyse(call, table, name, options, evidence), 8)
+    key = table, names, options.key, evidence, by_mode
+    found: Analysis = call.session.cached(
+        "analyses", key, lambda: _analyse(call, table, names, options, evidence, by_mode), 8
+    )
     for remark in found.data.remarks:
         call.warn(*remark)
     return found
 
 
-def _analyse(call: Call, table: Table, name: str, options: Options, evidence: Hashable) -> Analysis:
-    law = FITTABLE[name].under_stress() if options.stresses else FITTABLE[name]
+def _analyse(
+    call: Call, table: Table, names: tuple[str, ...], options: Options, evidence: Hashable, by_mode: bool
+) -> Analysis:
+    form = options.form
+    laws = [FITTABLE[name].under_stress() if options.stresses else FITTABLE[name] for name in names]
+    check_form(laws, options)
     relations = [_relation(call, table, stress, kind) for stress, kind in options.stresses.items()]
-    data = life_data(table, [column_named(table, stress) for stress in options.stresses])
-    held = held_parameters(law, data, relations, options)
-    lives, kept = data.observed(_informative_rows(law, data, relations))
+    data = life_data(table, [column_named(table, x) for x in options.stresses], by_mode or form.mode is not None)
+    if form.mode is not None:
+        data = one_mode(data, form.mode)
+    held = [held_parameters(law, data, relations, options) for law in laws]
+    lives, kept = data.observed(_informative_rows(max(laws, key=lambda law: law.family.in_logs), data, relations))
     sample = Sample(lives)
     rows = sample.rows if kept is None else kept[sample.rows]
     loads = np.array([found.steady[rows] for found in relations]).reshape(len(relations), len(rows))
@@ -111,19 +161,57 @@ def _analyse(call: Call, table: Table, name: str, options: Options, evidence: Ha
     paths = list(_paths(call, data, relations, sample, rows, loads, seen))
     columns = [x for found, own in zip(relations, loads, strict=True) for x in found.covariates(call, own)]
     covariates = np.array(columns).reshape(len(columns), len(rows))
+    modes = data.modes.rows[rows] if by_mode and data.modes else np.full(len(rows) * form.competing, -1)
+    _check_data(form, data, bool(paths), by_mode)
     blocks = tuple(block.start for block in (sample.right, sample.left, sample.open))
     histories = [x for path in paths for x in (path.nodes, path.integrate(np.arctan(path.nodes)))]
-    label = evidence, law, held, blocks, sample.log_widths
-    content = _Content(label, [sample.times, sample.counts, covariates, *histories])
-    # A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all.
-    fits = call.session.cached("fits", "in use", WeakValueDictionary)
+    arrays = [sample.times, sample.counts, covariates, *histories]
+    labels = [(evidence, form.mode, law, own, blocks, sample.log_widths) for law, own in zip(laws, held, strict=True)]
+    threshold, compound = threshold_of(form, data), None
     try:
-        fit = fits.get(content) or fits.setdefault(content, maximise(law.family, sample, covariates, held, paths))
+        fits = [
+            _kept(call, data, _Content(label, arrays), partial(maximise, law.family, sample, covariates, own, paths))
+            for label, law, own in zip(labels, laws, held, strict=True)
+        ]
+        if len(fits) > 1 or form.limited or threshold != 0:
+            content = _Content((*labels, form.limited, form.competing, threshold), [*arrays, modes.astype(float)])
+            model = (
+                partial(CompetingModes, fits, modes)
+                if form.competing
+                else partial(Mixture, fits, form.limited, threshold)
+            )
+            compound = _kept(call, data, content, lambda: maximised(model()))
     except NoMaximum as reason:
-        raise Mistake("no-maximum", *_explained(reason, law, data, relations, loads, sample)) from None
-    call.session.cached("fits", "data", WeakKeyDictionary)[fit] = _Content(None, list(data.lives))
+        raise Mistake("no-maximum", *explained(reason, laws[0], data, relations, loads, sample)) from None
+    line = None
+    if form.method != "likelihood":
+        line = rank_regression(
+            fits[0], form.method == "rank", through_origin=names == ("exponential",) and not relations
+        )
     spans = [np.concatenate([own, *more]) for own, more in zip(loads, seen, strict=True)]
-    return Analysis(law, data, relations, fit, rows, loads, [(float(x.min()), float(x.max())) for x in spans])
+    ranges = [(float(x.min()), float(x.max())) for x in spans]
+    return Analysis(laws, data, relations, fits[0], rows, loads, ranges, form, compound, line)
+
+
+def _kept(call: Call, data: LifeData, content: _Content, solve: Callable[[], Solved]) -> Solved:
+    """A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all."""
+    fits = call.session.cached("fits", "in use", WeakValueDictionary)
+    found: Solved = fits.get(content) or fits.setdefault(content, solve())
+    call.session.cached("fits", "data", WeakKeyDictionary)[found] = _Content(None, list(data.lives))
+    return found
+
+
+def _check_data(form: Form, data: LifeData, has_profiles: bool, by_mode: bool) -> None:
+    """Refuse the data that a form cannot take."""
+    if "method" in form.asked:
+        problem = "a rank needs the age at each failure, but this one was found at an inspection"
+        refuse_rows(data.table, data.time_column, inspected(data), problem, "leave out `method`")
+    if has_profiles and (names := [name for name in form.asked if name in ("method", "threshold")]):
+        message = f"`{names[0]}` needs steady loads, but some here follow a stress"
+        raise Mistake("fit-options", message, f"leave out `{names[0]}`")
+    if has_profiles and by_mode:
+        problem = "under a load that varies, competing modes need the age at each failure, but this was inspected"
+        refuse_rows(data.table, data.time_column, inspected(data), problem, "fit the modes pooled")
 
 
 def _relation(call: Call, table: Table, name: str, kind: str | Function) -> Relation:
@@ -134,7 +222,7 @@ def _relation(call: Call, table: Table, name: str, kind: str | Function) -> Rela
         raise
 
 
-def _informative_rows(law: Fittable, data: LifeData, relations: list[Relation]) -> Any:
+def _informative_rows(law: Fittable, data: LifeData, relations: list[Relation]) -> Indices | None:
     """The rows that tell something, or None for all. A unit that has not aged cannot have failed."""
     (low, high, count), table = data.lives, data.table
     silent = count == 0
@@ -160,7 +248,7 @@ def _paths(
     data: LifeData,
     relations: list[Relation],
     sample: Sample,
-    rows: Any,
+    rows: Indices,
     loads: Floats,
     seen: list[list[Floats]],
 ) -> Iterator[Path]:
@@ -190,7 +278,7 @@ def _paths(
             # Only an exact failure's last load counts, so any will do for a unit that was idle at the end.
             loads[at, points] = np.where(last == 0, along.max() or 1.0, last) if found.idles else last
             nodes += found.covariates(call, along)
-            varying += range(_positions(relations)[at], _positions(relations)[at] + 1 + len(found.given))
+            varying += range(effect_positions(relations)[at], effect_positions(relations)[at] + 1 + len(found.given))
         yield Path(points, varying, np.array(nodes), lambda x, rule=rule: rule.integrate(x) / factor)  # type: ignore[misc]
 
 
@@ -208,60 +296,11 @@ def _check_loads(found: Relation, profile: Stress, loads: Floats) -> None:
         raise Mistake("bad-load", message, "correct the stress, or choose another relation")
 
 
-def _check_ageing(data: LifeData, found: Relation, sample: Sample, rows: Any, unaged: Any, idle: Any) -> None:
+def _check_ageing(
+    data: LifeData, found: Relation, sample: Sample, rows: Indices, unaged: Indices, idle: Indices
+) -> None:
     by_then = (unaged >= sample.close.start) | ((unaged >= sample.left.start) & (unaged < sample.left.stop))
     for point in (*idle[idle < sample.exact.stop], *unaged[by_then]):
         raise bad_cell(
             data.table, found.column, rows[point], _FAILED_IDLE, "give the interval in which it failed under load"
         )
-
-
-def _explained(
-    reason: NoMaximum, law: Fittable, data: LifeData, relations: list[Relation], loads: Floats, sample: Sample
-) -> tuple[str, str]:
-    """The message and the hint."""
-    involved = [at for at, position in enumerate(_positions(relations)) if position in reason.covariates]
-    names = listed(relations[at].name for at in involved)
-    fixing = f"hold `{law.shape}` at a value known from experience" if law.shape else ""
-    first = relations[involved[0] if involved else 0].name if relations else ""
-    holding = f"hold an effect fixed with `effect = record({first} = ...)`"
-    match reason.cause:
-        case "no failures":
-            hint = "`success_run` with a known `shape` bounds the reliability from below, and `mtbf_test` the MTBF"
-            return "nothing failed, so the likelihood grows for ever with the life, and there is no estimate", hint
-        case "no survivors":
-            message = "every unit had failed when it was first inspected, so the life may be as short as any"
-            return message, "inspect earlier, or give the failure times"
-        case "confounded" if len(involved) == 1:
-            return f"every unit had the same {names}, so its effect is unknown", f"test at another level, or {holding}"
-        case "confounded":
-            message = f"{names} change together from row to row, so their effects cannot be told apart"
-            return message, f"vary one of them alone, or {holding}"
-        case "separated" if len(involved) == 1 and np.ptp(levels := sample.failed(loads[involved[0]])) == 0:
-            level = show(relations[involved[0]].load(levels[0]))
-            message = f"all failures are at one level of {names}, {level}, so its effect has no finite estimate"
-            return message, f"test until another level has failures, or {holding}"
-        case "separated" if involved:
-            message = f"{names} can part the failures from the survivors entirely, so an effect has no finite estimate"
-            return message, f"test until more levels have both failures and survivors, or {holding}"
-        case "no scatter":
-            return _no_scatter(data, bool(relations)), f"{fixing}, or add failures"
-        case "no ageing":
-            message = "the share that had failed does not grow from one age of inspection to a later one"
-            return f"{message}, so `{law.shape}` has no estimate", f"inspect at more ages, or {fixing}"
-    remedies = filter(None, ["add failures at other ages or loads", fixing, holding if relations else ""])
-    return "the likelihood has no single highest point, so these data do not fix every parameter", ", or ".join(
-        remedies
-    )
-
-
-def _no_scatter(data: LifeData, stressed: bool) -> str:
-    low, high, _ = data.lives
-    if stressed:
-        cause = "the relation can pass through every failure, and no unit outlived it"
-    elif np.any((low < high) & (high < np.inf)):
-        cause = "all units may have failed at one and the same age"
-    else:
-        cause = "the only failure is" if data.failures == 1 else "all failures are at one age,"
-        cause += " the last observation of all" if data.failures == 1 else " and no unit outlived it"
-    return f"{cause}, so the likelihood grows as the law narrows, and there is no estimate"

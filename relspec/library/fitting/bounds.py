@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from statistics import NormalDist
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -20,7 +20,13 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Confidence, Unevaluated, one_of
 from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
 from relspec.library.answers import answer, chance, unsolved
-from relspec.solvers.fitting.confidence_bounds import Region, can_be_negative, greatest, slopes
+from relspec.solvers.fitting.confidence_bounds import (
+    Likelihood,
+    Region,
+    can_be_negative,
+    likelihood_interval,
+    wald_interval,
+)
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.numerics.progress import working
 
@@ -49,7 +55,7 @@ def bounds(
     if call.frame.scenario.changes.keys() & trace.fits.keys():
         raise Limit("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
     fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
-    _warn_of_shared_data(call, fits)
+    _warn_of_fits(call, fits, radius)
     if trace.point_estimates:
         message = f"these bounds take {' and '.join(trace.point_estimates)} as exact, so they are too narrow"
         call.warn("uncertainty-left-out", message, "`fit` a law to those data too, and its uncertainty is carried")
@@ -81,9 +87,13 @@ def bounds(
         return _each(centre, pair, lambda whole: whole)
 
 
-def _warn_of_shared_data(call: Call, fits: list[Any]) -> None:
+def _warn_of_fits(call: Call, fits: list[Likelihood], radius: float) -> None:
     from relspec.library.fitting.analysis import share_data
+    from relspec.solvers.fitting.compound import Compound
 
+    if any(isinstance(fit, Compound) and 2 * (fit.top - fit.runner_up) < radius**2 for fit in fits):
+        message = "the data also allow a second maximum of the likelihood, which these bounds may leave out"
+        call.warn("second-maximum", message, "take them as too narrow; lower the confidence, or fit a simpler model")
     if share_data(call, fits):
         message = "two fits here rest on equal data, and count as independent tests"
         call.warn("equal-data", message, "if they are the same evidence, make one `test` and use it in both places")
@@ -108,10 +118,10 @@ def _pair(
     if np.isinf(centre.value):
         message = "this is infinite at the estimate, so it has no bounds"
         raise Mistake("infinite-estimate", message, "bound a quantile or a probability instead")
-    words = _WORDS[method]
+    words, interval = _WORDS[method], wald_interval if method == "wald" else likelihood_interval
 
     def ends(scale: Callable[[Quantity], tuple[float, float]]) -> list[tuple[float, float]]:
-        return _ends(lambda z: scale(at(z)), region, radius, method)
+        return interval(lambda z: scale(at(z)), region, radius)
 
     if centre.complement is not None and centre.value > 0 and centre.complement.value > 0:
         sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
@@ -146,27 +156,3 @@ def _logarithm(amount: Quantity) -> tuple[float, float]:
     if amount.value <= 0:
         raise _NotPositive
     return math.log(amount.value), amount.error / amount.value
-
-
-def _ends(
-    scaled: Callable[[Floats], tuple[float, float]], region: Region, radius: float, method: str
-) -> list[tuple[float, float]]:
-    """The lower and the upper bound, each with its error."""
-    centre, noise = scaled(np.zeros(region.size))
-    slope, roughness = slopes(lambda z: scaled(z)[0], region.size)
-    if method == "wald":
-        margin = radius * float(np.linalg.norm(slope))
-        return [(centre + sign * margin, noise + radius * roughness) for sign in (-1, 1)]
-
-    def end(sign: int) -> tuple[float, float]:
-        met: dict[float, float] = {}
-
-        def signed(z: Floats) -> float:
-            value, error = scaled(z)
-            met[sign * value] = error
-            return sign * value
-
-        value, error = greatest(signed, region, radius, sign * slope)
-        return sign * value, error + met[max(met)]
-
-    return [end(-1), end(1)]

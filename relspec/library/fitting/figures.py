@@ -1,9 +1,9 @@
 """The section of a fit in the report."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import units
 from relspec.language.frames import Call
@@ -12,33 +12,57 @@ from relspec.library.fitting.analysis import Analysis
 from relspec.library.fitting.data import LifeData
 from relspec.library.fitting.estimates import Parameter, effects, parameters
 from relspec.model.exhibits import Axis, Chart, Exhibit, Formulas, Listing, Note, Series
+from relspec.solvers.fitting.confidence_bounds import wald_band
 from relspec.solvers.fitting.kaplan_meier import Steps, plotting_positions
+from relspec.solvers.fitting.probability_paper import height, median_ranks
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.solvers.numerics.confidence import Z_95
-from relspec.solvers.numerics.roots import find_root
+
+Level = tuple[Floats, NDArray[np.bool_]]
+"""Some loads, and which points have them."""
 
 _MOST_LEVELS = 8
 _MOST_ROWS = 60
 _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9, 99.99)
 
 
-def fit_exhibits(call: Call, analysis: Analysis) -> list[Exhibit]:
-    """The figures of a fit: its probability plot, and life against each stress."""
-    data, fit = analysis.data, analysis.fit
-    summary = (
-        f"The {analysis.law.name} law by maximum likelihood: log-likelihood {fit.top:.7g}, AIC {analysis.aic:.7g}."
-    )
-    found: list[Exhibit] = [Note(caption=f"{summary} {counted(data)}"), _estimates(analysis)]
+def fit_exhibits(
+    call: Call, analysis: Analysis, own: dict[str, Parameter], parts: dict[str, Analysis]
+) -> list[Exhibit]:
+    """The figures of a fit: its probability plot, and life against each stress.
+
+    `own` has the parameters of the whole, and `parts` each law under the prefix of its parameters.
+    """
+    data, line = analysis.data, analysis.line
+    summary = f"by maximum likelihood: log-likelihood {analysis.likelihood.top:.7g}, AIC {analysis.aic:.7g}."
+    if line:
+        summary = f"by median-rank regression: R² {line.r_squared:.4f}."
+    found: list[Exhibit] = [Note(caption=f"The {title(analysis)} {summary} {counted(data)}"), _estimates(own, parts)]
     levels = _levels(analysis)
     if analysis.relations:
-        life = "mean" if analysis.law.location == "rate" else analysis.law.location
+        life = "life" if analysis.laws[1:] else "mean" if analysis.law.location == "rate" else analysis.law.location
         life += f" / 1 {data.unit.text}" if data.unit.text else ""
         found.append(Formulas(lines=(f"ln({life}) = intercept {' '.join(r.formula() for r in analysis.relations)}",)))
     if analysis.relations and levels:
         found.append(_level_counts(analysis, levels))
     with np.errstate(all="ignore"):
         found.append(_probability_plot(call, analysis, levels))
-        return found + [_life_against_stress(call, analysis, at) for at in range(len(analysis.relations))]
+        stresses = () if analysis.compound or line else range(len(analysis.relations))
+        return found + [_life_against_stress(call, analysis, at) for at in stresses]
+
+
+def title(analysis: Analysis) -> str:
+    """What was fitted."""
+    names, form = " and ".join(law.name for law in analysis.laws), analysis.form
+    whole = (
+        f"{names} law"
+        if not analysis.laws[1:]
+        else f"competing {names} modes"
+        if form.competing
+        else f"mixture of {names} laws"
+    )
+    extras = ["a threshold"] * ("threshold" in form.asked) + ["a limited failing share"] * form.limited
+    return whole + f" of the mode {form.mode}" * bool(form.mode) + f", with {' and '.join(extras)}," * bool(extras)
 
 
 def counted(data: LifeData) -> str:
@@ -56,19 +80,20 @@ def counted(data: LifeData) -> str:
     return " ".join(sentences)
 
 
-def _estimates(analysis: Analysis) -> Listing:
-    def row(name: str, parameter: Parameter) -> list[Any]:
-        value, error, is_held = parameter
-        unit = value.unit or units.display_unit(value.dimension, {analysis.data.unit.dimension: analysis.data.unit})
-        spread = "held fixed" if is_held else error.value / float(unit.factor)
-        return [name, unit.from_base(value.value), spread, unit.text]
+def _estimates(own: dict[str, Parameter], parts: dict[str, Analysis]) -> Listing:
+    found, rows = dict(own), []
+    for prefix, part in parts.items():
+        natural = part.line.natural if part.line else part.fit.natural(part.fit.estimate)
+        found |= {prefix + name: x for name, x in parameters(part, natural).items()}
+        found |= {f"{prefix}effect.{name}": x for name, x in effects(part, natural).items()}
+    for name, (value, error, is_held) in found.items():
+        unit = value.unit or units.display_unit(value.dimension, {part.data.unit.dimension: part.data.unit})
+        spread = "held fixed" if is_held else None if part.line else error.value / float(unit.factor)
+        rows.append([name, unit.from_base(value.value), spread, unit.text])
+    return Listing(header=("parameter", "estimate", "standard error", "unit"), rows=rows)
 
-    natural = analysis.fit.natural(analysis.fit.estimate)
-    found = parameters(analysis, natural) | {f"effect.{k}": x for k, x in effects(analysis, natural).items()}
-    return Listing(header=("parameter", "estimate", "standard error", "unit"), rows=[row(*x) for x in found.items()])
 
-
-def _levels(analysis: Analysis) -> list[tuple[Floats, Any]]:
+def _levels(analysis: Analysis) -> list[Level]:
     """The loads of each level and which points have them. None if the loads vary in time, or from unit to unit."""
     if not analysis.relations:
         return [(np.empty(0), np.ones(len(analysis.rows), bool))]
@@ -92,7 +117,7 @@ def _rounded(amount: Quantity) -> str:
     return show(Quantity(amount.unit.to_base(float(f"{amount.unit.from_base(amount.value):.5g}")), unit=amount.unit))
 
 
-def _level_counts(analysis: Analysis, levels: list[tuple[Floats, Any]]) -> Listing:
+def _level_counts(analysis: Analysis, levels: list[Level]) -> Listing:
     rows = []
     for loads, points in levels:
         _, high, count = analysis.data.lives.only(np.unique(analysis.rows[points]))
@@ -106,63 +131,40 @@ def _typical(analysis: Analysis) -> Floats:
     return np.array([np.sort(own)[len(own) // 2] for own in map(analysis.fit.sample.failed, analysis.loads)])
 
 
-def _location(call: Call, analysis: Analysis, loads: Any) -> Callable[[Floats], Any]:
-    """As a function of the natural parameters."""
+def _covariates(call: Call, analysis: Analysis, loads: Iterable[float | Floats]) -> list[Floats]:
     pairs = zip(analysis.relations, loads, strict=True)
-    covariates = [x for found, load in pairs for x in found.covariates(call, np.asarray(load))]
-    shift = analysis.law.family.shift
-    return lambda natural: natural[1] + shift(natural[0]) + sum(map(np.multiply, natural[2:], covariates))
+    return [x for found, load in pairs for x in found.covariates(call, np.asarray(load))]
 
 
-def _band(analysis: Analysis, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats]:
-    """A function of the natural parameters, with its Wald bounds."""
-    fit = analysis.fit
-    middle = curve(fit.natural(fit.estimate))
-    steps = 1e-4 * np.linalg.cholesky(fit.covariance).T
-    slopes = [(curve(fit.natural(fit.estimate + x)) - curve(fit.natural(fit.estimate - x))) / 2e-4 for x in steps]
-    margin = Z_95 * np.linalg.norm(slopes, axis=0)
-    return middle, middle - margin, middle + margin
+def _location(call: Call, analysis: Analysis, loads: Iterable[float | Floats]) -> Callable[[Floats], Floats]:
+    """As a function of the coordinates."""
+    covariates = _covariates(call, analysis, loads)
+    return lambda point: analysis.fit.location(analysis.fit.natural(point), covariates)
 
 
-def _paper(name: str) -> tuple[str, Callable[[Floats], Floats]]:
-    """The ruling that suits a law, and the height on it of a cumulative hazard."""
-    from scipy.special import ndtri_exp
-
-    if name.endswith("normal"):
-        return name, lambda hazard: -ndtri_exp(-hazard)
-    return (name, lambda hazard: np.log(np.expm1(hazard))) if name == "loglogistic" else ("Weibull", np.log)
-
-
-def _probability_plot(call: Call, analysis: Analysis, levels: list[tuple[Floats, Any]]) -> Chart:
-    fit, data, family = analysis.fit, analysis.data, analysis.law.family
-    paper, height = _paper(analysis.law.name)
+def _probability_plot(call: Call, analysis: Analysis, levels: list[Level]) -> Chart:
+    data, family, sample = analysis.data, analysis.law.family, analysis.fit.sample
+    paper = analysis.law.name if analysis.law.name.endswith(("normal", "logistic")) else "Weibull"
     caption = f"Probability plot on {paper} paper, with pointwise 95 % Wald bounds."
-    times = fit.sample.times
+    caption += " The dashed line and its bounds are by maximum likelihood." * bool(analysis.line)
+    times, is_drawn = sample.times, True
     if not 0 < len(levels) <= _MOST_LEVELS:
-        levels = [(_typical(analysis), np.ones(len(times), bool))]
-        times = np.exp(fit.residuals() + _location(call, analysis, levels[0][0])(fit.natural(fit.estimate)))
-        caption += f" Each age is converted to the one that does the same damage at {_label(analysis, levels[0][0])}."
-    lives = [fit.sample.lives(times, points) for _, points in levels]
-    marks = list(map(plotting_positions, lives))
+        first, levels = analysis.parts[0].fit, [(_typical(analysis), np.ones(len(times), bool))]
+        times = np.exp(first.residuals() + _location(call, analysis, levels[0][0])(first.estimate))
+        # Only where a load stretches the whole law alike can ages be converted.
+        is_drawn = not (analysis.laws[1:] or "threshold" in analysis.form.asked)
+        words = "Each age is converted to the one that does the same damage" if is_drawn else "The law is drawn"
+        caption += f" {words} at {_label(analysis, levels[0][0])}."
+    marks = [(median_ranks if analysis.line else plotting_positions)(sample.lives(times, own)) for _, own in levels]
     shares = np.concatenate([*(failed for _, failed in marks), [0.02, 0.3]])
-    ends = np.array([shares.min() / 2, 1 - (1 - shares.max()) / 2])
-    (bottom, top), natural, series = height(-np.log1p(-ends)), fit.natural(fit.estimate), []
-    offsets = np.linspace(_quantile(analysis, natural[0], ends[0]), _quantile(analysis, natural[0], ends[1]), 60)
-    for colour, ((loads, _), (x, failed)) in enumerate(zip(levels, marks, strict=True)):
-        location = _location(call, analysis, loads)
-
-        positions = location(natural) + offsets
-
-        def curve(trial: Floats, positions: Floats = positions, location: Any = location) -> Floats:
-            return height(-family.shaped(trial[0]).log_survival(positions - location(trial)))
-
-        line, low, high = _band(analysis, curve)
-        ages = _shown(data, np.exp(positions) if family.in_logs else positions)
-        low, high = (np.clip(edge, bottom, top) for edge in (low, high))
-        series.append(Series(label=_label(analysis, loads), x=ages, y=line, low=low, high=high, colour=colour))
-        y = height(-np.log1p(-failed))
-        series += [Series(label="", x=_shown(data, x), y=y, style="points", colour=colour)] * bool(len(x))
-    ticks = tuple((float(height(-np.log1p(-np.array(p / 100)))), f"{p:g}") for p in _PERCENTS)
+    ends, series = np.array([shares.min() / 2, 1 - (1 - shares.max()) / 2]), []
+    for colour, ((loads, points), (x, failed)) in enumerate(zip(levels, marks, strict=True)):
+        series += [
+            line.model_copy(update={"colour": colour}) for line in _lines(call, analysis, loads, times[points], ends)
+        ]
+        y = height(family, -np.log1p(-failed))
+        series += [Series(label="", x=_shown(data, x), y=y, style="points", colour=colour)] * bool(len(x) and is_drawn)
+    ticks = tuple((float(height(family, -np.log1p(-np.array(p / 100)))), f"{p:g}") for p in _PERCENTS)
     across = Axis(
         label=data.columns.get("time", "time"), unit=data.unit.text, scale="linear" if paper == "normal" else "log"
     )
@@ -170,19 +172,28 @@ def _probability_plot(call: Call, analysis: Analysis, levels: list[tuple[Floats,
     return Chart(caption=caption, x=across, y=up, series=tuple(series))
 
 
-def _shown(data: LifeData, ages: Floats) -> Any:
-    return data.unit.from_base(data.amount(ages).value)
+def _lines(call: Call, analysis: Analysis, loads: Floats, times: Floats, ends: Floats) -> list[Series]:
+    """The fitted law at one level with its band, between the shares `ends`. A compound law spans the level's `times`."""
+    fit, family, covariates = analysis.fit, analysis.law.family, np.array(_covariates(call, analysis, loads))
+    natural = fit.natural(fit.estimate)
+    ages = fit.location(natural, list(covariates)) + np.linspace(*(family.quantile(natural[0], p) for p in ends), 60)
+    if analysis.compound and family.in_logs:
+        ages = np.linspace(np.log(times.min() / 2), np.log(times.max() * 1.5), 200)
+    ages = np.exp(ages) if family.in_logs else ages
+    model, (bottom, top) = analysis.likelihood, height(family, -np.log1p(-ends))
+    curve, low, high = wald_band(model, lambda point: height(family, model.cumulative_hazard(point, ages, covariates)))
+    if analysis.compound:
+        curve = np.where((bottom <= curve) & (curve <= top), curve, np.nan)
+    low, high = (np.where(np.isnan(curve), np.nan, np.clip(edge, bottom, top)) for edge in (low, high))
+    x, label = _shown(analysis.data, ages), _label(analysis, loads)
+    if not analysis.line:
+        return [Series(label=label, x=x, y=curve, low=low, high=high)]
+    ranked = height(family, fit.hazard_by(analysis.line.natural, ages, covariates))
+    return [Series(label=label, x=x, y=ranked), Series(label="", x=x, y=curve, low=low, high=high, style="dashed")]
 
 
-def _quantile(analysis: Analysis, shape: float, share: float) -> float:
-    """Of position - location. A normal law under stress is cut off where its life comes near 0."""
-    law = analysis.law.family.shaped(shape)
-
-    def gap(position: float) -> float:
-        return float(np.clip(law.log_failure(np.array([position]))[0] - np.log(share), -1e3, 1e3))
-
-    reach = 5.0 if analysis.law.shape == "cv" else 50 / shape + 10 * analysis.law.family.in_logs
-    return -reach if gap(-reach) >= 0 else find_root(gap, -reach, reach)[0]
+def _shown(data: LifeData, ages: Floats) -> Floats:
+    return np.asarray(data.unit.from_base(data.amount(ages).value))
 
 
 def _life_against_stress(call: Call, analysis: Analysis, at: int) -> Chart:
@@ -193,10 +204,10 @@ def _life_against_stress(call: Call, analysis: Analysis, at: int) -> Chart:
     x, series = found.unit.from_base(grid), []
     for share in (0.1, 0.5, 0.9):
 
-        def curve(natural: Floats, share: float = share) -> Floats:
-            return np.asarray(location(natural) + _quantile(analysis, natural[0], share))
+        def curve(point: Floats, share: float = share) -> Floats:
+            return location(point) + fit.family.quantile(fit.natural(point)[0], share)
 
-        line, low, high = map(np.exp, _band(analysis, curve))
+        line, low, high = map(np.exp, wald_band(fit, curve))
         band = {"low": low, "high": high} if share == 0.5 else {"style": "dashed"}
         series.append(Series(label=f"{100 * share:g} % failed", x=x, y=line, **band))
     caption = f"Life against `{found.name}`, with pointwise 95 % Wald bounds on the median."
@@ -207,7 +218,7 @@ def _life_against_stress(call: Call, analysis: Analysis, at: int) -> Chart:
     if not found.profiles:
         moved = _location(call, analysis, [*typical[:at], analysis.loads[at], *typical[at + 1 :]])
         ages, loads = (
-            np.exp(fit.residuals() + moved(fit.natural(fit.estimate))),
+            np.exp(fit.residuals() + moved(fit.estimate)),
             found.unit.from_base(analysis.loads[at]),
         )
         failed = np.r_[fit.sample.exact, fit.sample.left, fit.sample.close]

@@ -1,25 +1,23 @@
 """Laws from life data."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from relspec import methods, units
-from relspec.diagnostics import Mistake, listed
-from relspec.language.builtins import Builtin, builtin, refused
+from relspec.diagnostics import Limit, listed
+from relspec.language.builtins import Builtin, builtin
 from relspec.language.frames import Call
-from relspec.language.kinds import Argument, Kind, Placed
+from relspec.language.kinds import Argument, Confidence, Kind, Placed, PositiveReal
 from relspec.language.members import column_of
-from relspec.language.values import Record, Value, show
+from relspec.language.values import Record, Value, like, show
+from relspec.library import laws
 from relspec.library.answers import note
-from relspec.model.exhibits import Listing, Note
 from relspec.model.laws import ComputedLaw
 from relspec.model.signatures import signature
 from relspec.model.tables import Column, Table
-from relspec.solvers.numerics.accuracy import Refusal
 
-if TYPE_CHECKING:
-    from relspec.library.fitting.analysis import Analysis
+_MOST_LAWS = 6
 
 
 def _life_table(argument: Argument) -> Table:
@@ -40,12 +38,25 @@ def _family(argument: Argument) -> str:
     return law.name
 
 
+def _families(argument: Argument) -> tuple[str, ...]:
+    """One family, or a list of them."""
+    if not isinstance(argument.value, list):
+        return (_family(argument),)
+    if not 0 < len(argument.value) <= _MOST_LAWS:
+        raise argument.wrong(
+            f"a list of 1 to {_MOST_LAWS} families", "write `[weibull, weibull]`", f"one of {len(argument.value)}"
+        )
+    return tuple(_family(argument._replace(value=item)) for item in argument.value)
+
+
+Family = Annotated[str, Kind(_family)]
 LifeTable = Annotated[Table, Kind(_life_table, single=False)]
 
 
 @builtin(fits=True)
-def fit(call: Call, /, data: LifeTable, law: Annotated[str, Kind(_family)], **options: Placed) -> Value:
-    """`fit(data, weibull)`, `fit(data, weibull, shape = 2)`, `fit(data, lognormal, temp = arrhenius, ...)`
+def fit(call: Call, /, data: LifeTable, law: Placed, **options: Placed) -> Value:
+    """`fit(data, weibull)`, `fit(data, weibull, shape = 2)`, `fit(data, lognormal, temp = arrhenius, ...)`,
+    `fit(data, [weibull, weibull])`
 
     The maximum-likelihood fit of `exponential`, `weibull`, `lognormal`, `normal`, `loglogistic` or `gamma`. `data` is a
     list of failure times, or a table with `time` (or `time_from` and `time_to`) and optionally `status`, `count`
@@ -57,33 +68,38 @@ def fit(call: Call, /, data: LifeTable, law: Annotated[str, Kind(_family)], **op
     `eyring`, `inverse_power`, `log_linear`, or a function `f`, which adds effect × f(load) to ln(life).
     The result then has `.effect.COLUMN` and `.intercept`, and `.law` is a function of the loads.
     `effect = record(COLUMN = 0.7 eV)` holds an effect fixed.
+
+    `threshold = true` adds a failure-free period, `.threshold`; an age in place of `true` holds it fixed.
+    `limited = true` lets only the share `.share` ever fail. `method = "rank"` is median-rank regression of time on rank,
+    and `"rank_y"` the other way.
+
+    A list in which a family repeats, or any list with `mixture = true`, is a mixture. It has `.shares`, the laws `.parts`
+    and their `.parameters`, by rising median. `competing = true` fits the law to each failure mode of the data, as
+    `.modes.NAME`, and `.law` is the life to the first of them; `record(NAME = weibull, ...)` gives each its own law,
+    and a list stands for modes that were not recorded. `mode = "NAME"` fits one mode alone.
     """
-    from relspec.library.fitting import estimates
+    from relspec.library.fitting import results
     from relspec.library.fitting.analysis import analysed
     from relspec.library.fitting.options import options_from
 
-    analysis = analysed(call, data, law, options_from(options))
-    solved = analysis.fit
-    note(call, methods.statistical("maximum likelihood"))
-    call.session.trace.fits[solved] = None
-    natural = solved.natural(call.frame.scenario.changes.get(solved, solved.estimate))
-    found, effects = estimates.parameters(analysis, natural), estimates.effects(analysis, natural)
-    members, errors = estimates.values(found), estimates.standard_errors(found)
-    if effects:
-        _check_effects(call, analysis, effects)
-        members["effect"] = Record(estimates.values(effects))
-        errors["effect"] = Record(estimates.standard_errors(effects))
-    members |= {
-        "standard_error": Record(errors),
-        "loglik": solved.top,
-        "aic": analysis.aic,
-        "failures": analysis.data.failures,
-        "suspensions": analysis.data.suspensions,
-        "law": estimates.LifeStressModel(analysis, natural)
-        if effects
-        else estimates.plain_law(call, analysis, *natural.tolist()),
-    }
-    return Record(members, lambda: _figures().fit_exhibits(call, analysis), unshown=("law",))
+    asked = options_from(options)
+    if isinstance(law.value, Record):
+        by_name = {name: _family(law._replace(value=item)) for name, item in law.value.members.items()}
+        return results.of_modes(call, data, by_name, asked)
+    if isinstance(law.value, list) and _is_a_fit_each(law.value, asked.form.mixture or asked.form.competing):
+        if len(law.value) > 1:
+            hint = "for a mixture of them, add `mixture = true`; to compare them, use `rank_laws`"
+            call.warn("separate-fits", "each of these laws is fitted on its own, which gives a list of fits", hint)
+        return like(law.value, [fit(call, data, law._replace(value=item), **options) for item in law.value])
+    names = _families(law)
+    if asked.form.competing and len(names) == 1:
+        return results.of_modes(call, data, names[0], asked)
+    return results.of_analysis(call, analysed(call, data, names, asked))
+
+
+def _is_a_fit_each(items: list[Value], is_joint: bool) -> bool:
+    """Like any function, `fit` applies to each item of a list, unless the list can only mean one model."""
+    return not is_joint and (any(isinstance(item, list) for item in items) or len(set(map(id, items))) == len(items))
 
 
 def _figures() -> Any:
@@ -92,48 +108,56 @@ def _figures() -> Any:
     return figures
 
 
-def _check_effects(call: Call, analysis: "Analysis", effects: dict[str, Any]) -> None:
-    for relation in analysis.relations:
-        if relation.shortens_life and effects[relation.name].value.value < 0:
-            message = f"by this fit, life grows with `{relation.name}`"
-            call.warn("negative-effect", message, "check the column, and whether all levels fail in the same way")
+@builtin(fits=True)
+def weibayes(call: Call, data: LifeTable, shape: PositiveReal, confidence: Confidence) -> Value:
+    """`weibayes(data, shape, confidence)`
+
+    The Weibull law of a known `shape` whose scale is the one-sided lower bound that the data show at this `confidence`.
+    It needs no failures. `data` is as for `fit`, so suspensions need a table with a `status`.
+    """
+    from relspec.library.fitting.data import life_data, refuse_rows
+    from relspec.library.fitting.modes import inspected
+    from relspec.solvers.fitting.weibayes import least_scale
+
+    found = life_data(data)
+    for remark in found.remarks:
+        call.warn(*remark)
+    is_negative = np.minimum(np.nan_to_num(found.lives.low, neginf=0.0), found.lives.high) < 0
+    refuse_rows(data, found.time_column, is_negative, "a life cannot be negative, but this is {}", "correct the row")
+    if inspected(found).any():
+        message = "a failure found at an inspection counts from when the unit was last seen working, on the safe side"
+        call.warn("cautious-bound", message, "for a closer bound, give `fit` the `shape` and take `bounds`")
+    call.session.trace.note_estimate("a Weibayes bound")
+    note(call, methods.statistical("Weibayes lower bound"))
+    scale = found.amount(least_scale(found.observed()[0], shape, confidence))
+    if not 0 < scale.value < np.inf:
+        raise Limit("no-number", "the bound on the scale is beyond the range of numbers", "check `shape`")
+    return laws.weibull(call, shape=shape, scale=scale)
 
 
 @builtin()
 def rank_laws(call: Call, /, data: LifeTable, **stresses: Placed) -> Value:
-    """`rank_laws(data)`, `rank_laws(data, temp = arrhenius, ...)`
+    """`rank_laws(data)`, `rank_laws(data, temp = arrhenius, ...)`, `rank_laws(data, among = [weibull, [weibull, weibull]])`
 
     Every law that `fit` knows, as a table from the lowest AIC up: `law`, `aic`, its `difference` from the best,
-    `loglik` and `remark`. A law that cannot be fitted comes last, with the reason as its remark. The data hardly tell
-    apart laws that differ by less than 2.
+    `loglik`, `remark`, the number of `parameters` and `bic`. A law that cannot be fitted comes last, with the reason as
+    its remark. The data hardly tell apart laws that differ by less than 2. `among` lists the candidates, with a list
+    for a mixture. `threshold = true` and `limited = true` add that form of each law, and `mode` is as for `fit`.
     """
-    from relspec.library.fitting.analysis import analysed
     from relspec.library.fitting.families import FITTABLE
     from relspec.library.fitting.options import options_from
+    from relspec.library.fitting.ranking import ranking
 
-    options, fitted, failed = options_from(stresses), dict[str, "Analysis"](), dict[str, Mistake]()
+    candidates: list[tuple[str, ...]] = [(name,) for name in FITTABLE]
+    if (among := stresses.get("among")) and isinstance(among.value, list) and among.value:
+        candidates = [_families(among._replace(value=item)) for item in among.value]
+        del stresses["among"]
+    options = options_from(stresses)
     for given in options.parameters.values():
         raise given.wrong("a relation", "write one such as `arrhenius`; to hold a parameter fixed, use `fit`")
-    for name in FITTABLE:
-        try:
-            fitted[name] = analysed(call, data, name, options)
-        except Mistake as mistake:
-            failed[name] = mistake
-        except Refusal as refusal:
-            failed[name] = refused(refusal)
-    if not fitted:
-        raise next(iter(failed.values()))
-    note(call, methods.statistical("maximum likelihood"))
-    best = min(found.aic for found in fitted.values())
-    rows: list[list[Any]] = [[name, x.aic, x.aic - best, x.fit.top, ""] for name, x in fitted.items()]
-    rows = sorted(rows, key=lambda row: row[1]) + [[name, None, None, None, x.message] for name, x in failed.items()]
-    names = ("law", "aic", "difference", "loglik", "remark")
-    listing = Listing(header=("law", "AIC", "difference", "log-likelihood", "remark"), rows=rows)
-    read = next(iter(fitted.values())).data
-    return Table(
-        columns={name: column_of(list(cells)) for name, cells in zip(names, zip(*rows, strict=True), strict=True)},
-        exhibits=lambda: [Note(caption=_figures().counted(read)), listing],
-    )
+    if "method" in options.form.asked:
+        raise stresses["method"].wrong('"likelihood"', "laws are compared at their maxima", show(options.form.method))
+    return ranking(call, data, candidates, options)
 
 
 @builtin(fits=True)

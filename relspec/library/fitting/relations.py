@@ -1,9 +1,10 @@
 """How a load enters the logarithm of a life: as covariates, of which the first has the effect that is estimated."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import units
 from relspec.diagnostics import Mistake, listed, nearest
@@ -71,11 +72,11 @@ class Relation(NamedTuple):
         """A positive effect is what physics expects."""
         return self.kind in _THERMAL or self.idles
 
-    def refuses(self, loads: Any) -> Any:
+    def refuses(self, loads: Floats) -> NDArray[np.bool_]:
         """Which of these loads it cannot take."""
         return ~np.isfinite(loads) | (loads <= 0 if self.kind in _THERMAL else (loads < 0) & self.idles)
 
-    def load(self, number: Any) -> Quantity:
+    def load(self, number: float | Floats) -> Quantity:
         """A load with its unit."""
         return Quantity(number, self.unit.dimension, unit=self.unit)
 
@@ -115,6 +116,11 @@ class Relation(NamedTuple):
             raise Mistake("wrong-dimension", message, f"write `{effect.value:g} eV`, or give it in kJ/mol")
         number = in_dimension(effect, self.effect_unit.dimension, f"the effect of `{self.name}`")
         return float(number) / float(self.effect_unit.factor)
+
+
+def effect_positions(relations: list[Relation]) -> list[int]:
+    """Where each relation has its effect among the covariates."""
+    return [at + sum(len(before.given) for before in relations[:at]) for at in range(len(relations))]
 
 
 def _transformed(call: Call, function: Function, unit: Unit, loads: Floats) -> tuple[Floats, units.Dimension]:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
+from relspec.solvers.numerics.confidence import Z_95
 
 _SETTLED = 1e-9
 """The share of its gain that a search may leave."""
@@ -83,6 +84,43 @@ def slopes(function: Callable[[Floats], float], size: int) -> tuple[Floats, floa
         for step in (2e-3, 1e-3)
     )
     return narrow + (narrow - wide) / 3, float(np.linalg.norm(narrow - wide)) / 3
+
+
+Scaled = Callable[[Floats], tuple[float, float]]
+"""A function on the region, on the scale that suits it, with its error."""
+
+
+def wald_interval(scaled: Scaled, region: Region, radius: float) -> list[tuple[float, float]]:
+    """The lower and the upper bound by the delta method, each with its error."""
+    centre, noise = scaled(np.zeros(region.size))
+    slope, roughness = slopes(lambda z: scaled(z)[0], region.size)
+    margin = radius * float(np.linalg.norm(slope))
+    return [(centre + sign * margin, noise + radius * roughness) for sign in (-1, 1)]
+
+
+def likelihood_interval(scaled: Scaled, region: Region, radius: float) -> list[tuple[float, float]]:
+    """The least and the greatest value where the deviance is within `radius`², each with its error."""
+    slope = slopes(lambda z: scaled(z)[0], region.size)[0]
+
+    def end(sign: int) -> tuple[float, float]:
+        met: dict[float, float] = {}
+
+        def signed(z: Floats) -> float:
+            value, error = scaled(z)
+            met[sign * value] = error
+            return sign * value
+
+        value, error = greatest(signed, region, radius, sign * slope)
+        return sign * value, error + met[max(met)]
+
+    return [end(-1), end(1)]
+
+
+def wald_band(fit: Likelihood, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats]:
+    """A curve at the estimate, with its pointwise 95 % Wald bounds."""
+    middle, steps = curve(fit.estimate), 1e-4 * np.linalg.cholesky(fit.covariance).T
+    margin = Z_95 * np.linalg.norm([curve(fit.estimate + x) - curve(fit.estimate - x) for x in steps], axis=0) / 2e-4
+    return middle, middle - margin, middle + margin
 
 
 def can_be_negative(function: Callable[[Floats], float], region: Region) -> bool:

@@ -13,6 +13,7 @@ from relspec.solvers.fitting.sample import Sample
 from relspec.solvers.numerics.accuracy import Floats
 
 Cause = Literal["no failures", "no survivors", "confounded", "separated", "no scatter", "no ageing", "flat"]
+CompoundCause = Literal["no threshold", "first failure", "all can fail", "idle part", "only spikes", "parts not fixed"]
 
 _ZERO = 1e-10
 _BATCH = 500
@@ -21,7 +22,7 @@ _BATCH = 500
 class NoMaximum(Exception):
     """The likelihood has no single highest point. The caller knows the names with which to say why."""
 
-    def __init__(self, cause: Cause, covariates: tuple[int, ...] = ()) -> None:
+    def __init__(self, cause: Cause | CompoundCause, covariates: tuple[int, ...] = ()) -> None:
         super().__init__(cause, covariates)
         self.cause, self.covariates = cause, covariates
 

@@ -1,20 +1,24 @@
 """Maximum-likelihood fits of a family whose location is linear in some covariates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec.solvers.fitting.existence import NoMaximum, check_maximum
 from relspec.solvers.fitting.exposure import Exposure, Path
-from relspec.solvers.fitting.newton import Optimum, newton_maximize
+from relspec.solvers.fitting.newton import Optimum, is_strict, newton_maximize
 from relspec.solvers.fitting.sample import Expansion, Held, Sample
-from relspec.solvers.fitting.standard import Family
+from relspec.solvers.fitting.standard import Family, Standard
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
 
 _THINNED = 8000
+_UNAGED = -1e5
+"""Stands for the logarithm of an age of 0."""
 
 
 def maximise(family: Family, sample: Sample, covariates: Floats, held: Held, paths: Sequence[Path] = ()) -> "Fit":
@@ -37,15 +41,25 @@ def maximise(family: Family, sample: Sample, covariates: Floats, held: Held, pat
         return _General(family, sample, covariates, held, paths)
 
 
+class Standardised(NamedTuple):
+    """The points of a sample under one law."""
+
+    law: Standard
+    ages: Floats
+    """Each point's position less its location."""
+    log_paces: Floats
+    """For each exact failure, the logarithm of the derivative of that in time."""
+
+
 class Fit(ABC):
-    """An `intervals.Likelihood`.
+    """A `confidence_bounds.Likelihood`.
 
     Its coordinates are the shape, then the shape times each coefficient of the standardised data, less those held.
     """
 
     def __init__(self, family: Family, sample: Sample, covariates: Floats, held: Held, paths: Sequence[Path]) -> None:
         self.family, self.sample, self.held, self._paths = family, sample, held, paths
-        self._covariates = covariates
+        self.covariates = covariates
         self._free = [at for at, effect in enumerate(held.effects) if effect is None]
         self._given = np.array([effect or 0.0 for effect in held.effects])
         self._has_shape = held.shape is None
@@ -68,7 +82,7 @@ class Fit(ABC):
         means, spreads = [], []
         for at in self._free:
             nodes = [path.nodes[path.varying.index(at)] for path in self._paths if at in path.varying]
-            values = np.concatenate([self._covariates[at], *(x[np.isfinite(x)] for x in nodes)])
+            values = np.concatenate([self.covariates[at], *(x[np.isfinite(x)] for x in nodes)])
             means.append(values.mean())
             spreads.append(values.std())
             if spreads[-1] <= 1e-12 * abs(means[-1]):
@@ -84,14 +98,6 @@ class Fit(ABC):
             noise = max(noise, 1e-15 * float(np.abs(y).max()))
             design = np.vstack([y / next((size for size in sizes if size > noise), np.inf), design])
         check_maximum(self.sample, design, self._has_shape, self._free)
-
-    def _is_strict(self, optimum: Optimum) -> bool:
-        """A tenth of a standard error along each axis must cost about what the Hessian says."""
-        if optimum.covariance is None or np.any(np.diag(optimum.covariance) > 1e8 * (1 + optimum.point**2)):
-            return False
-        axes = np.linalg.cholesky(optimum.covariance).T / 10
-        drops = [optimum.value - self.loglik(optimum.point + sign * axis) for axis in axes for sign in (1, -1)]
-        return 5e-4 < min(drops) < 1
 
     @abstractmethod
     def _summit(self) -> Optimum: ...
@@ -113,8 +119,10 @@ class Fit(ABC):
     def _ages(self, shape: float, rest: Floats) -> tuple[Floats, Floats, list[Exposure]]:
         """The logarithm of each point's exposure, the same had its last load always held, and each path's part."""
         steady = self._design[0] + rest @ self._design[1:] / shape - (0.0 if len(rest) else self.family.shift(shape))
+        if not self._paths:
+            return steady, steady, []
         effects = self.natural(np.concatenate([[shape] * self._has_shape, rest]))[2:]
-        ages, exposures = steady.copy(), [Exposure(path, self._covariates, effects) for path in self._paths]
+        ages, exposures = steady.copy(), [Exposure(path, self.covariates, effects) for path in self._paths]
         for path, exposure in zip(self._paths, exposures, strict=True):
             ages[path.points] += exposure.log_span - np.log(self.sample.times[path.points])
         return ages, steady, exposures
@@ -122,6 +130,64 @@ class Fit(ABC):
     def residuals(self) -> Floats:
         """Each point's position less its location, at the estimate."""
         return self._ages(*self._split(self.estimate))[0]
+
+    def standardised(self, point: Floats, threshold: float = 0.0) -> Standardised:
+        """The sample under the law at `point`, if life only begins to run at the age `threshold`."""
+        (shape, rest), exact = self._split(point), self.sample.exact
+        ages, steady, _ = self._ages(shape, rest)
+        if threshold:
+            ages = ages + np.log1p(-np.minimum(threshold / self.sample.times, 1.0)).clip(_UNAGED)
+        paces = steady[exact] - ages[exact] - (np.log(self.sample.times[exact]) if self.family.in_logs else 0.0)
+        return Standardised(self.family.shaped(shape), ages, paces)
+
+    def location(self, natural: Floats, covariates: Iterable[Floats]) -> Floats:
+        """The origin of the residuals, for `natural` parameters."""
+        return np.asarray(natural[1] + self.family.shift(natural[0]) + sum(map(np.multiply, natural[2:], covariates)))
+
+    def hazard_by(self, natural: Floats, times: Floats, covariates: Floats) -> Floats:
+        """The cumulative hazard of the law with `natural` parameters, under steady `covariates`."""
+        positions = np.log(np.maximum(times, 0.0)).clip(_UNAGED) if self.family.in_logs else times
+        return -self.family.shaped(natural[0]).log_survival(positions - self.location(natural, covariates))
+
+    def cumulative_hazard(self, point: Floats, times: Floats, covariates: Floats) -> Floats:
+        """The same, at a point of the coordinates."""
+        return self.hazard_by(self.natural(point), times, covariates)
+
+    def allows(self, point: Floats) -> bool:
+        """Whether these coordinates make a law."""
+        return bool(1e-100 < self._split(point)[0] < 1e100)
+
+    def moved(self, shift: float, scatter: float) -> Floats:
+        """The coordinates of a law whose residuals lie around `shift`, with about this standard deviation."""
+        shape, rest = self._split(self.estimate)
+        narrower = self.held.shape or scatter**-self.family.narrowing
+        rest = rest / shape + shift * (np.arange(len(rest)) == 0)
+        return np.concatenate([[narrower] * self._has_shape, narrower * rest])
+
+    def median_and_scatter(self, point: Floats) -> tuple[float, float]:
+        """At the mean covariates: the median life, and roughly the standard deviation as a share of it."""
+        shape, rest = self._split(point)
+        middle = self._centre + rest[:1].sum() / shape + self.family.quantile(shape, 0.5)
+        scatter = shape ** (-1 / self.family.narrowing)
+        return (np.exp(middle), scatter) if self.family.in_logs else (middle, scatter / abs(middle))
+
+    def on(self, sample: Sample, points: NDArray[np.intp]) -> Self:
+        """The same coordinates, for a sample that has only these of the points. The loads must be steady."""
+        rough = copy(self)
+        rough.sample, rough._design = sample, self._design[:, points]
+        return rough
+
+    def at(self, estimate: Floats, covariance: Floats) -> Self:
+        """The same coordinates, with the estimate that they have as a part of a larger model."""
+        part = copy(self)
+        part.estimate, part.covariance = estimate, covariance
+        part.__dict__.pop("natural_errors", None)
+        return part
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether no load varies in time."""
+        return not self._paths
 
     def loglik(self, parameters: Floats) -> float:
         """The log-likelihood, which is -inf where the parameters make no law."""
@@ -166,7 +232,7 @@ class _Concave(Fit):
     def _summit(self) -> Optimum:
         self._check_maximum()
         optimum = self._climb()
-        if self.sample.is_truncated and not self._is_strict(optimum):
+        if self.sample.is_truncated and not is_strict(self.loglik, optimum):
             raise NoMaximum("flat")
         if optimum.covariance is None:
             message = "the search for the greatest likelihood did not settle"
@@ -178,10 +244,7 @@ class _Concave(Fit):
     def _climb(self) -> Optimum:
         """Much data is first climbed in part, which leaves two or three steps on the whole."""
         if len(self.sample.times) > 5 * _THINNED and not self.sample.is_truncated:
-            rough = copy(self)
-            rough.sample, points = self.sample.thinned(_THINNED)
-            rough._design = self._design[:, points]
-            near = rough._climb()
+            near = self.on(*self.sample.thinned(_THINNED))._climb()
             if (
                 near.covariance is not None
                 and (optimum := newton_maximize(self._expand, near.point)).covariance is not None
@@ -229,7 +292,7 @@ class _General(Fit):
         optima = [newton_maximize(self._expand, start) for start in self._starts()]
         highest = max(optimum.value for optimum in optima)
         for optimum in optima:
-            if optimum.value > highest - 1e-7 - 1e-12 * abs(highest) and self._is_strict(optimum):
+            if optimum.value > highest - 1e-7 - 1e-12 * abs(highest) and is_strict(self.loglik, optimum):
                 return optimum
         raise NoMaximum("flat")
 

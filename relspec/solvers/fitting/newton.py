@@ -8,8 +8,6 @@ import numpy as np
 from relspec.solvers.fitting.sample import Expansion
 from relspec.solvers.numerics.accuracy import Floats
 
-_MOST_STEPS = 200
-
 
 class Optimum(NamedTuple):
     """A maximum, with the inverse of the information there."""
@@ -17,10 +15,10 @@ class Optimum(NamedTuple):
     point: Floats
     value: float
     covariance: Floats | None
-    """None if the newton_maximize ended anywhere but at a strict maximum."""
+    """None if the search ended anywhere but at a strict maximum."""
 
 
-def newton_maximize(expand: Callable[[Floats], Expansion | None], point: Floats) -> Optimum:
+def newton_maximize(expand: Callable[[Floats], Expansion | None], point: Floats, most_steps: int = 200) -> Optimum:
     """A local maximum. `expand` gives None outside the domain.
 
     Formula: Newton's method with backtracking; where the Hessian is not negative definite, its eigenvalues are made so.
@@ -31,8 +29,8 @@ def newton_maximize(expand: Callable[[Floats], Expansion | None], point: Floats)
     here, was_close = expand(point), False
     if here is None or not _is_finite(here):
         return Optimum(point, -np.inf, None)
-    for _ in range(_MOST_STEPS):
-        inverse, is_peak = _inverse(-here.hessian)
+    for _ in range(most_steps):
+        inverse, is_peak = positive_inverse(-here.hessian)
         step = inverse @ here.gradient
         gain, size = float(here.gradient @ step), 1 + abs(here.value)
         is_close = is_peak and gain < 1e-12 * size and bool(np.all(np.abs(step) < 1e-5 * (1 + np.abs(point))))
@@ -51,11 +49,20 @@ def newton_maximize(expand: Callable[[Floats], Expansion | None], point: Floats)
     return Optimum(point, here.value, None)
 
 
+def is_strict(loglik: Callable[[Floats], float], optimum: Optimum) -> bool:
+    """Whether a tenth of a standard error along each axis costs about what the Hessian says."""
+    if optimum.covariance is None or np.any(np.diag(optimum.covariance) > 1e8 * (1 + optimum.point**2)):
+        return False
+    axes = np.linalg.cholesky(optimum.covariance).T / 10
+    drops = [optimum.value - loglik(optimum.point + sign * axis) for axis in axes for sign in (1, -1)]
+    return 5e-4 < min(drops) < 1
+
+
 def _is_finite(expansion: Expansion) -> bool:
     return all(np.isfinite(part).all() for part in expansion)
 
 
-def _inverse(information: Floats) -> tuple[Floats, bool]:
+def positive_inverse(information: Floats) -> tuple[Floats, bool]:
     """The inverse of the nearest positive definite matrix, and whether that is the matrix itself."""
     size = np.sqrt(np.abs(np.diag(information))).clip(1e-100)
     values, vectors = np.linalg.eigh(information / np.outer(size, size))

@@ -92,11 +92,39 @@ class Sample:
         """A stand-in with about `most` points of each block, which keeps the blocks' counts; and those points."""
         blocks = self.exact, self.right, self.left, self.open, self.close
         picks = [np.arange(block.start, block.stop, (block.stop - block.start) // most + 1) for block in blocks]
+        return self._with_only(picks, np.add.reduceat(self.counts, np.concatenate(picks)))
+
+    def condensed(self, most: int) -> tuple["Sample", NDArray[np.intp]]:
+        """As `thinned`, but at even steps through the units in order of age, which keeps the form of their law."""
+        picks, counts = [], []
+        for block in (self.exact, self.right, self.left, self.open):
+            points = np.arange(block.start, block.stop)
+            kinds = [self._evenly(points[self.counts[block] * sign > 0], most) for sign in (1, -1)]
+            picks.append(np.concatenate([kept for kept, _ in kinds]))
+            counts.append(np.concatenate([weights for _, weights in kinds]))
+        closing = picks[-1] + self.close.start - self.open.start
+        return self._with_only([*picks, closing], np.concatenate([*counts, counts[-1]]))
+
+    def _evenly(self, points: NDArray[np.intp], most: int) -> tuple[NDArray[np.intp], Floats]:
+        if len(points) <= most:
+            return points, self.counts[points]
+        points = points[np.argsort(self.times[points], kind="stable")]
+        reached = np.cumsum(self.counts[points]) / self.counts[points].sum()
+        kept, hits = np.unique(np.searchsorted(reached, (np.arange(most) + 0.5) / most), return_counts=True)
+        return points[kept], hits * self.counts[points].sum() / most
+
+    def _with_only(self, picks: list[NDArray[np.intp]], counts: Floats) -> tuple["Sample", NDArray[np.intp]]:
         ends, points, rough = np.cumsum([0, *map(len, picks)]).tolist(), np.concatenate(picks), copy(self)
         rough.exact, rough.right, rough.left, rough.open, rough.close = map(slice, ends, ends[1:])
-        rough.rows, rough.times = self.rows[points], self.times[points]
-        rough.counts = np.add.reduceat(self.counts, points)
+        rough.rows, rough.times, rough.counts = self.rows[points], self.times[points], counts
         return rough, points
+
+    def terms(self, law: Standard, z: Floats) -> Floats:
+        """The logarithm of the density in z, or of the probability, of each observation: all points but `close`."""
+        blocks = [law.density(z[self.exact]).value, law.log_survival(z[self.right])]
+        if self.left.start < self.open.stop:
+            blocks += [law.log_failure(z[self.left]), law.log_between(z[self.open], z[self.close])]
+        return np.concatenate(blocks)
 
     def loglik(self, law: Standard, z: Floats) -> float:
         """Of the points `z`, with densities in z."""

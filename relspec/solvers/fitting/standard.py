@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from relspec.solvers.numerics.accuracy import Floats
+from relspec.solvers.numerics.roots import find_root
 
 _HALF_LOG_TAU = math.log(math.tau) / 2
 _LOST = 1e-290
@@ -180,9 +181,21 @@ class Family(NamedTuple):
     """The law of shape times (position - location), if that does not depend on the shape."""
     shaped: Callable[[float], Standard]
     """The law of position - location - `shift`, for a shape."""
-    shift: Callable[[Any], Any] = lambda shape: 0.0
+    shift: Callable[[float], float] = lambda shape: 0.0
     in_logs: bool = True
     """A life's position is its logarithm, and otherwise the life itself."""
+    narrowing: int = 1
+    """The shape is about the standard deviation of the positions to minus this power."""
+
+    def quantile(self, shape: float, share: float) -> float:
+        """Of position - location - `shift`. A normal law under stress is cut off where its life comes near 0."""
+        law = self.shaped(shape)
+
+        def gap(position: float) -> float:
+            return float(np.clip(law.log_failure(np.array([position]))[0] - np.log(share), -1e3, 1e3))
+
+        reach = 5.0 if isinstance(law, LogOfNormal) else 50 / shape + 10 * self.in_logs
+        return -reach if gap(-reach) >= 0 else find_root(gap, -reach, reach)[0]
 
 
 def _location_scale(standard: Standard, in_logs: bool = True) -> Family:
@@ -195,4 +208,4 @@ LOGLOGISTIC = _location_scale(Logistic())
 NORMAL = _location_scale(Gaussian(), in_logs=False)
 SCALED_NORMAL = Family(None, LogOfNormal)
 """Stress scales the mean and the standard deviation alike."""
-GAMMA = Family(None, LogOfGamma, np.log)
+GAMMA = Family(None, LogOfGamma, np.log, narrowing=2)
