@@ -18,7 +18,7 @@ from relspec.language.dependencies import FITS
 from relspec.language.expressions import evaluate_changed
 from relspec.language.frames import Call
 from relspec.language.kinds import Confidence, Unevaluated, one_of
-from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
+from relspec.language.values import Quantity, Value, describe, is_number, known, like, quantity
 from relspec.library.answers import answer, chance, unsolved
 from relspec.solvers.fitting.confidence_bounds import (
     Likelihood,
@@ -30,6 +30,7 @@ from relspec.solvers.fitting.confidence_bounds import (
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.numerics.progress import working
 
+_LEAST = 1e-300
 _WORDS = {"likelihood": methods.statistical("likelihood-ratio bounds"), "wald": methods.statistical("Wald bounds")}
 
 
@@ -101,11 +102,16 @@ def _warn_of_fits(call: Call, fits: list[Likelihood], radius: float) -> None:
 
 def _each(value: Value, pair: Callable[..., Value], pick: Callable[[Value], Value]) -> Value:
     if isinstance(value, list):
-        return like(value, [_each(item, pair, lambda whole, at=at: pick(whole)[at]) for at, item in enumerate(value)])  # type: ignore[misc]
+        return like(value, [_each(item, pair, partial(_item, pick, at)) for at, item in enumerate(value)])
     if not is_number(value):
         message = f"`bounds` needs a number, but this is {describe(value)}"
         raise Mistake("not-a-number", message, "bound one quantity, such as `quantile(test.law, 10 %)`")
     return pair(quantity(value), pick)
+
+
+def _item(pick: Callable[[Value], Value], at: int, whole: Value) -> Value:
+    item: Value = known(pick(whole), list)[at]
+    return item
 
 
 class _NotPositive(Exception):
@@ -124,13 +130,13 @@ def _pair(
         return interval(lambda z: scale(at(z)), region, radius)
 
     if centre.complement is not None and centre.value > 0 and centre.complement.value > 0:
-        sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
+        sides = [(_probability(end), _probability(-end), error) for end, error in ends(_logit)]
         return [chance(call, *(Estimate(x, p * q * error, words) for x in (p, q))) for p, q, error in sides]
     found = None
     is_positive = centre.value > 0 and centre.complement is None
     if is_positive and not (method == "wald" and can_be_negative(partial(_tried, at), region)):
         with suppress(_NotPositive):
-            found = [(np.exp(end), np.exp(end) * error) for end, error in ends(_logarithm)]
+            found = [(np.exp(end), error and np.exp(end) * error) for end, error in ends(_logarithm)]
     found = found or ends(lambda amount: (float(amount.value), amount.error))
     return [answer(call, Estimate(np.asarray(x), error, words), centre.dimension, centre.unit) for x, error in found]
 
@@ -148,8 +154,13 @@ def _tried(at: Callable[[Floats], Quantity], z: Floats) -> float:
 
 def _logit(p: Quantity) -> tuple[float, float]:
     smaller, larger = sorted((p, complement_of(p)), key=lambda side: side.value)
-    least = max(smaller.value, 1e-300)
+    least = max(smaller.value, _LEAST)
     return math.log(least / larger.value) * (1 if smaller is p else -1), smaller.error / (least * larger.value)
+
+
+def _probability(logit: float) -> float:
+    """The inverse of `_logit`, in which the least probability stands for 0."""
+    return 0.0 if logit < math.log(10 * _LEAST) else 1 / (1 + math.exp(-logit))
 
 
 def _logarithm(amount: Quantity) -> tuple[float, float]:

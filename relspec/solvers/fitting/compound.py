@@ -41,7 +41,7 @@ class Compound(ABC):
     covariance: Floats
     top: float
     runner_up = -np.inf
-    """The log-likelihood at the next highest maximum."""
+    """The log-likelihood at the next highest maximum, or at the pass that leads to one at the first failure."""
     spike = -np.inf
     """That at the highest maximum that was set aside as spurious."""
 
@@ -77,18 +77,22 @@ class Compound(ABC):
         return self._terms(self.parameters(point))[0]
 
     def possible(self, point: Floats) -> Floats:
-        """The nearest point that exceeds no cap."""
-        nearest = point.copy()
-        nearest[self.capped] = np.minimum(point[self.capped], 0.0)
-        return nearest
+        """The point that stands for this one in a confidence region. It eases into each cap, and stays there."""
+        return self._eased(point)[0]
+
+    def _eased(self, point: Floats) -> tuple[Floats, Floats]:
+        """That point; and how far beyond each cap this one is, in standard errors. A kink would stall the search."""
+        errors, capped, nearest = np.sqrt(np.diag(self.covariance)[self.capped]), point[self.capped], point.copy()
+        width = np.minimum(errors, -self.estimate[self.capped] / 2)
+        nearest[self.capped] = np.where(capped < -width, capped, -((width - capped).clip(0) ** 2) / (4 * width))
+        return nearest, (capped - width).clip(0) / errors
 
     def loglik(self, parameters: Floats) -> float:
         """Beyond a cap it falls from its value at the cap, which closes a confidence region there and adds no law."""
-        nearest = self.possible(parameters)
+        nearest, excess = self._eased(parameters)
         with np.errstate(all="ignore"):
             value = float(self.terms(nearest) @ self.counts) + self.sample.log_widths
-        excess = (parameters - nearest)[self.capped] ** 2 / np.diag(self.covariance)[self.capped]
-        return value - float(excess.sum()) if np.isfinite(value) else -np.inf
+        return value - float(excess @ excess) if np.isfinite(value) else -np.inf
 
     def failures_by_part(self, point: Floats) -> Floats:
         """How many of the failures each part accounts for."""

@@ -111,6 +111,8 @@ def likelihood_interval(scaled: Scaled, region: Region, radius: float) -> list[t
             return sign * value
 
         value, error = greatest(signed, region, radius, sign * slope)
+        if max(met) == 0 and abs(value) <= error:  # The function levels off at 0, as a threshold does.
+            return 0.0, met[0]
         return sign * value, error + met[max(met)]
 
     return [end(-1), end(1)]

@@ -51,9 +51,9 @@ def maximised(model: Compound) -> Compound:
         model.estimate, model.covariance = best.point, (best.covariance + best.covariance.T) / 2
         lower = [found.optimum.value for found in proper if found.optimum.value < best.value - 1e-4]
         spikes = [x.value for x, flaw in outcomes if flaw == "only spikes" and x.covariance is not None]
-        model.top, model.runner_up, model.spike = (
-            max(values, default=-np.inf) + model.sample.log_widths for values in ([best.value], lower, spikes)
-        )
+        widths = model.sample.log_widths
+        model.top, model.spike = best.value + widths, max(spikes, default=-np.inf) + widths
+        model.runner_up = max(model.runner_up, max(lower, default=-np.inf) + widths)
         if isinstance(model, CompetingModes):
             model.check_integrals()
     return model
@@ -112,6 +112,8 @@ def _peaks(model: Mixture) -> list[Optimum]:
     peaks = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] > values[2:]))
     if not peaks.size:
         raise NoMaximum("first failure")
+    if grid is _GAPS:
+        model.runner_up = values[peaks[-1] + 1 :].min() + model.sample.log_widths
     return sorted((profile[at] for at in peaks), key=lambda peak: -peak.value)[:_FINALISTS]
 
 
