@@ -24,13 +24,13 @@ from relspec.solvers.fitting.confidence_bounds import (
     Likelihood,
     Region,
     can_be_negative,
+    likelihood_end,
     likelihood_interval,
     wald_interval,
 )
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.numerics.progress import working
 
-_LEAST = 1e-300
 _WORDS = {"likelihood": methods.statistical("likelihood-ratio bounds"), "wald": methods.statistical("Wald bounds")}
 
 
@@ -130,14 +130,23 @@ def _pair(
         return interval(lambda z: scale(at(z)), region, radius)
 
     if centre.complement is not None and centre.value > 0 and centre.complement.value > 0:
-        sides = [(_probability(end), _probability(-end), error) for end, error in ends(_logit)]
+        sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
         return [chance(call, *(Estimate(x, p * q * error, words) for x in (p, q))) for p, q, error in sides]
+    if centre.complement is not None and method == "likelihood":
+        # A probability of 0 or 1 at the estimate, as before a threshold, is one of its own bounds.
+        is_one = centre.value > 0
+        size, error = likelihood_end(lambda z: _plain(complement_of(at(z)) if is_one else at(z)), region, radius, 1)
+        pairs = [
+            (Estimate(np.array(x), slack, words), Estimate(np.array(1 - x), slack, words))
+            for x, slack in ((0.0, 0.0), (size, error))
+        ]
+        return [chance(call, q, p) for p, q in pairs[::-1]] if is_one else [chance(call, p, q) for p, q in pairs]
     found = None
     is_positive = centre.value > 0 and centre.complement is None
     if is_positive and not (method == "wald" and can_be_negative(partial(_tried, at), region)):
         with suppress(_NotPositive):
             found = [(np.exp(end), error and np.exp(end) * error) for end, error in ends(_logarithm)]
-    found = found or ends(lambda amount: (float(amount.value), amount.error))
+    found = found or ends(_plain)
     return [answer(call, Estimate(np.asarray(x), error, words), centre.dimension, centre.unit) for x, error in found]
 
 
@@ -152,15 +161,16 @@ def _tried(at: Callable[[Floats], Quantity], z: Floats) -> float:
 # Each scale gives a value and its error.
 
 
+def _plain(amount: Quantity) -> tuple[float, float]:
+    return float(amount.value), amount.error
+
+
 def _logit(p: Quantity) -> tuple[float, float]:
     smaller, larger = sorted((p, complement_of(p)), key=lambda side: side.value)
-    least = max(smaller.value, _LEAST)
-    return math.log(least / larger.value) * (1 if smaller is p else -1), smaller.error / (least * larger.value)
-
-
-def _probability(logit: float) -> float:
-    """The inverse of `_logit`, in which the least probability stands for 0."""
-    return 0.0 if logit < math.log(10 * _LEAST) else 1 / (1 + math.exp(-logit))
+    sign, least = 1 if smaller is p else -1, max(smaller.value, 1e-300)
+    if not (smaller.value or smaller.error):
+        return -sign * math.inf, 0.0
+    return sign * math.log(least / larger.value), smaller.error / (least * larger.value)
 
 
 def _logarithm(amount: Quantity) -> tuple[float, float]:

@@ -29,8 +29,8 @@ def degradation(
     """`degradation(data, lognormal, threshold = ...)`, `degradation(data, weibull, threshold = ..., temp = arrhenius)`
 
     The law of the age at which a measured quantity reaches `threshold`. `data` has a row for each reading, with the
-    `unit`, its `time` and the `reading`; `unit = "title"` and `reading = "title"` name other columns. Each unit gets its
-    own least-squares `path`: "linear", "proportional", "exponential", "power", "logarithmic" or "square_root". The
+    `unit`, its `time` and the `reading`; `unit = "title"` and `reading = "title"` name other columns. Each unit has
+    a least-squares `path`: "linear", "proportional", "exponential", "power", "logarithmic" or "square_root". The
     default is "proportional" if every unit reads 0 at age 0, and otherwise "linear". The ages at which the paths cross
     the threshold, `.lives`, are then fitted as by `fit`, with the same stresses, options and members.
     """

@@ -19,6 +19,7 @@ from relspec.model.laws import ComputedLaw, Law, PlainLaw, constant_rate
 from relspec.model.signatures import signature
 from relspec.solvers.lifetimes.interface import Lifetime
 
+_ALL_UNITS = "give the total over all units, those that failed too"
 _a_law = instance(Law, "a law", "give one such as `lognormal(median = ..., sigma = ...)`")
 
 
@@ -91,9 +92,8 @@ def updated(
     from relspec.solvers.evidence.posterior import Counts, Posterior
 
     laws.given_as("updated", [("exposure",), ("demands",)], exposure=exposure, demands=demands)
-    if exposure and exposure.is_batch:
-        raise NotBatchable
-    counts = Counts(failures, _size(call, prior, failures, exposure, demands), exposure is None)
+    size = _exposure(call, prior, failures, exposure) if exposure else _demands(call, prior, failures, demands or 0)
+    counts = Counts(failures, size, on_demand=exposure is None)
     if not counts.size:
         return prior
     if isinstance(prior, PlainLaw) and prior.family == ("beta" if counts.on_demand else "gamma"):
@@ -113,22 +113,23 @@ def updated(
     return ComputedLaw(name="posterior", content=content, lifetime=lifetime, dimension=prior.dimension)
 
 
-def _size(call: Call, prior: Law, failures: int, exposure: Quantity | None, demands: int | None) -> float:
-    """The exposure or the demands, once they are known to suit the prior and the failures."""
-    if exposure and prior.dimension and all(power > 0 for _, power in prior.dimension):
+def _exposure(call: Call, prior: Law, failures: int, exposure: Quantity) -> float:
+    """As a number, once it is known to suit the prior and the failures."""
+    if exposure.is_batch:
+        raise NotBatchable
+    if prior.dimension and all(power > 0 for _, power in prior.dimension):
         message = f"the prior must be the law of a rate, but is that of {units.describe(prior.dimension)}"
         raise Mistake("not-a-rate", message, "give one such as `gamma(2, mean = 1e-5 /h)`", call.span_of(0))
-    if exposure is None and prior.dimension:
-        message = f"with `demands` the prior is the law of a probability, but this is that of {units.describe(prior.dimension)}"
+    if failures and not exposure.value:
+        raise Mistake("too-many-failures", "there are failures, but no exposure", _ALL_UNITS)
+    return float(in_dimension(exposure, units.per(prior.dimension), "`exposure`", call.span_of("exposure")))
+
+
+def _demands(call: Call, prior: Law, failures: int, demands: int) -> int:
+    """Likewise."""
+    if prior.dimension:
+        message = f"the prior must be the law of a probability, but is that of {units.describe(prior.dimension)}"
         raise Mistake("wrong-dimension", message, "for a rate, give `exposure`", call.span_of(0))
-    size = (
-        in_dimension(exposure, units.per(prior.dimension), "`exposure`", call.span_of("exposure"))
-        if exposure
-        else demands
-    )
-    if failures > size and not (exposure and size):
-        message = (
-            f"there cannot be {failures} failures in {f'{demands} demands' if exposure is None else 'no exposure'}"
-        )
-        raise Mistake("too-many-failures", message, "give the total over all units, those that failed too")
-    return float(size)
+    if failures > demands:
+        raise Mistake("too-many-failures", f"there cannot be {failures} failures in {demands} demands", _ALL_UNITS)
+    return demands

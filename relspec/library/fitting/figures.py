@@ -173,10 +173,11 @@ def _probability_plot(call: Call, analysis: Analysis, levels: list[Level]) -> Ch
 
 
 def _lines(call: Call, analysis: Analysis, loads: Floats, times: Floats, ends: Floats) -> list[Series]:
-    """The fitted law at one level with its band, between the shares `ends`. A compound law spans the level's `times`."""
+    """The law at one level with its band, between the shares `ends`. A compound law spans the level's `times`."""
     fit, family, covariates = analysis.fit, analysis.law.family, np.array(_covariates(call, analysis, loads))
     natural = fit.natural(fit.estimate)
-    ages = fit.location(natural, list(covariates)) + np.linspace(*(family.quantile(natural[0], p) for p in ends), 60)
+    first, last = (family.quantile(natural[0], share) for share in ends)
+    ages = fit.location(natural, covariates) + np.linspace(first, last, 60)
     if analysis.compound and family.in_logs:
         ages = np.linspace(np.log(times.min() / 2), np.log(times.max() * 1.5), 200)
     ages = np.exp(ages) if family.in_logs else ages

@@ -70,13 +70,13 @@ def fit(call: Call, /, data: LifeTable, law: Placed, **options: Placed) -> Value
     `effect = record(COLUMN = 0.7 eV)` holds an effect fixed.
 
     `threshold = true` adds a failure-free period, `.threshold`; an age in place of `true` holds it fixed.
-    `limited = true` lets only the share `.share` ever fail. `method = "rank"` is median-rank regression of time on rank,
-    and `"rank_y"` the other way.
+    `limited = true` lets only the share `.share` ever fail. `method = "rank"` is median-rank regression of time on
+    rank, and `"rank_y"` the other way.
 
-    A list in which a family repeats, or any list with `mixture = true`, is a mixture. It has `.shares`, the laws `.parts`
-    and their `.parameters`, by rising median. `competing = true` fits the law to each failure mode of the data, as
-    `.modes.NAME`, and `.law` is the life to the first of them; `record(NAME = weibull, ...)` gives each its own law,
-    and a list stands for modes that were not recorded. `mode = "NAME"` fits one mode alone.
+    A list in which a family repeats, or any list with `mixture = true`, is a mixture. It has `.shares`, the laws
+    `.parts` and their `.parameters`, by rising median. `competing = true` fits the law to each failure mode of the
+    data, as `.modes.NAME`, and `.law` is the life to the first of them; `record(NAME = weibull, ...)` gives each its
+    own law, and a list stands for modes that were not recorded. `mode = "NAME"` fits one mode alone.
     """
     from relspec.library.fitting import results
     from relspec.library.fitting.analysis import analysed
@@ -137,7 +137,7 @@ def weibayes(call: Call, data: LifeTable, shape: PositiveReal, confidence: Confi
 
 @builtin()
 def rank_laws(call: Call, /, data: LifeTable, **stresses: Placed) -> Value:
-    """`rank_laws(data)`, `rank_laws(data, temp = arrhenius, ...)`, `rank_laws(data, among = [weibull, [weibull, weibull]])`
+    """`rank_laws(data)`, `rank_laws(data, temp = arrhenius, ...)`, `rank_laws(data, among = [weibull, ...])`
 
     Every law that `fit` knows, as a table from the lowest AIC up: `law`, `aic`, its `difference` from the best,
     `loglik`, `remark`, the number of `parameters` and `bic`. A law that cannot be fitted comes last, with the reason as

@@ -100,22 +100,27 @@ def wald_interval(scaled: Scaled, region: Region, radius: float) -> list[tuple[f
 
 def likelihood_interval(scaled: Scaled, region: Region, radius: float) -> list[tuple[float, float]]:
     """The least and the greatest value where the deviance is within `radius`², each with its error."""
-    slope = slopes(lambda z: scaled(z)[0], region.size)[0]
+    return [likelihood_end(scaled, region, radius, sign) for sign in (-1, 1)]
 
-    def end(sign: int) -> tuple[float, float]:
-        met: dict[float, float] = {}
 
-        def signed(z: Floats) -> float:
-            value, error = scaled(z)
-            met[sign * value] = error
-            return sign * value
+def likelihood_end(scaled: Scaled, region: Region, radius: float, sign: int) -> tuple[float, float]:
+    """The greatest of those, or with a `sign` of -1 the least."""
+    met: dict[float, tuple[float, Floats]] = {}
 
-        value, error = greatest(signed, region, radius, sign * slope)
-        if max(met) == 0 and abs(value) <= error:  # The function levels off at 0, as a threshold does.
-            return 0.0, met[0]
-        return sign * value, error + met[max(met)]
+    def signed(z: Floats) -> float:
+        value, error = scaled(z)
+        met[sign * value] = error, z
+        return sign * value
 
-    return [end(-1), end(1)]
+    with np.errstate(invalid="ignore"):
+        slope = np.nan_to_num(slopes(signed, region.size)[0], posinf=0.0, neginf=0.0)
+    value, error = greatest(signed, region, radius, slope)
+    if not slope.any() and 0 < 1e-6 * abs(value) < error and met[max(met)][1].any():
+        # From level ground the search knew neither the way nor the size of what it would find.
+        value, error = greatest(signed, region, radius, met[max(met)][1])
+    if max(met) == 0 and abs(value) <= error:  # The function levels off at 0, as a threshold does.
+        return 0.0, met[0][0]
+    return sign * value, error + met[max(met)][0]
 
 
 def wald_band(fit: Likelihood, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats]:

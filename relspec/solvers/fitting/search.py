@@ -33,7 +33,7 @@ def maximised(model: Compound) -> Compound:
         many seeded guesses, in which each part takes a run of the failures, climbed on a condensed sample. The best
         are finished by Newton's method on all the data.
     Assumes: a rise without limit is no estimate. So a threshold that reaches the first failure is passed over, and so
-        is a part that narrows on a few failures (`_is_spike`). The result is evidence of the highest maximum, not proof.
+        is a part that narrows on a few failures (`_is_spike`). This is evidence of the highest maximum, not proof.
     Reference: R. L. Smith (1985), Biometrika 72, 67-90; G. McLachlan and D. Peel (2000), Finite Mixture Models, 3.10.
     """
     if isinstance(model, Mixture) and _starts_at_first_failure(model):
