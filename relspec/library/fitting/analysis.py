@@ -29,11 +29,12 @@ from relspec.solvers.fitting.maximum_likelihood import Fit, maximise
 from relspec.solvers.fitting.probability_paper import Line, rank_regression
 from relspec.solvers.fitting.sample import Sample
 from relspec.solvers.fitting.search import maximised
+from relspec.solvers.fitting.straightening import Straightened
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.syntax import tree
 
 Indices = NDArray[np.intp]
-Solved = TypeVar("Solved", Fit, Compound)
+Solved = TypeVar("Solved", Fit, Straightened)
 
 _FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets nothing fail"
 
@@ -53,8 +54,8 @@ class Analysis(NamedTuple):
     ranges: list[tuple[float, float]]
     """The least and greatest load of each relation under which a unit aged."""
     form: Form
-    compound: Compound | None
-    """The whole model, if it is more than one plain law."""
+    region: Straightened | None
+    """The whole model as `bounds` varies it, if it is more than one plain law."""
     line: Line | None
     """The estimate by rank regression, if that was asked for."""
 
@@ -62,6 +63,11 @@ class Analysis(NamedTuple):
     def law(self) -> Fittable:
         """The first or only one."""
         return self.laws[0]
+
+    @property
+    def compound(self) -> Compound | None:
+        """That model itself."""
+        return self.region.model if self.region else None
 
     @property
     def likelihood(self) -> Fit | Compound:
@@ -72,7 +78,7 @@ class Analysis(NamedTuple):
     def parts(self) -> list["Analysis"]:
         """Each law of the model, as if it had been fitted alone."""
         fits = self.compound.fitted_parts() if self.compound else [self.fit]
-        return [self._replace(laws=[law], fit=fit, compound=None) for law, fit in zip(self.laws, fits, strict=True)]
+        return [self._replace(laws=[law], fit=fit, region=None) for law, fit in zip(self.laws, fits, strict=True)]
 
     @property
     def estimated(self) -> int:
@@ -128,7 +134,7 @@ def share_data(call: Call, fits: Sequence[Likelihood]) -> bool:
 
 
 def analysed(call: Call, table: Table, names: tuple[str, ...], options: Options, by_mode: bool = False) -> Analysis:
-    """The same evidence and options always give the same `likelihood`, which is how `bounds` finds it again.
+    """The same evidence and options always give the same `fit` and `region`, which is how `bounds` finds it again.
 
     `by_mode` says that `names` has a law for each failure mode of the table.
     """
@@ -167,7 +173,7 @@ def _analyse(
     histories = [x for path in paths for x in (path.nodes, path.integrate(np.arctan(path.nodes)))]
     arrays = [sample.times, sample.counts, covariates, *histories]
     labels = [(evidence, form.mode, law, own, blocks, sample.log_widths) for law, own in zip(laws, held, strict=True)]
-    threshold, compound = threshold_of(form, data), None
+    threshold, region = threshold_of(form, data), None
     try:
         fits = [
             _kept(call, data, _Content(label, arrays), partial(maximise, law.family, sample, covariates, own, paths))
@@ -180,7 +186,7 @@ def _analyse(
                 if form.competing
                 else partial(Mixture, fits, form.limited, threshold)
             )
-            compound = _kept(call, data, content, lambda: maximised(model()))
+            region = _kept(call, data, content, lambda: Straightened(maximised(model())))
     except NoMaximum as reason:
         raise Mistake("no-maximum", *explained(reason, laws[0], data, relations, loads, sample)) from None
     line = None
@@ -190,7 +196,7 @@ def _analyse(
         )
     spans = [np.concatenate([own, *more]) for own, more in zip(loads, seen, strict=True)]
     ranges = [(float(x.min()), float(x.max())) for x in spans]
-    return Analysis(laws, data, relations, fits[0], rows, loads, ranges, form, compound, line)
+    return Analysis(laws, data, relations, fits[0], rows, loads, ranges, form, region, line)
 
 
 def _kept(call: Call, data: LifeData, content: _Content, solve: Callable[[], Solved]) -> Solved:

@@ -90,9 +90,10 @@ def bounds(
 
 def _warn_of_fits(call: Call, fits: list[Likelihood], radius: float) -> None:
     from relspec.library.fitting.analysis import share_data
-    from relspec.solvers.fitting.compound import Compound
+    from relspec.solvers.fitting.straightening import Straightened
 
-    if any(isinstance(fit, Compound) and 2 * (fit.top - fit.runner_up) < radius**2 for fit in fits):
+    models = [fit.model for fit in fits if isinstance(fit, Straightened)]
+    if any(2 * (model.top - model.runner_up) < radius**2 for model in models):
         message = "the data also allow a second maximum of the likelihood, which these bounds may leave out"
         call.warn("second-maximum", message, "take them as too narrow; lower the confidence, or fit a simpler model")
     if share_data(call, fits):

@@ -31,7 +31,7 @@ _UNSHOWN = ("law", "parts")
 
 def of_analysis(call: Call, analysis: Analysis, modes: list[str] | None = None) -> Record:
     """`modes` names its parts, if they are recorded failure modes. Within `bounds`, it is that of other parameters."""
-    solved, changes = analysis.likelihood, call.frame.scenario.changes
+    solved, changes = analysis.region or analysis.fit, call.frame.scenario.changes
     call.session.trace.fits[solved] = None
     point = changes.get(solved, solved.estimate)
     counts: Members = {"failures": analysis.data.failures, "suspensions": analysis.data.suspensions}
@@ -42,11 +42,11 @@ def of_analysis(call: Call, analysis: Analysis, modes: list[str] | None = None) 
         members["r_squared"] = analysis.line.r_squared
     else:
         note(call, methods.statistical("maximum likelihood"))
-        if analysis.compound:
-            members = _of_compound(call, analysis, analysis.compound, point, modes)
+        if region := analysis.region:
+            members = _of_compound(call, analysis, region.model, region.point(point), modes)
         else:
             members = _of_law(call, analysis, analysis.fit.natural(point))
-        members |= {"loglik": solved.top, "aic": analysis.aic}
+        members |= {"loglik": analysis.likelihood.top, "aic": analysis.aic}
     return Record(members | counts, partial(_exhibits, call, analysis, modes), unshown=_UNSHOWN)
 
 
@@ -67,7 +67,7 @@ def _of_law(call: Call, analysis: Analysis, natural: Floats) -> Members:
 
 
 def _of_compound(call: Call, analysis: Analysis, model: Compound, point: Floats, modes: list[str] | None) -> Members:
-    found = model.parameters(model.possible(point))
+    found = model.parameters(point)
     parts = [_of_law(call, part, part.fit.natural(own)) for part, own in zip(analysis.parts, found.parts, strict=True)]
     if model.spike > model.top:
         message = "a higher maximum was set aside as spurious, because one of its laws narrows on a few failures"

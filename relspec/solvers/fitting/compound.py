@@ -35,15 +35,17 @@ class Parameters(NamedTuple):
 
 
 class Compound(ABC):
-    """A `confidence_bounds.Likelihood`, once `search.maximised` has given it an estimate."""
+    """A model of some data, to which `search.maximised` gives an estimate."""
 
     estimate: Floats
     covariance: Floats
     top: float
     runner_up = -np.inf
     """The log-likelihood at the next highest maximum, or at the pass that leads to one at the first failure."""
+    floor = -np.inf
+    """The last coordinate at that pass, beyond which a threshold no longer belongs to this maximum."""
     spike = -np.inf
-    """That at the highest maximum that was set aside as spurious."""
+    """The log-likelihood at the highest maximum that was set aside as spurious."""
 
     def __init__(self, parts: Sequence[Fit]) -> None:
         self.parts, self.sample = list(parts), parts[0].sample
@@ -52,6 +54,8 @@ class Compound(ABC):
         self.size: int = ends[-1]
         self.capped: list[int] = []
         """The coordinates that may not exceed 0. `terms` goes on smoothly beyond."""
+        self.ridge = np.empty((0, 0))
+        """For a single law, the best point at each of many values of the last coordinate."""
 
     @abstractmethod
     def parameters(self, point: Floats) -> Parameters:
@@ -75,24 +79,6 @@ class Compound(ABC):
         if not all(part.allows(point[block]) for part, block in zip(self.parts, self.blocks, strict=True)):
             return np.full(len(self.counts), np.nan)
         return self._terms(self.parameters(point))[0]
-
-    def possible(self, point: Floats) -> Floats:
-        """The point that stands for this one in a confidence region. It eases into each cap, and stays there."""
-        return self._eased(point)[0]
-
-    def _eased(self, point: Floats) -> tuple[Floats, Floats]:
-        """That point; and how far beyond each cap this one is, in standard errors. A kink would stall the search."""
-        errors, capped, nearest = np.sqrt(np.diag(self.covariance)[self.capped]), point[self.capped], point.copy()
-        width = np.minimum(errors, -self.estimate[self.capped] / 2)
-        nearest[self.capped] = np.where(capped < -width, capped, -((width - capped).clip(0) ** 2) / (4 * width))
-        return nearest, (capped - width).clip(0) / errors
-
-    def loglik(self, parameters: Floats) -> float:
-        """Beyond a cap it falls from its value at the cap, which closes a confidence region there and adds no law."""
-        nearest, excess = self._eased(parameters)
-        with np.errstate(all="ignore"):
-            value = float(self.terms(nearest) @ self.counts) + self.sample.log_widths
-        return value - float(excess @ excess) if np.isfinite(value) else -np.inf
 
     def failures_by_part(self, point: Floats) -> Floats:
         """How many of the failures each part accounts for."""

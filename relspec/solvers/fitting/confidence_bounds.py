@@ -14,15 +14,18 @@ _SETTLED = 1e-9
 """The share of its gain that a search may leave."""
 
 
-class Likelihood(Protocol):
-    """A fit, in coordinates that have no limits or in which `loglik` is -inf beyond them. Hashable by identity."""
+class Estimated(Protocol):
+    """An estimate, with the inverse of the observed information."""
 
     @property
     def estimate(self) -> Floats: ...
 
     @property
-    def covariance(self) -> Floats:
-        """The inverse of the observed information."""
+    def covariance(self) -> Floats: ...
+
+
+class Likelihood(Estimated, Protocol):
+    """A fit, in coordinates that have no limits or in which `loglik` is -inf beyond them. Hashable by identity."""
 
     def loglik(self, parameters: Floats) -> float: ...
 
@@ -123,7 +126,7 @@ def likelihood_end(scaled: Scaled, region: Region, radius: float, sign: int) -> 
     return sign * value, error + met[max(met)][0]
 
 
-def wald_band(fit: Likelihood, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats]:
+def wald_band(fit: Estimated, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats]:
     """A curve at the estimate, with its pointwise 95 % Wald bounds."""
     middle, steps = curve(fit.estimate), 1e-4 * np.linalg.cholesky(fit.covariance).T
     margin = Z_95 * np.linalg.norm([curve(fit.estimate + x) - curve(fit.estimate - x) for x in steps], axis=0) / 2e-4

@@ -113,7 +113,9 @@ def _peaks(model: Mixture) -> list[Optimum]:
     if not peaks.size:
         raise NoMaximum("first failure")
     if grid is _GAPS:
-        model.runner_up = values[peaks[-1] + 1 :].min() + model.sample.log_widths
+        lowest = peaks[-1] + np.argmin(values[peaks[-1] + 1 :])
+        model.runner_up, model.floor = values[lowest + 1] + model.sample.log_widths, grid[lowest]
+    model.ridge = np.array([found.point for found in profile])
     return sorted((profile[at] for at in peaks), key=lambda peak: -peak.value)[:_FINALISTS]
 
 
