@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from relspec.language.kinds import (
 )
 from relspec.language.symbolic import formula_in_time, with_time
 from relspec.language.values import Quantity, Value, show
-from relspec.model.base import NotBatchable
+from relspec.model.base import NotBatchable, Number
 from relspec.model.laws import ComputedLaw, HazardLaw, Law, MixedLaw, PlainLaw, stretched
 from relspec.model.signatures import signature
 from relspec.units import Dimension
@@ -39,13 +39,13 @@ _Z95 = 1.6448536269514722
 """The 95th percentile of the standard normal law."""
 
 
-def _law(family: str, measure: Quantity, **parameters: Any) -> PlainLaw:
+def _law(family: str, measure: Quantity, **parameters: Number) -> PlainLaw:
     """`measure` is any argument in the dimension of the law."""
     numbers = {name: value + 0.0 for name, value in parameters.items()}
     return PlainLaw(family=family, parameters=numbers, dimension=measure.dimension, temperature_scale=measure.scale)
 
 
-def given_as(name: str, forms: Sequence[tuple[str, ...]], **arguments: Any) -> tuple[str, ...]:
+def given_as(name: str, forms: Sequence[tuple[str, ...]], **arguments: object) -> tuple[str, ...]:
     """Which of the alternative sets of arguments a call uses."""
     given = {key for key, value in arguments.items() if value is not None}
     for form in forms:
@@ -271,7 +271,7 @@ def one_dimension(laws: list[Law], action: str) -> Dimension:
     return shared_dimension([Quantity(1, law.dimension) for law in laws], action)
 
 
-def check_shares(shares: list[Any], what: str, tolerance: float = 1e-9) -> Any:
+def check_shares(shares: list[Number], what: str, tolerance: float = 1e-9) -> Number:
     """The total of shares that must add up to 1."""
     total = sum(shares)
     if np.any(np.abs(total - 1) > tolerance):

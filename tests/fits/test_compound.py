@@ -1,4 +1,4 @@
-"""Thresholds, limited shares, mixtures and competing modes, against a direct maximisation of the textbook likelihood."""
+"""Thresholds, limited shares, mixtures and competing modes, against the textbook likelihood."""
 
 import math
 
@@ -101,7 +101,8 @@ def test_a_limited_share_under_a_step_stress():
     times = np.minimum(np.where(spent < 60, spent, 60 + (spent - 60) / 4), 130)
     status = np.where(times < 130, "F", "S").tolist()
     declared = f"""stress steps {{ hold 1 for 60; hold 2 }}
-test f = fit(table(time = {times.tolist()}, status = {status}, v = steps), weibull, v = inverse_power, limited = true)"""
+let d = table(time = {times.tolist()}, status = {status}, v = steps)
+test f = fit(d, weibull, v = inverse_power, limited = true)"""
     asked = "[f.shape, exp(f.intercept), f.effect.v, f.share, f.loglik, reliability(under(f.law, steps), 70)]"
     *point, top, survival = value(asked, declared.replace("'", '"'))
 
@@ -167,8 +168,10 @@ def test_recorded_modes_are_fits_of_their_own():
 test f = fit(d, record(seal = weibull, wear = lognormal))
 test seal = fit(a, weibull)
 test wear = fit(b, lognormal)
-result whole = join([f.modes.seal.shape, fit(d, weibull, mode = "Seal").scale, f.aic], bounds(reliability(f.law, 90), 90 %))
-result apart = join([seal.shape, seal.scale, seal.aic + wear.aic], bounds(reliability(seal.law and wear.law, 90), 90 %))""")
+result whole = join(
+  [f.modes.seal.shape, fit(d, weibull, mode = "Seal").scale, f.aic], bounds(reliability(f.law, 90), 90 %))
+result apart = join(
+  [seal.shape, seal.scale, seal.aic + wear.aic], bounds(reliability(seal.law and wear.law, 90), 90 %))""")
     assert found["whole"] == close(found["apart"], 1e-7)
 
 
@@ -178,7 +181,8 @@ def test_modes_found_at_inspections_or_masked_are_fitted_together():
     asked = "[f.modes.seal.shape, f.modes.seal.scale, f.modes.wear.sigma, f.modes.wear.median, f.loglik]"
     status = np.full(150, "S")
     status[data.seen] = np.where(data.high < np.inf, "F", "S")
-    *point, top = value(asked, f"{data.table(mode=modes, status=status)}\ntest f = fit(d, record(seal = weibull, wear = lognormal))")
+    table = data.table(mode=modes, status=status)
+    *point, top = value(asked, f"{table}\ntest f = fit(d, record(seal = weibull, wear = lognormal))")
     nodes, weights = np.polynomial.legendre.leggauss(60)
     nodes, width = (nodes[:, None] + 1) / 2, np.where(data.high < np.inf, data.high - data.low, 0.0)
     is_known = (modes[data.seen] != "") & (data.high < np.inf)
@@ -206,7 +210,8 @@ def test_modes_that_were_not_recorded():
 
 
 def test_each_mode_has_its_own_effect_and_constant_rates_stay_constant():
-    declared = """let d = table(time = [10, 30, 40, 1, 2, 3, 4], v = [1, 1, 1, 2, 2, 2, 2], mode = ["a", "a", "b", "a", "b", "b", "b"])
+    declared = """let d = table(time = [10, 30, 40, 1, 2, 3, 4], v = [1, 1, 1, 2, 2, 2, 2],
+  mode = ["a", "a", "b", "a", "b", "b", "b"])
 test f = fit(d, exponential, v = inverse_power, competing = true)"""
     found = value("join([f.modes.a.effect.v, f.modes.b.effect.v], f.law([1, 2]).rate)", declared)
     assert found == close([2, math.log2(24), 3 / 80, 4 / 10], 1e-7)

@@ -157,6 +157,10 @@ def rank_laws(call: Call, /, data: LifeTable, **stresses: Placed) -> Value:
         raise given.wrong("a relation", "write one such as `arrhenius`; to hold a parameter fixed, use `fit`")
     if "method" in options.form.asked:
         raise stresses["method"].wrong('"likelihood"', "laws are compared at their maxima", show(options.form.method))
+    if options.form.competing and max(map(len, candidates)) == 1:
+        raise stresses["competing"].wrong(
+            "false for single laws", 'compare them for one mode, with `mode = "NAME"`', "true"
+        )
     return ranking(call, data, candidates, options)
 
 

@@ -127,6 +127,11 @@ def crossings(found: Readings, limit: Quantity, path: str | None) -> Crossings:
         remarks.append(
             Remark("level-paths", message, "each counts as suspended at its last reading; check the readings")
         )
+    if np.median(lives) < ages[ages > 0].min():
+        message = "most paths cross the threshold before any unit was first inspected"
+        remarks.append(
+            Remark("early-crossing", message, "check its unit: `10 %` is 0.1, and the readings may count in percent")
+        )
     columns = {
         "time": Column(cells=np.where(never, ages[lasts], lives), unit=found.age_unit),
         "status": Column(cells=["suspended" if is_level else "failed" for is_level in never]),
@@ -142,22 +147,22 @@ def chart(found: Crossings) -> Chart:
     readings, ends = found.readings, found.lives.columns["time"].cells
     across, up = readings.age_unit.from_base, readings.value_unit.from_base
     # A slow unit must not squeeze the readings into a corner.
-    ends, series = np.minimum(ends, 10 * readings.ages.max()), []
-    drawn = range(0, len(ends), len(ends) // _MOST_DRAWN + 1)
-    for unit in drawn:
-        own = readings.units.rows == unit
-        ages = np.linspace(readings.ages[own].min(), max(ends[unit], readings.ages[own].max()), 60)
-        with np.errstate(all="ignore"):
-            series.append(Series(label="", x=across(ages), y=up(found.paths.readings(unit, ages)), colour=unit))
-        series.append(
-            Series(label="", x=across(readings.ages[own]), y=up(readings.values[own]), style="points", colour=unit)
-        )
-    span = np.array([0.0, max(ends.max(), readings.ages.max())])
-    series.append(Series(label="threshold", x=across(span), y=up(np.full(2, found.threshold)), style="dashed"))
+    ends = np.minimum(ends, 10 * readings.ages.max())
+    drawn, which = np.arange(0, len(ends), len(ends) // _MOST_DRAWN + 1), readings.units.rows
+    spans = [(own.min(), max(ends[unit], own.max())) for unit in drawn for own in [readings.ages[which == unit]]]
+    ages = np.array([np.append(np.linspace(*span, 30), np.nan) for span in spans])  # NaN parts one path from the next.
+    with np.errstate(all="ignore"):
+        paths = np.concatenate([found.paths.readings(int(unit), own) for unit, own in zip(drawn, ages, strict=True)])
+    rows, whole = np.isin(which, drawn), np.array([0.0, np.nanmax(ages)])
+    series = (
+        Series(label="paths", x=across(ages.ravel()), y=up(paths), colour=0),
+        Series(label="readings", x=across(readings.ages[rows]), y=up(readings.values[rows]), style="points", colour=0),
+        Series(label="threshold", x=across(whole), y=up(np.full(2, found.threshold)), style="dashed", colour=1),
+    )
     form = found.path.replace("_", "-")
     return Chart(
         caption=f"The readings of {len(drawn):,} of {len(ends):,} units, each with its least-squares {form} path.",
         x=Axis(label=readings.titles["time"], unit=readings.age_unit.text, scale="linear"),
         y=Axis(label=readings.titles["reading"], unit=readings.value_unit.text, scale="linear"),
-        series=tuple(series),
+        series=series,
     )

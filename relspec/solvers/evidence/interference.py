@@ -8,7 +8,7 @@ from relspec.solvers.numerics.quadrature import integrate
 
 _LEVELS = np.concatenate([10.0 ** np.arange(-300, -20, 10), 10.0 ** np.arange(-20, 0), np.arange(1, 41, 3)])
 """Cumulative hazards of the load, at which the integral is cut."""
-_FURTHER = np.arange(40, 681, 20)
+_FURTHER = np.linspace(40, 680, 33)
 
 
 def interference(load: Lifetime, strength: Lifetime) -> tuple[Estimate, Estimate]:
@@ -41,8 +41,8 @@ def _side(load: Lifetime, strength: Lifetime, fails: bool) -> Estimate:
     method, atoms = load.method + strength.method, load.atoms()
     masses = load.tails(atoms).failure - load.tails(atoms - 1e-14 * np.abs(atoms) - 1e-300).failure
     if masses.sum() > 1 - 1e-12:
-        value, error, _ = chance(atoms)
-        return Estimate(np.array(masses @ value), float(np.sum(masses * error)), method)
+        each = chance(atoms)
+        return Estimate(np.array(masses @ each.value), float(np.sum(masses * each.error)), method)
     places = np.concatenate([law_places for law in (load, strength) for law_places in (law.landmarks(), law.breaks())])
     marks = load.accumulated(np.append(places, np.nextafter(atoms, -np.inf))).value
     value, error = 0.0, 0.0
