@@ -85,7 +85,8 @@ PATHS = {
 
 def readings(path, lives=LIVES, more=""):
     ages, units = np.tile([0, 100, 250, 500], len(lives)), np.repeat(range(len(lives)), 4)
-    return f"table(serial = {units.tolist()}, time = {ages.tolist()} h, wear = {path(ages / lives[units]).tolist()} mm{more})"
+    wear = path(ages / lives[units]).tolist()
+    return f"table(serial = {units.tolist()}, time = {ages.tolist()} h, wear = {wear} mm{more})"
 
 
 @pytest.mark.parametrize("name", PATHS)
