@@ -199,7 +199,7 @@ def kaplan_meier(call: Call, data: LifeTable) -> Value:
     plain["standard_error"] = steps.standard_error
     columns = {name: Column(cells=cells, unit=units.PLAIN) for name, cells in plain.items()}
     note(call, lifetime.method)
-    members = {
+    members: dict[str, Value] = {
         "table": Table(columns={"time": Column(cells=times, unit=found.unit)} | columns),
         "law": ComputedLaw(
             name="Kaplan-Meier estimate",

@@ -87,7 +87,9 @@ def _of_compound(call: Call, analysis: Analysis, model: Compound, point: Floats,
         if isinstance(model, Mixture):
             members["shares"], errors["shares"] = found.shares[order].tolist(), model.errors.shares[order].tolist()
     combine = partial(_mixed, found, analysis) if isinstance(model, Mixture) else partial(_earliest, call)
-    return members | {"standard_error": Record(errors)} | {"law": _combined([part["law"] for part in parts], combine)}
+    if errors:
+        members["standard_error"] = Record(errors)
+    return members | {"law": _combined([part["law"] for part in parts], combine)}
 
 
 def _own_parameters(analysis: Analysis, model: Compound, found: Parameters) -> dict[str, Parameter]:

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, get_args
 
 import numpy as np
 
@@ -52,11 +52,11 @@ def _ends(argument: Argument) -> list[Quantity]:
     return ends
 
 
-def _one_or_more(kind: Any) -> Kind:
-    def convert(argument: Argument) -> list[Any]:
+def _one_or_more(kind: object) -> Kind:
+    def convert(argument: Argument) -> object:
         if argument.value == []:
             raise argument.wrong("one value or a list of values", "check the list's range or its `if`", "empty")
-        each = kind.__metadata__[0].convert
+        each = get_args(kind)[1].convert
         return list_of(each).convert(argument) if isinstance(argument.value, list) else [each(argument)]
 
     return Kind(convert, single=False)
@@ -203,7 +203,7 @@ def study(
         def simulated(value: float, spread: float) -> Quantity:
             return answer(call, Estimate(np.array(value), Z_95 * spread / math.sqrt(trials), method))
 
-        rows = [
+        rows: list[dict[str, Value]] = [
             {"size": sizes[i], **settings[j], "mean": simulated(mean[i, j], sd[i, j]), "sd": simulated(*[sd[i, j]] * 2)}
             for i, j in cases
         ]
@@ -211,7 +211,7 @@ def study(
 
     tried = [range(1), range(2, 2 + len(widths)), range(1, 2), range(2 + len(widths), len(settings))]
     best = [[min(own, key=row.__getitem__) for row in mean] for own in tried]
-    members = {name: table(list(enumerate(own))) for name, own in zip(_ESTIMATORS, best, strict=True)}
+    members: dict[str, Value] = {name: table(list(enumerate(own))) for name, own in zip(_ESTIMATORS, best, strict=True)}
     for name, own in (("by_width", tried[1]), ("by_weight", tried[3])):
         members[name] = table([(i, j) for i in range(len(sizes)) for j in own])
     shown = units.display_unit(law.dimension, call.session.caches.get("data units", {}) | written_units(call.frame))

@@ -49,7 +49,7 @@ def _side(load: Lifetime, strength: Lifetime, fails: bool) -> Estimate:
     for levels in (_LEVELS, _FURTHER):
         found = integrate(integrand, np.union1d(levels, marks[(marks > levels[0]) & (marks < levels[-1])]), 1e-10)
         value, error = value + float(found.value), error + float(found.error)
-        left_out = float(np.exp(-levels[-1])) if fails else float(integrand(levels[-1:]).value[0])
+        left_out = float(np.exp(-levels[-1])) if fails else float(integrand(np.array([levels[-1]], float)).value[0])
         if left_out <= 1e-10 * value or load.end() <= strength.lowest:
             return Estimate(np.array(value), error, method + found.method)
     return Estimate(np.array(value), error + left_out, method + found.method)

@@ -36,8 +36,15 @@ def maximised(model: Compound) -> Compound:
         is a part that narrows on a few failures (`_is_spike`). This is evidence of the highest maximum, not proof.
     Reference: R. L. Smith (1985), Biometrika 72, 67-90; G. McLachlan and D. Peel (2000), Finite Mixture Models, 3.10.
     """
-    if isinstance(model, Mixture) and _starts_at_first_failure(model):
-        model = Mixture(model.parts, model.limited, model.first_failure * (1 - 1e-13))
+    try:
+        return _searched(model)
+    except NoMaximum as reason:
+        if not (reason.cause == "first failure" and isinstance(model, Mixture) and _may_start_at_failure(model)):
+            raise
+        return _searched(Mixture(model.parts, model.limited, model.first_failure * (1 - 1e-13)))
+
+
+def _searched(model: Compound) -> Compound:
     with np.errstate(all="ignore"), working("searching for the highest maximum"):
         starts = _peaks(model) if isinstance(model, Mixture) and len(model.parts) == 1 else _best_climbs(model)
         outcomes = sorted((_finished(model, start) for start in starts), key=lambda found: -found.optimum.value)
@@ -59,11 +66,10 @@ def maximised(model: Compound) -> Compound:
     return model
 
 
-def _starts_at_first_failure(model: Mixture) -> bool:
-    """The likelihood of an exponential law, with no failure found at an inspection, rises with its threshold."""
+def _may_start_at_failure(model: Mixture) -> bool:
+    """Only the density of an exponential law is finite and above 0 at its threshold."""
     part, sample = model.parts[0], model.sample
-    is_exponential = part.family is WEIBULL and part.held.shape == 1
-    return model.threshold is None and is_exponential and sample.left.start == sample.open.stop
+    return part.family is WEIBULL and part.held.shape == 1 and model.first_failure in sample.times[sample.exact]
 
 
 def _finished(model: Compound, start: Optimum) -> _Outcome:
