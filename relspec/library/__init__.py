@@ -7,7 +7,7 @@ _MODULES = {
     "data": ("tables",),
     "distribution": ("networks", "supply"),
     "field": ("forecasts", "recurrence", "survival"),
-    "fitting": ("bounds", "fits", "small_samples"),
+    "fitting": ("bounds", "degradation", "evidence", "fits", "small_samples"),
     "flight": ("crews", "tolerances"),
     "loading": ("fatigue", "forcing", "stresses"),
     "state_graphs": ("chains", "clocks", "graphs"),

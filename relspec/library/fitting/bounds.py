@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from statistics import NormalDist
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -18,11 +18,18 @@ from relspec.language.dependencies import FITS
 from relspec.language.expressions import evaluate_changed
 from relspec.language.frames import Call, Changes
 from relspec.language.kinds import Confidence, Unevaluated, one_of
-from relspec.language.values import Quantity, Value, describe, is_number, like, quantity
+from relspec.language.values import Quantity, Value, describe, is_number, known, like, quantity
 from relspec.library.answers import answer, chance, unsolved
 from relspec.library.fitting.staircases import Steps
 from relspec.model.base import NotBatchable
-from relspec.solvers.fitting.confidence_bounds import Likelihood, Region, can_be_negative, greatest, slopes
+from relspec.solvers.fitting.confidence_bounds import (
+    Likelihood,
+    Region,
+    can_be_negative,
+    likelihood_end,
+    likelihood_interval,
+    wald_interval,
+)
 from relspec.solvers.fitting.staircase import Blocks, Staircase
 from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.numerics.progress import working
@@ -52,7 +59,7 @@ def bounds(
     if call.frame.scenario.changes.keys() & trace.fits.keys():
         raise Limit("nested-bounds", "confidence bounds have no bounds of their own", "remove one `bounds`")
     fits, radius = list(trace.fits), NormalDist().inv_cdf((1 + confidence) / 2)
-    _warn_of_shared_data(call, fits)
+    _warn_of_fits(call, fits, radius)
     if trace.point_estimates:
         message = f"these bounds take {' and '.join(trace.point_estimates)} as exact, so they are too narrow"
         call.warn("uncertainty-left-out", message, "`fit` a law to those data too, and its uncertainty is carried")
@@ -93,9 +100,14 @@ def bounds(
         return _each(centre, pair, lambda whole: whole)
 
 
-def _warn_of_shared_data(call: Call, fits: list[Any]) -> None:
+def _warn_of_fits(call: Call, fits: list[Likelihood], radius: float) -> None:
     from relspec.library.fitting.analysis import share_data
+    from relspec.solvers.fitting.straightening import Straightened
 
+    models = [fit.model for fit in fits if isinstance(fit, Straightened)]
+    if any(2 * (model.top - model.runner_up) < radius**2 for model in models):
+        message = "the data also allow a second maximum of the likelihood, which these bounds may leave out"
+        call.warn("second-maximum", message, "take them as too narrow; lower the confidence, or fit a simpler model")
     if share_data(call, fits):
         message = "two fits here rest on equal data, and count as independent tests"
         call.warn("equal-data", message, "if they are the same evidence, make one `test` and use it in both places")
@@ -103,13 +115,18 @@ def _warn_of_shared_data(call: Call, fits: list[Any]) -> None:
 
 def _each(value: Value, pair: Callable[..., Value], pick: Callable[[Value], Value]) -> Value:
     if isinstance(value, list):
-        return like(value, [_each(item, pair, lambda whole, at=at: pick(whole)[at]) for at, item in enumerate(value)])  # type: ignore[misc]
+        return like(value, [_each(item, pair, partial(_item, pick, at)) for at, item in enumerate(value)])
     if not is_number(value):
         message = f"`bounds` needs a number, but this is {describe(value)}"
         raise Mistake("not-a-number", message, "bound one quantity, such as `quantile(test.law, 10 %)`")
     if quantity(value).is_batch:
         raise NotBatchable
     return pair(quantity(value), pick)
+
+
+def _item(pick: Callable[[Value], Value], at: int, whole: Value) -> Value:
+    item: Value = known(pick(whole), list)[at]
+    return item
 
 
 class _NotPositive(Exception):
@@ -128,19 +145,29 @@ def _pair(
     if np.isinf(centre.value):
         message = "this is infinite at the estimate, so it has no bounds"
         raise Mistake("infinite-estimate", message, "bound a quantile or a probability instead")
+    interval = wald_interval if method == "wald" else likelihood_interval
 
     def ends(scale: Callable[[Quantity], tuple[float, float]]) -> list[tuple[float, float]]:
-        return _ends(lambda z: scale(at(z)), region, radius, method)
+        return interval(lambda z: scale(at(z)), region, radius)
 
     if centre.complement is not None and centre.value > 0 and centre.complement.value > 0:
         sides = [(1 / (1 + np.exp(-end)), 1 / (1 + np.exp(end)), error) for end, error in ends(_logit)]
         return [chance(call, *(Estimate(x, p * q * error, words) for x in (p, q))) for p, q, error in sides]
+    if centre.complement is not None and method == "likelihood":
+        # A probability of 0 or 1 at the estimate, as before a threshold, is one of its own bounds.
+        is_one = centre.value > 0
+        size, error = likelihood_end(lambda z: _plain(complement_of(at(z)) if is_one else at(z)), region, radius, 1)
+        pairs = [
+            (Estimate(np.array(x), slack, words), Estimate(np.array(1 - x), slack, words))
+            for x, slack in ((0.0, 0.0), (size, error))
+        ]
+        return [chance(call, q, p) for p, q in pairs[::-1]] if is_one else [chance(call, p, q) for p, q in pairs]
     found = None
     is_positive = centre.value > 0 and centre.complement is None
     if is_positive and not (method == "wald" and can_be_negative(partial(_tried, at), region)):
         with suppress(_NotPositive):
-            found = [(np.exp(end), np.exp(end) * error) for end, error in ends(_logarithm)]
-    found = found or ends(lambda amount: (float(amount.value), amount.error))
+            found = [(np.exp(end), error and np.exp(end) * error) for end, error in ends(_logarithm)]
+    found = found or ends(_plain)
     return [answer(call, Estimate(np.asarray(x), error, words), centre.dimension, centre.unit) for x, error in found]
 
 
@@ -155,37 +182,19 @@ def _tried(at: Callable[[Floats], Quantity], z: Floats) -> float:
 # Each scale gives a value and its error.
 
 
+def _plain(amount: Quantity) -> tuple[float, float]:
+    return float(amount.value), amount.error
+
+
 def _logit(p: Quantity) -> tuple[float, float]:
     smaller, larger = sorted((p, complement_of(p)), key=lambda side: side.value)
-    least = max(smaller.value, 1e-300)
-    return math.log(least / larger.value) * (1 if smaller is p else -1), smaller.error / (least * larger.value)
+    sign, least = 1 if smaller is p else -1, max(smaller.value, 1e-300)
+    if not (smaller.value or smaller.error):
+        return -sign * math.inf, 0.0
+    return sign * math.log(least / larger.value), smaller.error / (least * larger.value)
 
 
 def _logarithm(amount: Quantity) -> tuple[float, float]:
     if amount.value <= 0:
         raise _NotPositive
     return math.log(amount.value), amount.error / amount.value
-
-
-def _ends(
-    scaled: Callable[[Floats], tuple[float, float]], region: Region, radius: float, method: str
-) -> list[tuple[float, float]]:
-    """The lower and the upper bound, each with its error."""
-    centre, noise = scaled(np.zeros(region.size))
-    slope, roughness = slopes(lambda z: scaled(z)[0], region.size)
-    if method == "wald":
-        margin = radius * float(np.linalg.norm(slope))
-        return [(centre + sign * margin, noise + radius * roughness) for sign in (-1, 1)]
-
-    def end(sign: int) -> tuple[float, float]:
-        met: dict[float, float] = {}
-
-        def signed(z: Floats) -> float:
-            value, error = scaled(z)
-            met[sign * value] = error
-            return sign * value
-
-        value, error = greatest(signed, region, radius, sign * slope)
-        return sign * value, error + met[max(met)]
-
-    return [end(-1), end(1)]

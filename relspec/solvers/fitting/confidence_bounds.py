@@ -8,20 +8,24 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
+from relspec.solvers.numerics.confidence import Z_95
 
 _SETTLED = 1e-9
 """The share of its gain that a search may leave."""
 
 
-class Likelihood(Protocol):
-    """A fit, in coordinates that have no limits or in which `loglik` is -inf beyond them. Hashable by identity."""
+class Estimated(Protocol):
+    """An estimate, with the inverse of the observed information."""
 
     @property
     def estimate(self) -> Floats: ...
 
     @property
-    def covariance(self) -> Floats:
-        """The inverse of the observed information."""
+    def covariance(self) -> Floats: ...
+
+
+class Likelihood(Estimated, Protocol):
+    """A fit, in coordinates that have no limits or in which `loglik` is -inf beyond them. Hashable by identity."""
 
     def loglik(self, parameters: Floats) -> float: ...
 
@@ -83,6 +87,50 @@ def slopes(function: Callable[[Floats], float], size: int) -> tuple[Floats, floa
         for step in (2e-3, 1e-3)
     )
     return narrow + (narrow - wide) / 3, float(np.linalg.norm(narrow - wide)) / 3
+
+
+Scaled = Callable[[Floats], tuple[float, float]]
+"""A function on the region, on the scale that suits it, with its error."""
+
+
+def wald_interval(scaled: Scaled, region: Region, radius: float) -> list[tuple[float, float]]:
+    """The lower and the upper bound by the delta method, each with its error."""
+    centre, noise = scaled(np.zeros(region.size))
+    slope, roughness = slopes(lambda z: scaled(z)[0], region.size)
+    margin = radius * float(np.linalg.norm(slope))
+    return [(centre + sign * margin, noise + radius * roughness) for sign in (-1, 1)]
+
+
+def likelihood_interval(scaled: Scaled, region: Region, radius: float) -> list[tuple[float, float]]:
+    """The least and the greatest value where the deviance is within `radius`², each with its error."""
+    return [likelihood_end(scaled, region, radius, sign) for sign in (-1, 1)]
+
+
+def likelihood_end(scaled: Scaled, region: Region, radius: float, sign: int) -> tuple[float, float]:
+    """The greatest of those, or with a `sign` of -1 the least."""
+    met: dict[float, tuple[float, Floats]] = {}
+
+    def signed(z: Floats) -> float:
+        value, error = scaled(z)
+        met[sign * value] = error, z
+        return sign * value
+
+    with np.errstate(invalid="ignore"):
+        slope = np.nan_to_num(slopes(signed, region.size)[0], posinf=0.0, neginf=0.0)
+    value, error = greatest(signed, region, radius, slope)
+    if not slope.any() and 0 < 1e-6 * abs(value) < error and met[max(met)][1].any():
+        # From level ground the search knew neither the way nor the size of what it would find.
+        value, error = greatest(signed, region, radius, met[max(met)][1])
+    if max(met) == 0 and abs(value) <= error:  # The function levels off at 0, as a threshold does.
+        return 0.0, met[0][0]
+    return sign * value, error + met[max(met)][0]
+
+
+def wald_band(fit: Estimated, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Floats]:
+    """A curve at the estimate, with its pointwise 95 % Wald bounds."""
+    middle, steps = curve(fit.estimate), 1e-4 * np.linalg.cholesky(fit.covariance).T
+    margin = Z_95 * np.linalg.norm([curve(fit.estimate + x) - curve(fit.estimate - x) for x in steps], axis=0) / 2e-4
+    return middle, middle - margin, middle + margin
 
 
 def can_be_negative(function: Callable[[Floats], float], region: Region) -> bool:
