@@ -194,6 +194,12 @@ class Run:
                     verdicts.append(self._attempt(statement.span, self._requirement, statement))
             return replace(self.findings(), results=entries, requirements=verdicts)
 
+    def outcome(self, statement: tree.Statement) -> results.ResultEntry | results.RequirementEntry | None:
+        """Solve one `result` or `require` of a checked model. If it is refused, `diagnostics` says why."""
+        if isinstance(statement, tree.Require):
+            return self._attempt(statement.span, self._requirement, statement)
+        return self._attempt(statement.span, self.result, self._declarations[statement])
+
     def findings(self) -> Findings:
         """All but the results and requirements."""
         title = next((statement for statement in self.main.statements if isinstance(statement, tree.Title)), None)

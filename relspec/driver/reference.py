@@ -87,8 +87,8 @@ class Topic(NamedTuple):
     entries: list[Entry]
 
 
-def _entry(name: str, doc: str, head: str = "") -> Entry:
-    """The first paragraph shows the ways to call it, unless it is prose."""
+def entry_of(name: str, doc: str, head: str = "") -> Entry:
+    """A doc's first paragraph shows the ways to call it, unless it is prose."""
     first, _, rest = doc.partition("\n\n")
     if re.fullmatch(r"(`[^`]+`,?\s*)+", first):
         return Entry(name, [" ".join(usage.split()) for usage in re.findall("`([^`]+)`", first)], rest.strip())
@@ -99,7 +99,7 @@ def _written_in(path: Path, prefix: str) -> Iterator[Entry]:
     source = Source(path.name, path.read_text(encoding="utf-8"), library=True)
     for node in parse(source, lambda _: None, lambda _: ()).statements:
         if isinstance(node, tree.Definition) and not node.head.name.text.startswith("_"):
-            yield _entry(prefix + node.head.name.text, node.doc, node.head.span.text)
+            yield entry_of(prefix + node.head.name.text, node.doc, node.head.span.text)
 
 
 def _introduction(path: Path) -> str:
@@ -114,7 +114,7 @@ def topics() -> list[Topic]:
     """The whole reference, in order."""
     modules = {f"std.{path.stem}": path for path in sorted(STD.glob("*.rel"))}
     found = {title: Topic(title, "", []) for title in ("Statements", *_TOPICS)}
-    found["Statements"].entries.extend(_entry(name, doc) for name, doc in _STATEMENTS.items())
+    found["Statements"].entries.extend(entry_of(name, doc) for name, doc in _STATEMENTS.items())
     titles = {file: title for title, files in _TOPICS.items() for file in files}
 
     def topic_of(file: str) -> Topic:
@@ -129,7 +129,7 @@ def topics() -> list[Topic]:
         module, _, last = name.rpartition(".")
         if not last.startswith("_"):
             topic = library[f"std.{module}"] if module else topic_of(_place(thing)[0])
-            topic.entries.append(_entry(name, thing.doc))
+            topic.entries.append(entry_of(name, thing.doc))
     for path in sorted(STD.glob("prelude/*.rel")):
         topic_of(path.stem).entries.extend(_written_in(path, ""))
     return [topic for topic in (*found.values(), *library.values()) if topic.entries]
@@ -210,10 +210,10 @@ def as_markdown() -> str:
     for topic in topics():
         lines += ["", f"## {topic.title}", *(["", topic.introduction] if topic.introduction else [])]
         for entry in topic.entries:
-            lines += ["", f"### `{entry.name}`", "", "```text", *entry.usages, "```", "", _escaped(entry.text)]
+            lines += ["", f"### `{entry.name}`", "", "```text", *entry.usages, "```", "", escaped(entry.text)]
     return "\n".join([*lines, ""])
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     """Outside code, a formula's signs must not turn into emphasis, tags or links."""
     return re.sub(r"(`[^`]*`)|([*<]|(?<=\])\(|^[-+>#](?= ))", lambda m: m[1] or f"\\{m[2]}", text, flags=re.MULTILINE)

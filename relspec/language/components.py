@@ -35,6 +35,8 @@ from relspec.syntax import tree
 
 _WAYS_TO_FAIL = ("life", "reliability", "unreliability", "unavailability")
 _FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", "proof_test")
+FIELDS = {"component": _FIELDS, "common": ("members", "beta")}
+"""By the word that opens the declaration."""
 
 
 def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tree.Expression]:
@@ -182,7 +184,7 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
     frame = frame._replace(scenario=Scenario(frame.scenario, {declaration: None}))
     node = declaration.node
     assert isinstance(node.body, tree.Block)
-    fields = _fields(node.body, ("members", "beta"), "common cause")
+    fields = _fields(node.body, FIELDS["common"], "common cause")
     if missing := {"members", "beta"} - fields.keys():
         hint = f"write `common {name} {{ members = [a, b]; beta = 0.1 }}`"
         raise Mistake("missing-field", f"a common cause needs {listed(sorted(missing))}", hint)

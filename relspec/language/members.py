@@ -97,7 +97,8 @@ def parameters(law: PlainLaw) -> dict[str, Value]:
     return {name: typed(name, value) for name, value in law.parameters.items()}
 
 
-def _members(value: Value) -> dict[str, Value]:
+def members_of(value: Value) -> dict[str, Value]:
+    """What may follow it and a dot."""
     if isinstance(value, Record | States | Net):
         return value.members
     if isinstance(value, Table):
@@ -115,7 +116,7 @@ def member(value: Value, name: str, frame: Frame) -> Value:
         return spread(lambda item: member(item, name, frame), (value,))
     if isinstance(value, Cases):
         return lifted(frame.session, lambda case: member(case, name, frame), value)
-    members = _members(value)
+    members = members_of(value)
     if name not in members and isinstance(value, Row | Table) and len(alike := titles_like(name, members)) == 1:
         name = alike[0]
     if name not in members:
