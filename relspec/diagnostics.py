@@ -67,6 +67,22 @@ class Span(NamedTuple):
         return Span(self.source, self.start, other.end)
 
 
+class Correction(str):
+    """A hint that an editor can carry out."""
+
+    old: str
+    """The word to replace, or nothing for the diagnostic's whole span."""
+    new: tuple[str, ...]
+    """Each text that may stand in its place. For a field, `...` is the value that it has."""
+
+
+def correction(hint: str, *new: str, old: str = "") -> str:
+    """A hint with the edits that it proposes."""
+    found = Correction(hint)
+    found.old, found.new = old, new
+    return found
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     """What is wrong, where, and what to try."""
@@ -170,7 +186,7 @@ def nearest(name: str, known: Iterable[str], otherwise: str) -> str:
     by_lower = {candidate.lower(): candidate for candidate in sorted(known, reverse=True)}
     match get_close_matches(name.lower(), by_lower, n=1, cutoff=0.7):
         case [found]:
-            return f"did you mean `{by_lower[found]}`?"
+            return correction(f"did you mean `{by_lower[found]}`?", by_lower[found], old=name)
         case _:
             return otherwise
 

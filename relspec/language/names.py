@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from relspec import limits, units
-from relspec.diagnostics import Diagnostic, Span, nearest
+from relspec.diagnostics import Diagnostic, Span, correction, nearest
 from relspec.language import suggestions
 from relspec.language.builtins import BUILTINS
 from relspec.language.dependencies import Local
@@ -107,7 +107,7 @@ class Resolver:
         declared = [*visible, *self.module.scope, *self.module.inherited]
         hint = f"declare `{node.text}`, or import the file that does"
         if self.unit(node.text):
-            hint = f"a unit follows a number: write `1 {node.text}`"
+            hint = correction(f"a unit follows a number: write `1 {node.text}`", f"1 {node.text}")
         if len(self.program.diagnostics) < 200:  # Searching a large model for each of thousands would take minutes.
             known = [*(name for name in BUILTINS if "." not in name and name[0] != "_"), *prelude_names()]
             hint = nearest(node.text, declared, hint if self.unit(node.text) else nearest(node.text, known, hint))
@@ -318,11 +318,12 @@ class Resolver:
         known = [*units.NAMES, *self.module.units]
         hint = nearest(name, known, f"use a unit such as h, yr, km or FIT, or declare `unit {name}`")
         if re.fullmatch(r"\D+[23]", name) and self.unit(name[:-1]):
-            hint = f"write a power as `{name[:-1]}^{name[-1]}`"
+            power = f"{name[:-1]}^{name[-1]}"
+            hint = correction(f"write a power as `{power}`", power, old=name)
         elif name[:1] in "kMG" and self.unit(name[1:]):
             hint = f"`{name[1:]}` takes no prefix: write the number out, as in `5e3 {name[1:]}`"
         if isinstance(next(self.lookup(name), None), Local | Declaration):
-            hint = f"to multiply by `{name}`, write `* {name}`"
+            hint = correction(f"to multiply by `{name}`, write `* {name}`", f"* {name}", old=name)
         self.report("unknown-unit", f"there is no unit `{name}`", hint, span)
 
     def _may_be_number(self, name: str) -> bool:

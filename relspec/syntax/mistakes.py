@@ -7,28 +7,33 @@ from unicodedata import name as character_name
 from unicodedata import normalize
 
 from relspec import limits
-from relspec.diagnostics import Diagnostic, Mistake, Span, listed, nearest
+from relspec.diagnostics import Diagnostic, Mistake, Span, correction, listed, nearest
 from relspec.syntax.tokens import BLOCK_OPENERS, BRACKETS, OPENERS, RESERVED, Sentence, Token
+
+
+def _write(text: str) -> str:
+    return correction(f"write `{text}`", text)
+
 
 _INSTEAD = {
     **dict.fromkeys("“”„‘’'«»", 'write text between straight double quotes, "like this"'),
-    **dict.fromkeys("–—‒", "write `-` for a minus sign, and `--` for a link"),
-    **dict.fromkeys("²³", "write a power as `^2` or `^3`"),
+    **dict.fromkeys("–—‒", correction("write `-` for a minus sign, and `--` for a link", "-", "--")),
+    **{sign: correction("write a power as `^2` or `^3`", power) for sign, power in (("²", "^2"), ("³", "^3"))},
     **dict.fromkeys("⁻⁰¹⁴⁵⁶⁷⁸⁹", "write a power with `^`, as in `10^-6` or `2 h^-1`"),
     **dict.fromkeys("₀₁₂₃₄₅₆₇₈₉", "write an ordinary digit, as in `λ1`"),
-    **dict.fromkeys("÷∕⁄", "write `/`"),
+    **dict.fromkeys("÷∕⁄", _write("/")),
     **dict.fromkeys("º˚", "write `degC` or `°C`"),
     **dict.fromkeys("\x85\u2028\u2029", "put an ordinary line break in its place"),
-    "∗": "write `*`",
-    "…": "write a range as `1..3`",
+    "∗": _write("*"),
+    "…": correction("write a range as `1..3`", ".."),
     '"': 'close the text with `"` on the same line',
-    "&": "write `and`",
-    "|": "write `or`",
-    "!": "write `not`, or `!=` for unequal",
-    "≤": "write `<=`",
-    "≥": "write `>=`",
-    "≠": "write `!=`",
-    "→": "write `->`",
+    "&": _write("and"),
+    "|": _write("or"),
+    "!": correction("write `not`, or `!=` for unequal", "not"),
+    "≤": _write("<="),
+    "≥": _write(">="),
+    "≠": _write("!="),
+    "→": _write("->"),
     "\\": "a line goes on by itself after an operator or a comma, and inside brackets",
 }
 _SHAPES = {
@@ -74,7 +79,7 @@ def check_tokens(sentence: Sentence) -> None:
     for token in sentence.tokens:
         if token.kind == "*" and _RAISED_POINT.match(sentence.source.text, token.start):
             message = "`·` between digits may be a decimal point or a product"
-            hint = "write `.` for a decimal point, or `*` for a product"
+            hint = correction("write `.` for a decimal point, or `*` for a product", ".", "*")
             raise Mistake("raised-point", message, hint, sentence.span(token))
         if token.kind == "STRAY":
             shown = f"`{token.text}`" if token.text.isprintable() else f"U+{ord(token.text):04X}"
@@ -110,7 +115,7 @@ def _instead(text: str, stray: Token) -> str:
         return _INSTEAD[stray.text]
     plain = normalize("NFKC", stray.text).replace("⁄", "/")
     if plain != stray.text and plain.isascii():
-        return f"write `{plain}`"
+        return _write(plain)
     return "remove it, or put it in a comment or in quotes"
 
 
@@ -158,12 +163,16 @@ def _tight_comma(sentence: Sentence, before: Token, after: Token) -> Diagnostic:
     span = Span(sentence.source, before.start, after.end)
     message = f"`{span.text}` is read as two values, {before.text} and {after.text}"
     one = before.text + after.text if "." in after.text else f"{before.text.replace('.', '')}.{after.text}"
-    hint = f"write `{one}` for one number, or `{before.text}, {after.text}` for two"
+    two = f"{before.text}, {after.text}"
+    hint = correction(f"write `{one}` for one number, or `{two}` for two", one, two)
     return Diagnostic("tight-comma", message, hint, span, "warning")
 
 
 def _decimal_comma(span: Span) -> Mistake:
-    return Mistake("decimal-comma", f"`{span.text}` is not a number: a comma separates values", _DECIMAL_HINT, span)
+    readings = [span.text.replace(",", "."), span.text.replace(",", "_")] if "." not in span.text else []
+    is_thousands = re.fullmatch(r"[1-9]\d{0,2},\d{3}", span.text) is not None
+    hint = correction(_DECIMAL_HINT, *readings[: 1 + is_thousands])
+    return Mistake("decimal-comma", f"`{span.text}` is not a number: a comma separates values", hint, span)
 
 
 def unexpected(sentence: Sentence, tokens: list[Token], at: int, expected: Collection[str]) -> Mistake:
@@ -173,6 +182,7 @@ def unexpected(sentence: Sentence, tokens: list[Token], at: int, expected: Colle
         hint = nearest(word, OPENERS, f"a statement starts with {listed(OPENERS, 'or', most=len(OPENERS))}")
         if [token.kind for token in tokens[:2]] == ["NAME", "="]:
             hint = f"write `let {word} = ...` for a value, or `param {word} = ...` for an input"
+            hint = correction(hint, f"let {word}", f"param {word}")
         elif sentence.source.text.startswith(("//", "/*"), tokens[0].start):
             hint = "a comment starts with `#`"
         elif word in ("+", "-", "*", "/"):
@@ -203,6 +213,7 @@ def _wanted(expected: Collection[str]) -> str:
 
 
 def _likely_cause(opener: str, before: Token, token: Token, after: Token, is_condition: bool) -> str | None:
+    compare = correction("compare with `==`", "==")
     causes = (
         (before.text == "°" and token.text in ("C", "F"), "write `°C` and `°F` without a space"),
         (before.kind == "." and token.kind == "NUMBER" and len(token.text) == 3, _DECIMAL_HINT),
@@ -215,11 +226,12 @@ def _likely_cause(opener: str, before: Token, token: Token, after: Token, is_con
          "`%` means per cent; for a remainder write `mod(a, b)`"),
         (token.kind == "if", "write `if condition then a else b`, in brackets when it follows an operator"),
         (token.kind == "as" and opener != "result", "only a `result` takes `as`"),
-        (token.kind == "," and opener in ("component", "common"), "put `;` or a line break between the fields"),
-        (token.kind == "=" and before.kind == "NAME" and is_condition, "compare with `==`"),
-        (token.kind == "=" and opener == "require", "compare with `==`"),
-        (token.kind == "=>", "write `>=` for at least; `=>` makes a function"),
-        (token.kind == "in" and opener == "result", "choose the unit with `as`"),
+        (token.kind == "," and opener in ("component", "common"),
+         correction("put `;` or a line break between the fields", ";")),
+        (token.kind == "=" and before.kind == "NAME" and is_condition, compare),
+        (token.kind == "=" and opener == "require", compare),
+        (token.kind == "=>", correction("write `>=` for at least; `=>` makes a function", ">=")),
+        (token.kind == "in" and opener == "result", correction("choose the unit with `as`", "as")),
         (any(t.text in ("AND", "OR", "NOT", "And", "Or", "Not") for t in (before, token)),
          "write `and`, `or` and `not` in small letters"),
         (token.kind == ":" and after.kind in ("NUMBER", "]"), "write a range as `1..3`"),

@@ -233,6 +233,11 @@ class Statement(Located):
     doc = ""
     """The `##` lines above it."""
 
+    @property
+    def is_output(self) -> bool:
+        """Whether it is a `result` or a `require`."""
+        return isinstance(self, Require) or (isinstance(self, Definition) and self.keyword == "result")
+
 
 class Block(Located):
     """`{ ... }`."""
