@@ -24,6 +24,7 @@ MAY_IMPORT = {
     "report": BASE | {"syntax", "model"},
     "driver": BASE | {"syntax", "model", "solvers", "formats", "language", "lowering", "planning", "library", "report"},
 }
+MAY_IMPORT["lsp"] = MAY_IMPORT["driver"] | {"driver"}
 
 
 def name_of(path):
@@ -73,6 +74,6 @@ def test_the_public_names():
 def test_a_block_diagram_loads_no_heavy_library():
     script = """import sys, relspec
 relspec.loads("result x = mttf(weibull(shape = 2, scale = 1) or exponential(rate = 1))").run().to_json()
-heavy = "scipy", "networkx", "jinja2", "rich", "joblib", "pygraphviz", "oxidd"
+heavy = "scipy", "networkx", "jinja2", "rich", "joblib", "pygraphviz", "oxidd", "pygls"
 print([name for name in heavy if name in sys.modules])"""
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"

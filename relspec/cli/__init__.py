@@ -6,13 +6,13 @@ import sys
 
 import click
 
-from relspec.cli import diff, doc, exchange, fmt, run, sweep
+from relspec.cli import diff, doc, exchange, fmt, lsp, run, sweep
 from relspec.diagnostics import Mistake, ModelError
 from relspec.version import VERSION
 
 
 @click.group(
-    commands=[run.run, run.check, sweep.sweep, diff.diff, fmt.fmt, doc.doc, exchange.convert, exchange.export],
+    commands=[run.run, run.check, sweep.sweep, diff.diff, fmt.fmt, doc.doc, exchange.convert, exchange.export, lsp.lsp],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(VERSION, message="relspec %(version)s")
