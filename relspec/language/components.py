@@ -42,7 +42,7 @@ FIELDS = {"component": _FIELDS, "common": ("members", "beta")}
 def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tree.Expression]:
     fields: dict[str, tree.Expression] = {}
     mistakes = Mistakes()
-    for field in block.items:
+    for field in block.of(tree.Field):
         name = field.name.text
         with mistakes.at(field.name.span):
             if name not in known:

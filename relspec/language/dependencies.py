@@ -104,8 +104,8 @@ def _strike(commons: list[Declaration]) -> None:
     """Whatever a common cause may name depends on it in turn, since its `beta` changes that unit's failures."""
     for common in commons:
         body = common.node.body
-        fields = [item for item in body.items if item.name.text == "members"] if isinstance(body, tree.Block) else []
-        found = mentions(*fields)
+        fields = body.of(tree.Field) if isinstance(body, tree.Block) else []
+        found = mentions(*(field for field in fields if field.name.text == "members"))
         pending, seen = found.declarations + found.possible, set()
         while pending:
             declaration = pending.pop()

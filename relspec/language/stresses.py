@@ -91,7 +91,7 @@ class _Builder:
 
 def stress(block: tree.Block, frame: Frame, name: str) -> Stress:
     """The value of a `stress` block."""
-    lines: list[tree.Segment] = block.items
+    lines = block.of(tree.Segment)
     repeats = bool(lines) and lines[-1].keyword == "repeat"
     lines = lines[:-1] if repeats else lines
     builder, mistakes = _Builder(frame), Mistakes()

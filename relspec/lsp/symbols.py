@@ -272,7 +272,7 @@ class Index:
 def _root(node: tree.Located) -> tree.Located:
     """The `line` of `line(2 km)` and of `line[2]`."""
     while not node.meanings and isinstance(node, tree.Call | tree.Index | tree.Group):
-        node = next(node.children())
+        node = node.children()[0]
     return node
 
 

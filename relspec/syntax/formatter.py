@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise, zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from relspec import units
 from relspec.diagnostics import Diagnostic, ModelError, Source, Span, text_width
@@ -62,10 +62,10 @@ def _changes_meaning(span: Span | None) -> ModelError:
     return ModelError([Diagnostic("layout-changes-meaning", message, "put brackets round each quantity", span)])
 
 
-def shape(node: tree.Node) -> list[Any]:
+def shape(node: tree.Node) -> list[object]:
     """Equal for two trees that say the same, wherever they stand and however they are spaced."""
-    found: list[Any] = []
-    waiting: list[Any] = [node]
+    found: list[object] = []
+    waiting: list[object] = [node]
     while waiting:
         part = waiting.pop()
         if isinstance(part, tree.Node):

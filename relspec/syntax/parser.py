@@ -7,7 +7,6 @@ from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
 
 import lark
 
@@ -117,9 +116,9 @@ def parse_expression(source: Source, report: Callable[[Diagnostic], None], decla
             others[0].span(others[0].tokens[0]),
         )
     first.tokens[:0] = [Token("NAME", "let", 0, 0), Token("NAME", "_", 0, 0), Token("=", "=", 0, 0)]
-    statement: Any = _statement(first, lambda name: name in declared or bool(units.built_in(name)), report)
-    expression: tree.Expression = statement.body
-    return expression
+    statement = _statement(first, lambda name: name in declared or bool(units.built_in(name)), report)
+    assert isinstance(statement, tree.Definition) and isinstance(statement.body, tree.Expression)
+    return statement.body
 
 
 def _accepted(before: list[Token]) -> set[str]:
@@ -137,7 +136,7 @@ def _accepted(before: list[Token]) -> set[str]:
 
 
 @lru_cache(maxsize=512)
-def _shape(kinds: tuple[str, ...]) -> Any:
+def _shape(kinds: tuple[str, ...]) -> lark.Tree[lark.Token] | int:
     """Lark's tree, or the position at which it fails. A large model repeats a few shapes of statement many times."""
     parser, names = _parser()
     state = parser.parse_interactive()
@@ -162,8 +161,9 @@ def _statement(
     for warning in mistakes.decimal_commas(sentence):
         report(warning)
     try:
-        statement: tree.Statement = build(parsed, sentence.source, tokens)
+        statement = build(parsed, sentence.source, tokens)
     except RecursionError:
         raise mistakes.too_deep(sentence.span(tokens[0])) from None
+    assert isinstance(statement, tree.Statement)
     statement.doc = sentence.doc
     return statement

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, dataclass_transform
+from typing import Any, TypeAlias, TypeVar, dataclass_transform
 
 from relspec.diagnostics import Span
 
-_NO_MEANINGS: tuple[Any, ...] = ()
+Meaning: TypeAlias = Any
+"""What a name refers to. Its types belong to `relspec.language`, which this layer cannot see."""
+_NO_MEANINGS: tuple[Meaning, ...] = ()
+Kind = TypeVar("Kind", bound="Located")
 
 
 @dataclass_transform(eq_default=False)
@@ -18,21 +21,26 @@ class Node:
     def __init_subclass__(cls) -> None:
         cls._fields = (*cls._fields, *cls.__annotations__)
 
-    def __init__(self, *values: Any, **named: Any) -> None:
+    def __init__(self, *values: object, **named: object) -> None:
         self.__dict__.update(zip(self._fields, values, strict=False), **named)
 
-    def children(self) -> Iterator["Located"]:
+    def children(self) -> list["Located"]:
         """The nodes directly below it."""
+        found: list[Located] = []
         for name in self._fields:
             value = getattr(self, name)
-            yield from (item for item in (value if type(value) is list else [value]) if isinstance(item, Located))
+            if isinstance(value, Located):
+                found.append(value)
+            elif type(value) is list and value and isinstance(value[0], Located):
+                found += value
+        return found
 
     def walk(self) -> Iterator["Node"]:
         """Itself and all below it, in the order written. Without recursion, since a tree may be deep."""
         pending = [self]
         while pending:
             yield (node := pending.pop())
-            pending += reversed(list(node.children()))
+            pending += reversed(node.children())
 
 
 class Located(Node):
@@ -242,9 +250,13 @@ class Statement(Located):
 class Block(Located):
     """`{ ... }`."""
 
-    items: list[Any]
-    time: Any = None
+    items: list[Located]
+    time: Meaning = None
     """In a state graph, what the name `time` refers to."""
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        """Its own items of one type."""
+        return [item for item in self.items if isinstance(item, kind)]
 
 
 class Definition(Statement):
@@ -379,7 +391,7 @@ class Segment(Located):
     duration: Expression | None
 
 
-def items_within(block: Block) -> Iterator[Any]:
+def items_within(block: Block) -> Iterator[Located]:
     """The items of a block and of its loops."""
     for item in block.items:
         if isinstance(item, Loop):
