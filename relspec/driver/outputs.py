@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relspec import limits, units
-from relspec.diagnostics import Limit, Mistake
+from relspec.diagnostics import Limit, Mistake, correction
 from relspec.language.builtins import BUILTINS
 from relspec.language.frames import Call, Trace
 from relspec.language.members import parameters, rows
@@ -81,7 +81,8 @@ class Presenter:
         default = amount.scale or units.display_unit(amount.dimension, self.written)
         if asked and strict:
             message = f"this is {units.describe(amount.dimension)}, which cannot be shown in {asked.text}"
-            raise Mistake("wrong-unit", message, f"write `as {default.text}`" if default.text else "remove `as`")
+            hint = correction(f"write `as {default.text}`", default.text) if default.text else "remove `as`"
+            raise Mistake("wrong-unit", message, hint)
         return default
 
     def _number(self, value: Value, kind: MethodKind, strict: bool) -> Shown:

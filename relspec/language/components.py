@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relspec import units
-from relspec.diagnostics import Mistake, Span, listed, nearest
+from relspec.diagnostics import Mistake, Span, correction, listed, nearest
 from relspec.language import suggestions
 from relspec.language.arithmetic import complement_of
 from relspec.language.blocks import as_block, fixed_unit
@@ -70,11 +70,8 @@ def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
     if is_number(value) and not span.text.startswith("["):
         is_rate = any(power < 0 for _, power in quantity(value).dimension)
         text = span.text
-        hint = (
-            f"write `exponential(rate = {text})`"
-            if is_rate
-            else f"write `exponential(mean = {text})` or `fixed({text})`"
-        )
+        laws = [f"exponential(rate = {text})"] if is_rate else [f"exponential(mean = {text})", f"fixed({text})"]
+        hint = correction(f"write {listed(laws, 'or')}", *laws)
     raise Mistake("not-a-law", f"{what} must be a law, but is {describe(value)}", hint, span)
 
 
