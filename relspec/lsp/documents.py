@@ -15,8 +15,8 @@ from relspec.lsp.symbols import Index
 
 _PAUSE = 0.25
 """Seconds without an edit before solving starts."""
-_SLOW_CHECK = 0.1
-"""Seconds after which mistakes of syntax and names are shown without waiting for the rest."""
+_SLOW_CHECK = 0.3
+"""Seconds after which the diagnostics of an earlier version are taken down, though the check has not ended."""
 _POLL = 1.0
 """Seconds between looks at the files that the models read."""
 _MOST_KEPT = 2_000
@@ -119,6 +119,8 @@ class Documents:
                 revision.stamps = stamps | revision.stamps
                 if is_checked:
                     self._show(revision, diagnostics)
+                elif any(found.severity != "warning" for found in diagnostics):
+                    self._show_early(revision, diagnostics)
                 else:
                     asyncio.get_running_loop().call_later(_SLOW_CHECK, self._show_early, revision, diagnostics)
             case Described(values, answers):

@@ -12,19 +12,19 @@ def fixes(diagnostic: Diagnostic, index: Index) -> list[tuple[Span, str]]:
     hint, span = diagnostic.hint, diagnostic.span
     if not isinstance(hint, Correction) or span is None or span.source.name != index.main.source.name:
         return []
-    place = _place_of(hint.old, span) if hint.old else span
+    place = _place_of(hint.old, span, diagnostic.code == "unknown-argument") if hint.old else span
     if place is None:
         return []
     found = (_with_value(place, new, index) if "..." in new else (place, new) for new in hint.new)
     return [_set_apart(*edit) for edit in found if edit]
 
 
-def _place_of(word: str, span: Span) -> Span | None:
-    """In the span if it stands there once, or just before it as the name of an argument."""
-    source, pattern = span.source, rf"(?<!\w){re.escape(word)}(?!\w)"
+def _place_of(word: str, span: Span, is_argument: bool) -> Span | None:
+    """Just before the span as the name of an argument, or else in the span if it stands there once."""
+    source, pattern = span.source, rf"(?<![^\W\d]){re.escape(word)}(?!\w)"
     named = re.compile(rf"({pattern})\s*=\s*$").search(source.text, max(0, span.start - 200), span.start)
     within = list(re.compile(f"({pattern})").finditer(source.text, span.start, span.end))
-    found = [named] if named and not within else within
+    found = [named] if named and is_argument else within
     return Span(source, *found[0].span(1)) if len(found) == 1 else None
 
 

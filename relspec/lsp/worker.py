@@ -40,6 +40,7 @@ def main() -> None:
 
     while True:
         send(None)
+        gc.collect()  # While nobody waits.
         job = jobs.get()
         if job.solve and sys.platform != "win32":
             os.setpriority(os.PRIO_PROCESS, 0, max(10, os.getpriority(os.PRIO_PROCESS, 0)))  # Typing comes first.
@@ -51,7 +52,6 @@ def main() -> None:
             text = f"relspec itself failed ({type(problem).__name__}: {problem})"
             hint = "this is a bug; `relspec run` with RELSPEC_TRACEBACK=1 gives the details to report"
             send(Diagnosed((Diagnostic("internal-error", text, hint),), {}))
-        gc.collect()  # While nobody waits.
 
 
 if __name__ == "__main__":
