@@ -28,7 +28,7 @@ def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | 
                 return given[spelt]
         raise Mistake("missing-file", f"there is no file `{shown}`", "it is not among the files of this version")
     try:
-        path = _as_saved(path)
+        path = as_saved(path)
         if path.exists() and not path.is_file():
             raise Mistake("not-a-file", f"`{shown}` is not a file", "name a file, not a folder or a device")
         if (size := path.stat().st_size) > most:
@@ -44,7 +44,7 @@ def read_bytes(path: Path, shown: str, most: int, given: Mapping[Path, bytes] | 
         raise Mistake("unreadable-file", f"cannot read `{shown}`: {reason}", "check its name and permissions") from None
 
 
-def _as_saved(path: Path) -> Path:
+def as_saved(path: Path) -> Path:
     """The path, or else the only one that looks the same: macOS saves an accent apart from its letter."""
     if path.exists():
         return path
