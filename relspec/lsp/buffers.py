@@ -6,6 +6,7 @@ from pathlib import Path
 
 from relspec.diagnostics import Mistake, Source
 from relspec.driver.compiler import deep_recursion
+from relspec.formats.text import as_saved
 from relspec.language import dependencies, names
 from relspec.language.program import STD, Module, Program
 
@@ -28,7 +29,7 @@ def path_of(source: Source) -> Path:
 def stamp(path: Path) -> Stamp:
     """Differs once a file has changed."""
     try:
-        status = path.stat()
+        status = as_saved(path).stat()
     except (OSError, ValueError):
         return None
     return status.st_mtime_ns, status.st_size

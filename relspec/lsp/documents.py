@@ -53,7 +53,7 @@ class Documents:
     """Checks and solves the model that was edited last before the others."""
 
     def __init__(self, diagnosed: Callable[[Revision], None], answered: Callable[[], None]) -> None:
-        """The two are called when there are new diagnostics or new answers to show."""
+        """The two are called when there are new diagnostics to show, and when the answers change."""
         self.revisions: dict[Path, Revision] = {}
         self.buffers: Buffers = {}
         self._diagnosed, self._answered = diagnosed, answered
@@ -78,6 +78,7 @@ class Documents:
             self.revisions[old.path] = Revision(old.path, self.buffers, old.known)
             old.checked.set()
             old.solved.set()
+        self._answered()
         if self._work:
             self._work.cancel()
         self._work = asyncio.create_task(self._catch_up())
@@ -148,5 +149,5 @@ class Documents:
         self.revisions = {}
         if self._work:
             self._work.cancel()
-        await self._checker.stop()
-        await self._solver.stop()
+        await self._checker.close()
+        await self._solver.close()

@@ -25,10 +25,15 @@ class Basis(NamedTuple):
 
 
 def surroundings(run: Run) -> bytes:
-    """What any answer may rest on: the other files, the imports, and the units that numbers are shown in."""
+    """What any answer may rest on: the other files, the imports, and the units that numbers are shown in.
+
+    The declared units count too, since a data file can name them.
+    """
     files = {path: sha256(data).digest() for path, data in run.program.files.items() if path != run.program.origin}
     imports = [_as_written(node.span) for node in run.main.statements if isinstance(node, tree.Import)]
-    return sha256(repr((files, imports, run.presenter(None).written)).encode()).digest()
+    declared = [basis(unit.node, b"").fingerprint for unit in run.main.units.values()]
+    written = bool(run.program.written), run.presenter(None).written
+    return sha256(repr((files, imports, declared, written)).encode()).digest()
 
 
 def basis(statement: tree.Statement, shared: bytes) -> Basis:

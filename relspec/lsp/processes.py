@@ -60,11 +60,17 @@ class Worker:
             text, hint = "the process that evaluates this model has died", "it may have run out of memory"
             receive(Diagnosed((Diagnostic("worker-died", text, hint, severity="limit"),), {}))
         except BaseException:
-            await self.stop()
+            await self._kill()
             raise
 
-    async def stop(self) -> None:
+    async def close(self) -> None:
         """End the process, whatever it is doing."""
+        if self._busy:
+            self._busy.cancel()
+            await asyncio.wait([self._busy])
+        await self._kill()
+
+    async def _kill(self) -> None:
         process, self._process = self._process, None
         if process:
             with suppress(ProcessLookupError):

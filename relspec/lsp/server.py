@@ -103,6 +103,8 @@ class Server(LanguageServer):
                     await asyncio.wait_for(revision.solved.wait(), _WAIT_TO_SOLVE)
                 elif method in _NEED_VALUES:
                     await asyncio.wait_for(revision.checked.wait(), _WAIT)
+            if method == types.TEXT_DOCUMENT_INLAY_HINT and self.documents.revisions.get(revision.path) is not revision:
+                return []
             try:
                 return await asyncio.to_thread(deep_recursion()(answer), request, params)
             except Mistake as mistake:

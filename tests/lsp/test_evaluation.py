@@ -113,6 +113,12 @@ def test_swapping_the_names_of_two_imports_is_an_edit():
     assert Evaluated(text.format("q", "p"), known, others=others).texts == ["= 2"]
 
 
+def test_a_unit_that_only_a_data_file_names_is_part_of_the_result():
+    others = {PATH.with_name("runs.csv"): "a (h),b (shift)\n1,1\n"}
+    known, text = {}, 'param n = {}\nunit shift = n * 1 h\nresult b = sum(read("runs.csv").b)'
+    assert [Evaluated(text.format(n), known, others=others).texts for n in (8, 12)] == [["= 8 h"], ["= 12 h"]]
+
+
 def test_a_warning_from_solving_comes_back_with_its_result():
     known, text = {}, "let r = reliability(exponential(rate = 1), 1)\nrequire r < 90\n"
     text += (
@@ -186,7 +192,7 @@ def test_a_worker_that_fails_or_dies_says_so_and_starts_again():
         worker._process.kill()
         for _ in range(2):
             await worker.run(Job(PATH, {PATH: "component c { reliability = 1 }"}, {}, solve=False), note)
-        await worker.stop()
+        await worker.close()
         return list(dict.fromkeys(found))
 
     assert asyncio.run(codes()) == ["internal-error", "worker-died", "unused-component"]

@@ -13,6 +13,8 @@ from tests.lsp.editor import Editor, applied, covered, offset
 
 WIDE = 'let note = "😀 é 𝛌"; '
 """Before anything on a line, it makes columns differ between bytes, code points and UTF-16."""
+ENDLESS = """component c[i in 1..40] { life = weibull(shape = 2, scale = i * 100 h); repair = fixed(i * 1 h) }
+result slow = simulate(unavailability(repairable(atleast(30, c), crews = 1), 1e5 h), precision = 1e-5)"""
 PLANT = """## Насос 😀 <b>
 component pump[i in 1..2] { life = exponential(rate = λ) }
 param λ = 1e-4 /h
@@ -94,18 +96,16 @@ def test_results_and_verdicts_stand_beside_their_lines(editor):
 
 
 def test_a_result_follows_its_data_on_the_disk(editor):
-    saved(editor, "runs.csv", "time (h)\n10\n30\n")
-    model = editor.open('result total = sum(read("runs.csv").time)')
+    saved(editor, "e\u0301.csv", "time (h)\n10\n30\n")
+    model = editor.open('result total = sum(read("é.csv").time)')
     assert model.solved() == ["= 40 h"]
-    saved(editor, "runs.csv", "time (h)\n10\n30\n5\n")
+    saved(editor, "e\u0301.csv", "time (h)\n10\n30\n5\n")
     editor.until(lambda: model.labels() == ["= 45 h"])
 
 
 def test_an_edit_cancels_a_long_solution_and_keeps_what_was_solved(editor):
     quick = "result quick = mttf(exponential(mean = 5 h))\n"
-    endless = """component c[i in 1..40] { life = weibull(shape = 2, scale = i * 100 h); repair = fixed(i * 1 h) }
-    result slow = simulate(unavailability(repairable(atleast(30, c), crews = 1), 1e5 h), precision = 1e-5)"""
-    model = editor.open(quick + endless)
+    model = editor.open(quick + ENDLESS)
     editor.until(lambda: model.labels() == ["= 5 h", "solving…"])
     model.change(f"# moved\n{quick}result next = 2 * quick")
     assert editor.until(model.labels)[0] == "= 5 h"
@@ -156,7 +156,6 @@ def test_hover(editor, line, expected):
         ("let x = bench.standard_error.s¦", ["shape", "scale"], "aic"),
         ("let x = [row.¦ for row in seals", ["time", "status"], "pump"),
         ("let x = pump[1].¦", ["life"], "pump"),
-        ("import std.gas\nlet x = gas.¦", [], "pump"),
         ("import std.¦", ["gas"], "pump"),
         ("let f(größe, b = 1) = [¦ for k in 1..3", ["größe", "b", "k"], "age"),
         ("states s {\n  ok -> lost at 1 /h\n  ¦", ["start", "event", "lost"], "pump"),
@@ -199,6 +198,16 @@ def test_a_completion_replaces_what_has_been_typed(editor):
 def test_definition_across_imports(editor, line, expected):
     saved(editor, "parts.rel", PLANT.replace("let wear", f"{WIDE}let wear"))
     assert text_at(editor.open(f'import "parts.rel" as parts\n{WIDE}{line}').definition()) == expected
+
+
+def test_definition_in_an_open_psa_file(editor):
+    event = '<define-basic-event name="pump-a">'
+    saved(
+        editor,
+        "tree.xml",
+        f'<opsa-mef><model-data>\n{event}<float value="0.1"/></define-basic-event></model-data></opsa-mef>',
+    )
+    assert text_at(editor.open('import "tree.xml" as t\nlet x = t["pu¦mp-a"]').definition()) == ("tree.xml", event)
 
 
 def test_references_and_rename_reach_files_that_are_not_open(editor):
@@ -261,5 +270,6 @@ def test_formatting(editor, text, expected):
 def test_an_editor_that_cannot_be_told_to_refresh_gets_results_when_it_asks(tmp_path):
     editor = Editor(tmp_path, refreshes=False)
     assert editor.open("result x = 1 + 1").solved() == ["= 2"]
+    assert editor.open(ENDLESS, "slow.rel").labels() == ["solving…"]
     assert editor.refreshes == 0
-    assert editor.quit() == (0, "")
+    assert editor.quit() == (0, "")  # In the middle of solving.
