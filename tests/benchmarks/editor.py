@@ -28,6 +28,7 @@ MODEL = "".join(_SECTION.format(i=i, scale=20_000 + i) for i in range(1, 21))
 
 
 def seconds(editor, model, text, condition):
+    time.sleep(0.15)  # From one key to the next.
     start = time.perf_counter()
     model.change(text)
     editor.until(condition, pause=0.001)
@@ -40,13 +41,12 @@ def main():
     model.solved()
     (command,) = best((sys.executable, "-m", "relspec", "check", written("model.rel", MODEL)), repeats=3)
     print(f"{MODEL.count(chr(10))} lines; `relspec check` takes {command.seconds:.2f} s")
-    # A mistake of dimension, which only the last stage of checking finds.
-    edits = [MODEL.replace("20010 h", f"{20_000 + turn} h + 1 m") for turn in range(30)]
-    times = [seconds(editor, model, text, lambda: model.shown) for text in edits if not time.sleep(0.15)]
-    print(
-        f"diagnostics: median {median(times):.3f} s, slowest {max(times):.3f} s; "
-        f"median / `relspec check` {median(times) / command.seconds:.2f}"
-    )
+    # Only the last stage of checking finds a mistake of dimension.
+    for label, mistake in (("syntax", "+ +"), ("dimension", "+ 1 m")):
+        edits = [MODEL.replace("20010 h", f"{20_000 + turn} h {mistake}") for turn in range(30)]
+        times = [seconds(editor, model, text, lambda: model.shown) for text in edits]
+        ratio = median(times) / command.seconds
+        print(f"a mistake of {label}: median {median(times):.3f} s, slowest {max(times):.3f} s; ratio {ratio:.2f}")
     edits = [MODEL.replace("20010 h", f"{30_000 + turn} h") for turn in range(10)]
     times = [seconds(editor, model, text, model.solved) for text in edits]
     print(f"all results, after an edit that touches two: median {median(times):.2f} s")
