@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relspec import units
-from relspec.diagnostics import Mistake, Span, listed, nearest
+from relspec.diagnostics import Mistake, Span, correction, listed, nearest
 from relspec.language import suggestions
 from relspec.language.arithmetic import complement_of
 from relspec.language.blocks import as_block, fixed_unit
@@ -35,12 +35,14 @@ from relspec.syntax import tree
 
 _WAYS_TO_FAIL = ("life", "reliability", "unreliability", "unavailability")
 _FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", "proof_test")
+FIELDS = {"component": _FIELDS, "common": ("members", "beta")}
+"""By the word that opens the declaration."""
 
 
 def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tree.Expression]:
     fields: dict[str, tree.Expression] = {}
     mistakes = Mistakes()
-    for field in block.items:
+    for field in block.of(tree.Field):
         name = field.name.text
         with mistakes.at(field.name.span):
             if name not in known:
@@ -68,11 +70,8 @@ def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
     if is_number(value) and not span.text.startswith("["):
         is_rate = any(power < 0 for _, power in quantity(value).dimension)
         text = span.text
-        hint = (
-            f"write `exponential(rate = {text})`"
-            if is_rate
-            else f"write `exponential(mean = {text})` or `fixed({text})`"
-        )
+        laws = [f"exponential(rate = {text})"] if is_rate else [f"exponential(mean = {text})", f"fixed({text})"]
+        hint = correction(f"write {listed(laws, 'or')}", *laws)
     raise Mistake("not-a-law", f"{what} must be a law, but is {describe(value)}", hint, span)
 
 
@@ -182,7 +181,7 @@ def common(declaration: Declaration, frame: Frame, name: str) -> Common:
     frame = frame._replace(scenario=Scenario(frame.scenario, {declaration: None}))
     node = declaration.node
     assert isinstance(node.body, tree.Block)
-    fields = _fields(node.body, ("members", "beta"), "common cause")
+    fields = _fields(node.body, FIELDS["common"], "common cause")
     if missing := {"members", "beta"} - fields.keys():
         hint = f"write `common {name} {{ members = [a, b]; beta = 0.1 }}`"
         raise Mistake("missing-field", f"a common cause needs {listed(sorted(missing))}", hint)
