@@ -23,6 +23,7 @@ class Options(NamedTuple):
     """If given, only the routes that simulate are open."""
     second_route: bool = False
     """Only the routes that check the others are open."""
+    may_simulate: bool = True
 
     @property
     def simulation_settings(self) -> SimulationSettings:

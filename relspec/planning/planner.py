@@ -114,7 +114,7 @@ class Planner:
         elif self.options.simulation and any(route.use == "simulate" for route in routes):
             uses = {"simulate"}
         else:
-            uses = {"solve", "simulate"} if question.may_simulate else {"solve"}
+            uses = {"solve", "simulate"} if question.may_simulate and self.options.may_simulate else {"solve"}
         return [route for route in routes if route.use in uses]
 
     @contextmanager
