@@ -3,11 +3,17 @@
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from threading import Lock
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec.report.figures.scales import Floats
+
+if TYPE_CHECKING:
+    from pygraphviz import AGraph
+
+Points = NDArray[np.complex128]
 
 _MOST_FOR_GRAPHVIZ = 100
 _PIVOTS = 40
@@ -16,7 +22,16 @@ _GRAPHVIZ = Lock()
 """Graphviz keeps its state in global variables."""
 
 
-def graphviz(program: str, text: str) -> Any:
+def has_graphviz() -> bool:
+    """pygraphviz is installed only where it has a wheel, and the figures make do without it."""
+    try:
+        import pygraphviz  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def graphviz(program: str, text: str) -> "AGraph":
     """The graph of a DOT text, with positions."""
     from pygraphviz import AGraph
 
@@ -62,7 +77,9 @@ def nearest(starts: Sequence[int], neighbours: Sequence[Sequence[int]], most: in
 def spread(count: int, links: tuple[tuple[int, int], ...]) -> Floats:
     """A position for each node, with links about 1 long and the long axis horizontal."""
     pairs = _joined_up(count, sorted({(min(a, b), max(a, b)) for a, b in links if a != b}))
-    if count <= _MOST_FOR_GRAPHVIZ:
+    if count <= 2:
+        places = np.array([[0.0, 0.0], [1.0, 0.0]])[:count]
+    elif count <= _MOST_FOR_GRAPHVIZ and has_graphviz():
         edges = "".join(f"{a}--{b};" for a, b in pairs)
         graph = graphviz("neato", f'graph{{mode=sgd;start=1;node[label="",shape=point];0;{edges}}}')
         places = np.array([numbers(graph.get_node(node).attr["pos"]) for node in range(count)]) / 72
@@ -85,14 +102,14 @@ def _joined_up(count: int, pairs: list[tuple[int, int]]) -> list[tuple[int, int]
 
 
 def _by_stress(count: int, pairs: list[tuple[int, int]]) -> Floats:
-    """For large graphs, on which Graphviz takes seconds and does not repeat itself.
+    """Where Graphviz is missing, and for large graphs, on which it takes seconds and does not repeat itself.
 
     Classical scaling of the distances to a few pivots gives a start. Then each node moves again and again to where
     its neighbours and the pivots would have it, weighted by the inverse square of the distance.
     """
     neighbours = neighbours_of(count, pairs)
-    pivots, distances = [0], np.empty((count, _PIVOTS))
-    for column in range(_PIVOTS):
+    pivots, distances = [0], np.empty((count, min(count, _PIVOTS)))
+    for column in range(distances.shape[1]):
         steps = steps_from(pivots[-1:], neighbours)
         distances[list(steps), column] = list(steps.values())
         pivots.append(int(distances[:, : column + 1].min(axis=1).argmax()))
@@ -104,7 +121,7 @@ def _by_stress(count: int, pairs: list[tuple[int, int]]) -> Floats:
     # Nodes that are alike start at one spot, and need a nudge to part.
     places = places * distances.max() / (2 * np.abs(places).max()) + np.exp(2.4j * np.arange(count)) / 2
     tails, heads = np.array(pairs + [(b, a) for a, b in pairs]).T
-    weights = np.where(distances > 0, min(count / _PIVOTS, 8) / np.maximum(distances, 1) ** 2, 0)
+    weights = np.where(distances > 0, min(count / len(pivots), 8) / np.maximum(distances, 1) ** 2, 0)
     totals = weights.sum(axis=1) + np.bincount(tails)
     for _ in range(_ROUNDS):
         pulls = (weights * _wanted(places[:, None], places[pivots], distances)).sum(axis=1)
@@ -113,7 +130,7 @@ def _by_stress(count: int, pairs: list[tuple[int, int]]) -> Floats:
     return np.column_stack([places.real, places.imag])
 
 
-def _wanted(own: Any, other: Any, distance: Any) -> Any:
+def _wanted(own: Points, other: Points, distance: Floats | float) -> Points:
     """The point at `distance` from `other` in the direction of `own`. Points are complex numbers."""
     apart = own - other
     return other + apart * (distance / (np.abs(apart) + 1e-9))

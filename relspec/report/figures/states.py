@@ -1,21 +1,38 @@
 """State graphs, with their rates."""
 
-from typing import Any
+from collections import Counter
+from typing import TYPE_CHECKING, NamedTuple
 
 from markupsafe import Markup
 
 from relspec.model.exhibits import StateDrawing
 from relspec.report.figures import svg
-from relspec.report.figures.layout import graphviz, nearest, neighbours_of, numbers
+from relspec.report.figures.layout import graphviz, has_graphviz, nearest, neighbours_of, numbers, spread
+from relspec.report.figures.networks import Course
 from relspec.report.markup import joined, omission, tag
+
+if TYPE_CHECKING:
+    from pygraphviz import AGraph, Edge
 
 _MOST_STATES = 32
 _MOST_ARCS = 64
 _WIDTH = 900
 _MARGIN = 8
 _START = "start"
+_SPACING = 220
+_BORDER = 90, 70
 
 Lines = list[str]
+Arc = tuple[int, int, Lines]
+
+
+class _Layout(NamedTuple):
+    """The size of a picture, the middle of each state, and the arrows between them."""
+
+    width: float
+    height: float
+    places: dict[int, svg.Point]
+    arrows: list[Markup]
 
 
 def state_graph(exhibit: StateDrawing) -> Markup:
@@ -27,24 +44,57 @@ def state_graph(exhibit: StateDrawing) -> Markup:
     arcs = [(tail, head, svg.wrapped(text, 170, 2)) for tail, head, text in inside[:_MOST_ARCS]]
     starts, down = [at for at in dict.fromkeys(exhibit.starts) if at in names], set(exhibit.down)
     frontier = {at for arc in exhibit.arcs if (arc[0] in names) != (arc[1] in names) for at in arc[:2]}
-    graph = graphviz("dot", _dot(names, arcs, starts, "LR"))
-    if _size_of(graph)[0] > _WIDTH:
-        graph = min(graph, graphviz("dot", _dot(names, arcs, starts, "TB")), key=_oversize)
-    width, height = _size_of(graph)
-    pieces = [_arc(edge, arcs[int(edge.attr["id"])][2] if edge.attr["id"] else [], height) for edge in graph.edges()]
+    width, height, places, pieces = (_layered if has_graphviz() else _spread_out)(names, arcs, starts)
     for at, lines in names.items():
-        (x, y), (across, tall) = _point(graph.get_node(at).attr["pos"], height), _state_size(lines)
+        (x, y), (across, tall) = places[at], _state_size(lines)
         style = ("box down" if at in down else "box block") + " elided" * (at in frontier)
         box = svg.rectangle(x - across / 2, y - tall / 2, across, tall, style, 14)
         pieces.append(tag("g", svg.tooltip(exhibit.states[at]), box, svg.label(x, y, lines)))
-    pieces += [svg.circle(*_point(graph.get_node(f"{_START}{at}").attr["pos"], height), 5, "dot") for at in starts]
     body = svg.drawing(width + 2 * _MARGIN, height + 2 * _MARGIN, "State graph", svg.moved(_MARGIN, _MARGIN, *pieces))
     note = (
         f"Drawn: the {len(names)} of {len(exhibit.states):,} states nearest the start, "
         f"and {len(arcs)} of {len(exhibit.arcs):,} transitions."
     )
     whole = len(names) == len(exhibit.states) and len(arcs) == len(exhibit.arcs)
-    return svg.picture(body, _legend(bool(down), bool(frontier)), "" if whole else omission(note))
+    notes = [note] * (not whole) + ["For a tidier drawing, install Graphviz and pygraphviz."] * (not has_graphviz())
+    return svg.picture(body, _legend(bool(down), bool(frontier)), *map(omission, notes))
+
+
+def _layered(names: dict[int, Lines], arcs: list[Arc], starts: list[int]) -> _Layout:
+    """By Graphviz, across the page or else down it."""
+    graph = graphviz("dot", _dot(names, arcs, starts, "LR"))
+    if _size_of(graph)[0] > _WIDTH:
+        graph = min(graph, graphviz("dot", _dot(names, arcs, starts, "TB")), key=_oversize)
+    width, height = _size_of(graph)
+    pieces = [_arc(edge, arcs[int(edge.attr["id"])][2] if edge.attr["id"] else [], height) for edge in graph.edges()]
+    pieces += [svg.circle(*_point(graph.get_node(f"{_START}{at}").attr["pos"], height), 5, "dot") for at in starts]
+    return _Layout(width, height, {at: _point(graph.get_node(at).attr["pos"], height) for at in names}, pieces)
+
+
+def _spread_out(names: dict[int, Lines], arcs: list[Arc], starts: list[int]) -> _Layout:
+    """As a network is. Every arc bows to its own side, so that the way back does not hide the way there."""
+    order = {state: at for at, state in enumerate(names)}
+    points = spread(len(order), tuple((order[tail], order[head]) for tail, head, _ in arcs)) * _SPACING
+    points += _BORDER - points.min(axis=0)
+    places = {state: (x, y) for state, (x, y) in zip(names, points.tolist(), strict=True)}
+    pieces, labels, seen = [], [], Counter[tuple[int, int]]()
+    for tail, head, lines in arcs:
+        seen[tail, head] += 1
+        (x, y), tall = places[tail], _state_size(names[tail])[1]
+        if tail == head:
+            course = Course((x, y + tall / 2), (x, y + tall / 2), 0)
+        else:
+            course = Course(places[tail], places[head], 0.5 * seen[tail, head])
+            pieces.append(svg.arrowhead(course.at(0.58), course.at(0.64), 12))
+        pieces.append(tag("path", d=course.path, class_="wire"))
+        x, y = course.at(0.45)
+        labels.append(svg.label(x, y + 10 * (tail == head), lines, "small rate halo"))
+    for at in starts:
+        x, top = places[at][0], places[at][1] - _state_size(names[at])[1] / 2
+        pieces += [svg.circle(x, top - 26, 5, "dot"), svg.wire((x, top - 26), (x, top))]
+        pieces.append(svg.arrowhead((x, top - 26), (x, top)))
+    width, height = (points.max(axis=0) + _BORDER).tolist()
+    return _Layout(width, height, places, pieces + labels)
 
 
 def _chosen(exhibit: StateDrawing) -> list[int]:
@@ -67,7 +117,7 @@ def _state_size(lines: Lines) -> svg.Point:
     return max(44, max(map(svg.text_width, lines)) + 22), svg.LINE_HEIGHT * len(lines) + 18
 
 
-def _dot(names: dict[int, Lines], arcs: list[tuple[int, int, Lines]], starts: list[int], direction: str) -> str:
+def _dot(names: dict[int, Lines], arcs: list[Arc], starts: list[int], direction: str) -> str:
     """Empty boxes hold the place of all text. Arcs towards the start are given reversed, so that layers lead away."""
     order = {state: at for at, state in enumerate(names)}
     text = [f'digraph{{rankdir={direction};nodesep=.3;ranksep=.3;nslimit=4;node[label="",fixedsize=true];']
@@ -85,11 +135,11 @@ def _dot(names: dict[int, Lines], arcs: list[tuple[int, int, Lines]], starts: li
     return "".join(text) + "}"
 
 
-def _size_of(graph: Any) -> tuple[float, ...]:
+def _size_of(graph: "AGraph") -> tuple[float, ...]:
     return numbers(graph.graph_attr["bb"])[2:]
 
 
-def _oversize(graph: Any) -> float:
+def _oversize(graph: "AGraph") -> float:
     """By how much it must shrink to fit a page."""
     width, height = _size_of(graph)
     return max(width / _WIDTH, height / (1.3 * _WIDTH))
@@ -100,7 +150,7 @@ def _point(text: str, height: float) -> svg.Point:
     return x, height - y
 
 
-def _arc(edge: Any, lines: Lines, height: float) -> Markup:
+def _arc(edge: "Edge", lines: Lines, height: float) -> Markup:
     """Graphviz gives the tip of the arrow, after "s" if it is at the start, then the control points of a spline."""
     tip, *spline = (_point(text, height) for text in edge.attr["pos"].split())
     first, *rest = spline[::-1] if edge.attr["pos"].startswith("s") else spline

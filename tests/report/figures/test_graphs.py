@@ -1,15 +1,29 @@
 """State graphs and networks."""
 
+import sys
+import tomllib
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from relspec.model.exhibits import NetworkDrawing, StateDrawing
 from relspec.report.figures import figure
-from relspec.report.figures.layout import spread
+from relspec.report.figures.layout import has_graphviz, spread
 from relspec.report.figures.scales import SHADES, shade
 from tests.report.pages import drawn, omissions, parse, styled, texts
 from tests.report.samples import network, pipes
+
+
+@pytest.fixture(autouse=True, params=["as installed", "without pygraphviz"])
+def installed(request, monkeypatch):
+    spread.cache_clear()
+    if request.param == "without pygraphviz":
+        monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    yield
+    spread.cache_clear()
 
 
 def test_a_state_graph_marks_down_states_and_labels_every_arc():
@@ -25,7 +39,7 @@ def test_a_large_state_graph_shows_the_states_near_the_start():
     arcs = tuple((at, at + 1, "λ") for at in range(4999))
     page = drawn(StateDrawing(states=tuple(map(str, range(5000))), starts=(4999,), down=(), arcs=arcs))
     assert set(texts(page)) == {"λ", *map(str, range(4968, 5000))}
-    assert omissions(page) == ["Drawn: the 32 of 5,000 states nearest the start, and 31 of 4,999 transitions."]
+    assert omissions(page)[0] == "Drawn: the 32 of 5,000 states nearest the start, and 31 of 4,999 transitions."
 
 
 def test_links_are_coloured_by_weight_from_the_source_on_the_left():
@@ -64,8 +78,18 @@ def test_an_arrow_points_at_the_state_that_it_enters():
     middles = {word.text: float(word.get("x")) for word in page.iter("text")}
     tips = [float(head.get("points").split(",")[0]) for head in page.iter("polygon")]
     assert sorted(min(middles, key=lambda name: abs(middles[name] - tip)) for tip in tips) == ["a", "b", "b"]
+    assert any("install Graphviz" in note for note in omissions(page)) != has_graphviz()
 
 
 def test_a_link_is_named_by_its_unit_and_a_node_by_its_index():
     page = drawn(NetworkDrawing(network=network(["city[Kiel]", "city[Ulm]"], [(0, 1)])))
     assert texts(page) == ["pipe", "Kiel", "Ulm"]
+
+
+def test_pygraphviz_is_asked_for_only_where_it_has_a_wheel():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))["project"]
+    (marker,) = [wanted.marker for wanted in map(Requirement, project["dependencies"]) if wanted.name == "pygraphviz"]
+    places = "win32 AMD64", "darwin arm64", "linux x86_64", "linux aarch64", "win32 ARM64", "linux riscv64"
+    keys = "sys_platform", "platform_machine"
+    asked = [place for place in places if marker.evaluate(dict(zip(keys, place.split(), strict=True)))]
+    assert asked == list(places[:4])
