@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from relspec import limits, units
 from relspec.diagnostics import Limit, Mistake
@@ -27,6 +27,7 @@ from relspec.language.values import (
 )
 from relspec.methods import MethodKind
 from relspec.model.laws import Law, PlainLaw
+from relspec.model.results import Data, Units
 from relspec.model.tables import Table
 from relspec.report.methods import method_text
 from relspec.units import Dimension, Unit
@@ -45,9 +46,8 @@ def method_of(trace: Trace) -> str:
 class Shown(NamedTuple):
     """A value as plain data, with its units and its largest error."""
 
-    value: Any
-    unit: Any
-    """One text if all its numbers share a unit, None if it has none, and otherwise a dict or list like the value."""
+    value: Data
+    unit: Units
     error: float = 0.0
     kinds: dict[str, MethodKind] | None = None
     """Of the fields of a record, or of the columns of a table."""
@@ -127,8 +127,8 @@ class Presenter:
         kinds = {name: record.kinds.get(name, kind) for name in record.members if name not in record.unshown}
         fields = {name: self._any(record.members[name], its, False, depth + 1) for name, its in kinds.items()}
         found = {name: field.unit for name, field in fields.items() if field.unit is not None}
-        shared = set(found.values()) if all(isinstance(unit, str) for unit in found.values()) else found
-        unit = found if len(shared) > 1 or shared is found else next(iter(shared), None)
+        first = next(iter(found.values()), None)
+        unit = first if all(isinstance(own, str) and own == first for own in found.values()) else found
         values = {name: field.value for name, field in fields.items()}
         return Shown(values, unit, _largest(list(fields.values())), kinds)
 
@@ -161,11 +161,12 @@ def converted(value: float, unit: Unit) -> float:
     return float(round(shown, 12) if unit.offset else f"{shown:.15g}") + 0.0
 
 
-def _list_unit(found: list[Any]) -> Any:
+def _list_unit(found: list[Units]) -> Units:
     known = [unit for unit in found if unit is not None]
-    if all(isinstance(unit, dict) for unit in known) and known:
-        merged = {name: text for unit in known for name, text in unit.items()}
-        return merged if all(unit.items() <= merged.items() for unit in known) else found
+    records = [unit for unit in known if isinstance(unit, dict)]
+    if records and len(records) == len(known):
+        merged = {name: text for unit in records for name, text in unit.items()}
+        return merged if all(unit.items() <= merged.items() for unit in records) else found
     return found if any(unit != known[0] for unit in known) else next(iter(known), None)
 
 

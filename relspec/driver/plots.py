@@ -1,8 +1,9 @@
 """Takes a `plot`, and gives its charts: one for the curves of each unit."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
 from relspec.diagnostics import Mistake
 from relspec.driver.outputs import Presenter, method_of
@@ -11,7 +12,7 @@ from relspec.language.expressions import evaluate
 from relspec.language.frames import Bound, Frame, Trace
 from relspec.language.symbolic import for_each
 from relspec.language.values import Quantity, Value, describe, is_empty, is_number, quantity, simplest
-from relspec.model.exhibits import Axis, Chart, Series
+from relspec.model.exhibits import Axis, Chart, Series, Style
 from relspec.syntax import tree
 from relspec.units import Unit
 
@@ -53,23 +54,24 @@ def _checked(values: list[Value], node: tree.Expression) -> list[Value]:
     return values
 
 
+def unless_undefined(curve: Callable[[Value], Value], x: Value) -> Value:
+    """The height of a curve, or None for a gap in it."""
+    try:
+        return curve(x)
+    except Mistake as mistake:
+        is_batch = isinstance(x, Quantity) and x.is_batch
+        if is_batch or mistake.code not in ("division-by-zero", "overflow", "no-risk"):
+            raise
+        return None
+
+
 def _points(node: tree.Plot, curve: tree.Expression, frame: Frame, is_band: bool) -> tuple[list[Value], list[Value]]:
     def at(x: Value) -> Value:
         return evaluate(curve, frame.inner({node.binding.name.meanings[0]: Bound(x)}))
 
-    def with_gaps(x: Value) -> Value:
-        try:
-            return at(x)
-        except Mistake as mistake:
-            if mistake.code not in ("division-by-zero", "overflow", "no-risk") or (
-                isinstance(x, Quantity) and x.is_batch
-            ):
-                raise
-            return None
-
     def over(xs: list[Value]) -> tuple[list[Value], list[Value]]:
         xs = xs[-1:] if frame.session.checking else xs
-        return xs, for_each(frame.session, with_gaps, xs)
+        return xs, for_each(frame.session, partial(unless_undefined, at), xs)
 
     *others, last = _choices(node, frame, _BAND_POINTS if is_band else _POINTS)
     for xs in others:
@@ -89,11 +91,11 @@ def charts(node: tree.Plot, frame: Frame, presenter: Presenter) -> tuple[Chart, 
             xs, ys = _points(node, curve, frame, is_band)
         used.absorb(trace)
         x_unit = x_unit or _unit(xs, presenter)
-        x = _numbers(xs, x_unit, True)
+        x = numbers(xs, x_unit, True)
         columns = _columns(ys, curve)
         shown = [(_unit(column, presenter), column) for column in columns]
-        lines = [_numbers(column, unit, trace.kind.is_rough) for unit, column in shown]
-        style: Any = "points" if type(xs[-1]) is int and len(xs) <= 40 else "line"
+        lines = [numbers(column, unit, trace.kind.is_rough) for unit, column in shown]
+        style: Style = "points" if type(xs[-1]) is int and len(xs) <= 40 else "line"
         if is_band and len(lines) == 2:
             by_unit.setdefault(shown[0][0].text, []).append(
                 Series(label=curve.span.text, x=x, low=lines[0], high=lines[1])
@@ -139,7 +141,7 @@ def _unit(values: list[Value], presenter: Presenter) -> Unit:
     return last.unit if last.unit and dimension else presenter.unit_for(last)
 
 
-def _numbers(values: list[Value], unit: Unit, rough: bool) -> list[float]:
+def numbers(values: list[Value], unit: Unit, rough: bool) -> list[float]:
     """A point that is not sure to a hundredth of its size is left out, unless the curve says how rough it is."""
     amounts = [Quantity(math.nan) if is_empty(value) else quantity(value) for value in values]
     return [float(unit.from_base(a.value)) if rough or a.error <= 0.01 * abs(a.value) else math.nan for a in amounts]

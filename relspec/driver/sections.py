@@ -75,8 +75,9 @@ def summary(name: str, value: Value, presenter: Presenter) -> list[Exhibit]:
 def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
     """The figures of a value, if it has any."""
     items = value if isinstance(value, Family) else [value]
-    if items and all(isinstance(item, Component) for item in items):
-        return [_components(items, presenter)]
+    components = [item for item in items if isinstance(item, Component)]
+    if components and len(components) == len(items):
+        return [_components(components, presenter)]
     if isinstance(value, Family):
         found: list[Exhibit] = []
         for key, item in list(value.members.items())[:_MOST_DRAWINGS]:

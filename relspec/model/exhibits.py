@@ -1,9 +1,18 @@
 """The pictures and tables of a report, as data. Numbers here are in the units that they are shown in."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import SkipValidation
 
 from relspec.model.base import Description
 from relspec.model.structures import Network, Structure
+
+Values = Sequence[float | None] | NDArray[np.number]
+"""One that is None or not finite leaves a gap."""
+Style = Literal["line", "dashed", "steps", "points"]
 
 
 class Exhibit(Description):
@@ -20,7 +29,7 @@ class Listing(Exhibit):
     """A table. A cell is text, a number, a truth value or None."""
 
     header: tuple[str, ...]
-    rows: list[list[Any]]
+    rows: SkipValidation[Sequence[Sequence[object]]]
     omitted: int = 0
     """How many further rows there are."""
 
@@ -46,12 +55,12 @@ class Series(Description):
     """One curve, set of points or band."""
 
     label: str
-    x: Any
-    y: Any = None
-    """Like `x`, a sequence of floats. A value that is not finite leaves a gap. None for a band alone."""
-    low: Any = None
-    high: Any = None
-    style: Literal["line", "dashed", "steps", "points"] = "line"
+    x: SkipValidation[Values]
+    y: SkipValidation[Values | None] = None
+    """None for a band alone."""
+    low: SkipValidation[Values | None] = None
+    high: SkipValidation[Values | None] = None
+    style: Style = "line"
     colour: int | None = None
     """Series with the same number share a colour."""
 
@@ -82,9 +91,9 @@ class HeatMap(Exhibit):
     x: Axis
     y: Axis
     colour: Axis
-    xs: Any
-    ys: Any
-    values: Any
+    xs: SkipValidation[Values]
+    ys: SkipValidation[Values]
+    values: SkipValidation[Sequence[Values] | NDArray[np.number]]
     """An array (ys, xs)."""
 
 

@@ -1,13 +1,19 @@
 """What a run found. Numbers here are in the units that they are shown in."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from relspec.diagnostics import Diagnostic, Source, Span
 from relspec.model.plans import Plan
 
 if TYPE_CHECKING:
     from relspec.model.exhibits import Exhibit
+
+Data: TypeAlias = "float | bool | str | Sequence[Data] | Mapping[str, Data] | None"
+"""A value as the results file holds it."""
+Units: TypeAlias = "str | Sequence[Units] | Mapping[str, Units] | None"
+"""One text for all the numbers of a value, None if it has none, and otherwise a dict or list like the value."""
 
 
 @dataclass(frozen=True)
@@ -16,12 +22,15 @@ class Result:
 
     name: str
     value: Any
-    """A number in `unit`, a truth value, a string, None, or a list or dict of these. A table is a list of dicts."""
+    """A number in `unit`, a truth value, a string, None, or a list or dict of these. A table is a list of dicts.
+
+    It is `Data`, but left untyped, since the caller knows from the model which of these it is.
+    """
     unit: str
     method: str
     error: float | None
     """The bound or estimate of the absolute error, the largest in a list. None where only rounding enters."""
-    units: Any = None
+    units: Units = None
     """Where the numbers in `value` differ in unit: the unit of each key (a dict) or of each item (a list)."""
     kind: str = "exact"
     """One of "exact", "numerical", "bounded", "simulated" or "statistical": the weakest that went into it."""
@@ -78,7 +87,7 @@ class Verification(NamedTuple):
 
     agrees: bool | None
     method: str
-    value: Any
+    value: Data
     error: float | None
 
 
@@ -101,6 +110,8 @@ class Section(NamedTuple):
     name: str
     origin: Origin
     exhibits: tuple["Exhibit", ...]
+    subjects: tuple[str, ...] = ()
+    """Of a result, the names of the systems, graphs, networks and tests that it asks about."""
 
 
 @dataclass

@@ -3,12 +3,11 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
-from relspec.model.results import Result
+from relspec.model.results import Data, Result, Units
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, list):
         return _cell("; ".join(str(_cell(item)) for item in value))
     if isinstance(value, bool):
@@ -19,7 +18,7 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if is_risky else "'-inf" if value == float("-inf") else value
 
 
-def rows_text(rows: Iterable[Sequence[Any]]) -> str:
+def rows_text(rows: Iterable[Sequence[object]]) -> str:
     """Every text is in quotes, so that no other separator can start a cell inside it."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(
@@ -46,7 +45,7 @@ def table_text(result: Result) -> str:
     return rows_text([header, *([row.get(name) for name in names] for row in result.value)])
 
 
-def _parts(name: str, value: Any, unit: Any) -> Iterator[tuple[str, Any, str]]:
+def _parts(name: str, value: Data, unit: Units) -> Iterator[tuple[str, Data, str]]:
     if isinstance(value, dict):
         for key, part in value.items():
             yield from _parts(f"{name}.{key}", part, unit.get(key) if isinstance(unit, dict) else unit)
@@ -62,7 +61,7 @@ def render(results: dict[str, list[Result]]) -> str:
     everything = [result for own in results.values() for result in own]
     if len(results) == len(everything) == 1 and is_table(everything[0]) and not isinstance(everything[0].units, list):
         return table_text(everything[0])
-    rows: list[list[Any]] = [["model", "result", "value", "unit", "error", "method"]]
+    rows: list[list[Data]] = [["model", "result", "value", "unit", "error", "method"]]
     for model, own in results.items():
         for result in own:
             parts = _parts(result.name, result.value, result.units or result.unit)

@@ -2,16 +2,15 @@
 
 import json
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from relspec.diagnostics import Diagnostic
-from relspec.model.results import Findings, Requirement, Result, Verification
+from relspec.model.results import Data, Findings, Requirement, Result, Verification
 
 FORMAT = 1
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
@@ -27,10 +26,10 @@ def _rounded(error: float | None) -> float | None:
     return short if short >= error else float(f"{short + 10.0 ** (math.floor(math.log10(error)) - 1):.1e}")
 
 
-def result_entry(result: Result, check: Verification | None = None) -> dict[str, Any]:
+def result_entry(result: Result, check: Verification | None = None) -> dict[str, Data]:
     """One result, with its check if it has one."""
-    found = {"value": result.value, "unit": result.unit, "method": result.method, "error": _rounded(result.error)}
-    found["kind"] = result.kind
+    found: dict[str, Data] = {"value": result.value, "unit": result.unit, "method": result.method}
+    found |= {"error": _rounded(result.error), "kind": result.kind}
     if result.kinds is not None:
         found["kinds"] = result.kinds
     if result.units is not None:
@@ -40,9 +39,9 @@ def result_entry(result: Result, check: Verification | None = None) -> dict[str,
     return found
 
 
-def requirement_entry(requirement: Requirement) -> dict[str, Any]:
+def requirement_entry(requirement: Requirement) -> dict[str, Data]:
     """One requirement, with its margin if it has one."""
-    found: dict[str, Any] = {"label": requirement.label, "passed": requirement.passed}
+    found: dict[str, Data] = {"label": requirement.label, "passed": requirement.passed}
     if requirement.margin is not None:
         found |= {key: getattr(requirement, key) for key in ("value", "operator", "limit", "margin", "unit")}
         found["error"] = _rounded(requirement.error)
@@ -55,7 +54,7 @@ def warning_text(warning: Diagnostic, relative: Callable[[str], str]) -> str:
     return f"{place}{warning.message} ({warning.hint})"
 
 
-def document(findings: Findings, relative: Callable[[str], str]) -> dict[str, Any]:
+def document(findings: Findings, relative: Callable[[str], str]) -> dict[str, Data]:
     """The content of the results file. `relative` names a file as seen from the model."""
     return {
         "format": FORMAT,
@@ -75,6 +74,6 @@ def render(findings: Findings, relative: Callable[[str], str]) -> str:
     return dumps(document(findings, relative))
 
 
-def dumps(content: dict[str, Any]) -> str:
+def dumps(content: Mapping[str, object]) -> str:
     """Any content as JSON, with infinities as text."""
     return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -14,7 +14,6 @@ _OPENERS = frozenset(chain(OPENERS, *BLOCK_OPENERS.values()))
 _CLASSES = {"NUMBER": "n", "STRING": "s", "COMMENT": "c"} | dict.fromkeys(RESERVED, "k")
 _LINE_LENGTH = 600
 _BRIEF_LINE_LENGTH = 60
-_EXCERPT_LINES = 12
 
 
 def highlighted(line: str) -> Markup:
@@ -43,15 +42,6 @@ def _style(tokens: list[Token], at: int) -> str | None:
     after = tokens[at + 1].kind if at + 1 < len(tokens) else ""
     opens = token.text in _OPENERS and before in (";", "{") and after not in ("->", "--", "=", "[")
     return "k" if opens else None
-
-
-def excerpt(span: Span) -> Markup:
-    """The start of a statement."""
-    lines = span.source.text[span.start : span.end].split("\n")
-    shown = [highlighted(line) for line in lines[:_EXCERPT_LINES]]
-    if len(lines) > _EXCERPT_LINES:
-        shown.append(tag("em", f"… {counted(len(lines) - _EXCERPT_LINES, 'more line')}"))
-    return tag("pre", Markup("\n").join(shown))
 
 
 class Listings:

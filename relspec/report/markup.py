@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from markupsafe import Markup, escape
 
@@ -11,7 +10,7 @@ _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\
 CAVEAT = re.compile(r"\b(simulated|bounded|approximate(?:ly|d)?)\b", re.IGNORECASE)
 
 
-def as_text(value: Any) -> Markup:
+def as_text(value: object) -> Markup:
     """Escaped, with a visible stand-in for each control character."""
     if isinstance(value, Markup):
         return value
@@ -23,7 +22,7 @@ def _stand_in(match: re.Match[str]) -> str:
     return chr(0x2400 + code) if code < 0x20 else "\ufffd"
 
 
-def tag(name: str, *children: Any, **attributes: Any) -> Markup:
+def tag(name: str, *children: object, **attributes: object) -> Markup:
     """An element. `class_` stands for `class`, `text_anchor` for `text-anchor`, and None leaves an attribute out."""
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{round(value, 1) if isinstance(value, float) else as_text(value)}"'
@@ -33,7 +32,7 @@ def tag(name: str, *children: Any, **attributes: Any) -> Markup:
     return Markup(f"<{name}{written}>{joined(children)}</{name}>")
 
 
-def joined(pieces: Iterable[Any]) -> Markup:
+def joined(pieces: Iterable[object]) -> Markup:
     """Several pieces as one, with text escaped."""
     return Markup("".join(map(as_text, pieces)))
 

@@ -1,7 +1,7 @@
 """Numbers as a reader should see them: no more digits than are known, and no fewer than matter."""
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 _DIGITS = 6
 _COMPLEMENT_DIGITS = 4
@@ -56,12 +56,12 @@ def _near_one(value: float, gap: float, error: float | None, exact: bool) -> str
     return f"{value:.{_MOST_PLACES}f}".rstrip("0").rstrip(".")
 
 
-def show_value(value: Any, error: float | None = None, complement: float | None = None) -> str:
+def show_value(value: object, error: float | None = None, complement: float | None = None) -> str:
     """Any result on one line. A long one is cut, with a count of what is left out."""
     return _shown(value, error, complement, _LINE)
 
 
-def _shown(value: Any, error: float | None, complement: float | None, room: int) -> str:
+def _shown(value: object, error: float | None, complement: float | None, room: int) -> str:
     match value:
         case None:
             return "none"
@@ -75,14 +75,13 @@ def _shown(value: Any, error: float | None, complement: float | None, room: int)
     return text if len(text) <= _LINE else text[: _LINE - 1] + "…"
 
 
-def _collection(values: Any, error: float | None, room: int) -> str:
-    keyed = isinstance(values, dict)
+def _collection(values: Sequence[object] | Mapping[object, object], error: float | None, room: int) -> str:
     shown: list[str] = []
     for item in values:
         if room <= 0:
             shown.append(f"… {len(values) - len(shown)} more")
             break
         text = _shown(item, error, None, room)
-        shown.append(f"{text}: {_shown(values[item], error, None, room)}" if keyed else text)
+        shown.append(f"{text}: {_shown(values[item], error, None, room)}" if isinstance(values, Mapping) else text)
         room -= len(shown[-1]) + 2
-    return ("{%s}" if keyed else "[%s]") % ", ".join(shown)
+    return ("{%s}" if isinstance(values, Mapping) else "[%s]") % ", ".join(shown)

@@ -1,12 +1,12 @@
 """Tables: those of exhibits, and results that are lists, records or matrices."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from markupsafe import Markup
 
-from relspec.model.results import Result
+from relspec.model.results import Data, Result, Units
 from relspec.report.markup import Budget, counted, joined, omission, shortened, tag
 from relspec.report.numbers import show_value
 
@@ -20,11 +20,11 @@ _INLINE_LENGTH = 48
 class _Measured(NamedTuple):
     """A cell with a unit of its own."""
 
-    value: Any
-    unit: Any
+    value: object
+    unit: Units
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], count: int, error: float | None = None) -> Markup:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], count: int, error: float | None = None) -> Markup:
     """The first rows and columns of a table that has `count` rows in all."""
     first = [row[:_MOST_COLUMNS] for row in islice(rows, _MOST_ROWS)]
     numeric = {at for row in first for at, cell in enumerate(row) if _is_number(cell)}
@@ -35,7 +35,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], count: int, erro
         for row in first
     )
     whole = tag("table", tag("thead", tag("tr", *heads)), tag("tbody", *body), class_="data")
-    pieces = [tag("div", whole, class_="scroll")]
+    pieces = [tag("div", whole, class_="scroll", tabindex=0)]
     if count > len(body):
         pieces.append(omission(f"The first {len(body):,} of {count:,} rows are shown."))
     if len(header) > _MOST_COLUMNS:
@@ -43,12 +43,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], count: int, erro
     return joined(pieces)
 
 
-def _is_number(cell: Any) -> bool:
+def _is_number(cell: object) -> bool:
     value = cell.value if isinstance(cell, _Measured) else cell
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _cell(cell: Any, error: float | None) -> str:
+def _cell(cell: object, error: float | None) -> str:
     if isinstance(cell, _Measured):
         return f"{_cell(cell.value, error)} {_unit_text(cell.unit)}".rstrip()
     if cell is None:
@@ -61,12 +61,12 @@ def _cell(cell: Any, error: float | None) -> str:
     return show_value(cell, error)
 
 
-def _unit_text(unit: Any) -> str:
+def _unit_text(unit: Units) -> str:
     """Nested values have nested units."""
     return unit if isinstance(unit, str) else show_value(unit) if unit else ""
 
 
-def _unit_of(units: Any, key: Any) -> Any:
+def _unit_of(units: Units, key: str | int) -> Units:
     """The unit of one item or field."""
     if isinstance(units, dict):
         return units.get(key, "") if isinstance(key, str) else units
@@ -85,14 +85,14 @@ def needs_table(result: Result) -> bool:
     return any(isinstance(item, list | dict) for item in value)
 
 
-def has_floats(value: Any) -> bool:
+def has_floats(value: Data) -> bool:
     """Names, counts and truth values have no error to speak of."""
     if isinstance(value, list | dict):
         return any(map(has_floats, value.values() if isinstance(value, dict) else value[:_MOST_ROWS]))
     return isinstance(value, float)
 
 
-def extent(value: list[Any] | dict[str, Any]) -> str:
+def extent(value: Sequence[Data] | Mapping[str, Data]) -> str:
     """What stands for a table among the headline results."""
     return counted(len(value), "field" if isinstance(value, dict) else "row")
 
@@ -103,7 +103,7 @@ def result_table(result: Result) -> Markup:
     if isinstance(value, dict):
         return _record(value, units, result.error)
     first = value[:_MOST_ROWS]
-    rows: list[list[Any]]
+    rows: list[list[object]]
     if all(isinstance(item, dict) for item in first):
         keys = list(dict.fromkeys(key for item in first for key in item))
         header, rows = _with_units(keys, keys, [[item.get(key) for key in keys] for item in first], units)
@@ -116,7 +116,7 @@ def result_table(result: Result) -> Markup:
     return table(["#", *header], ([at, *row] for at, row in enumerate(rows, 1)), len(value), result.error)
 
 
-def _fields(fields: dict[str, Any], units: Any, prefix: str = "") -> Iterator[list[Any]]:
+def _fields(fields: Mapping[str, Data], units: Units, prefix: str = "") -> Iterator[list[object]]:
     """A record or a short table inside a record is spelt out, so that each number stands beside its own unit."""
     for key, item in fields.items():
         unit = _unit_of(units, key)
@@ -129,14 +129,14 @@ def _fields(fields: dict[str, Any], units: Any, prefix: str = "") -> Iterator[li
             yield [prefix + key, _Measured(item, unit)]
 
 
-def _record(fields: dict[str, Any], units: Any, error: float | None) -> Markup:
+def _record(fields: Mapping[str, Data], units: Units, error: float | None) -> Markup:
     rows = list(_fields(fields, units))
     return table(["field", "value"], rows, len(rows), error)
 
 
 def _with_units(
-    names: Sequence[str], keys: Sequence[Any], rows: list[list[Any]], units: Any
-) -> tuple[list[str], list[list[Any]]]:
+    names: Sequence[str], keys: Sequence[str | int], rows: list[list[object]], units: Units
+) -> tuple[list[str], list[list[object]]]:
     """A unit goes in the header where a column has only one, and otherwise in its cells."""
     header, cells = list(names), [row[:_MOST_COLUMNS] for row in rows]
     for column, key in enumerate(keys[:_MOST_COLUMNS]):

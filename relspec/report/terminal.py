@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from textwrap import shorten
-from typing import Any
 
 from relspec.diagnostics import printable, text_width
 from relspec.model.exhibits import Listing
-from relspec.model.results import Findings, Result
+from relspec.model.results import Data, Findings, Result, Units
 from relspec.report.methods import plan_lines
 from relspec.report.numbers import show_number, show_value
 
@@ -61,13 +60,14 @@ def explanation(findings: Findings) -> str:
     return printable("\n".join([*lines, ""]))
 
 
-def _records(value: Any) -> list[dict[str, Any]] | None:
+def _records(value: Data) -> list[dict[str, Data]] | None:
     rows = value if isinstance(value, list) else [value]
-    alike = rows and all(isinstance(row, dict) and row and row.keys() == rows[0].keys() for row in rows)
-    return rows if alike else None
+    records = [row for row in rows if isinstance(row, dict) and row]
+    alike = records and len(records) == len(rows) and all(row.keys() == records[0].keys() for row in records)
+    return records if alike else None
 
 
-def _table(name: str, value: Any, unit: Any, error: float | None = None) -> list[str]:
+def _table(name: str, value: Data, unit: Units, error: float | None = None) -> list[str]:
     """A record or a table, and then those among a record's members."""
     rows = _records(value) or []
     units = (
@@ -88,7 +88,7 @@ def _table(name: str, value: Any, unit: Any, error: float | None = None) -> list
     return ["", name, *aligned([header, *cells], "  "), *_more(rows)]
 
 
-def _more(rows: list[Any]) -> list[str]:
+def _more(rows: Sequence[Data]) -> list[str]:
     return [f"  ... and {len(rows) - _MOST_ROWS:,} more rows, in --json or --csv"] * (len(rows) > _MOST_ROWS)
 
 

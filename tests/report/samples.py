@@ -134,7 +134,7 @@ def everything(word=str):
     hours = word("h")
     results = [
         Result(word("available"), 0.99999781234, "", word("Markov chain"), 1e-14),
-        Result("life", 16651.535, hours, "simulated, 10000 runs", 40.0),
+        Result("life", 16651.535, hours, "simulated, 10000 runs", 40.0, kind="simulated"),
         Result("verdict", word("good"), "", "", None),
         Result("interval", [1.5, 2.5], hours, "likelihood ratio", None),
         Result("cuts", [[word("valve")], ["pump[1]", "pump[2]"]], "", "decision diagram", None),
@@ -158,6 +158,8 @@ def everything(word=str):
         [
             section(word("plant"), *structures(word), origin=origin),
             section(word("curves"), *charts(word), keyword="plot", origin=origin),
+            section(word("available"), charts(word)[0], keyword="result"),
+            section("ranking", charts(word)[4], keyword="result"),
         ],
         [Source(word("parts.rel"), "component valve { reliability = 0.9 }\n")],
         {word("plant.rel"): "0123456789abcdef" * 4},

@@ -9,7 +9,7 @@ from relspec.model.exhibits import StructureDrawing
 from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, ResultEntry
 from relspec.report.html import render
 from tests.report import samples
-from tests.report.pages import cells, omissions, parse, styled, text, texts
+from tests.report.pages import omissions, parse, styled, text, texts
 
 
 def assert_links_resolve(page):
@@ -20,25 +20,22 @@ def assert_links_resolve(page):
 
 def test_the_verdict_leads_with_the_failure():
     page = parse(render(samples.everything()))
-    verdict = page.find(".//main")[0]
+    verdict = page.find(".//main")[0][0][0]
     assert text(verdict[0]) == "✗ 1 of 3 requirements is not met"
     assert [text(badge) for badge in styled(verdict, "caveat")] == ["simulated"]
-    failed = cells(styled(page, "requirements")[0])[1]
-    assert failed[0] == "✗ not met"
-    assert failed[2:] == ["16650 h", "≥ 20000 h", "-3350 h ± 40 h", "simulated", "line 3"]
+    assert texts(styled(page, "requirements")[0][0], "p")[:3] == [
+        "✗ not met REQ-2 line 3",
+        "16650 h, required ≥ 20000 h: margin -3350 h ± 40 h",
+        "r >= 0.85 · simulated",
+    ]
+    assert texts(styled(page, "headlines")[0], "li")[:2] == ["available 0.999997812", "life 16650 h ± 40 h simulated"]
     assert_links_resolve(page)
 
 
 def test_a_result_links_to_its_line():
     page = parse(render(samples.with_result(0.25, method="cut sets, bounded")))
-    (results,) = styled(page, "results")
-    assert cells(results)[1] == [
-        "r reliability(plant, mission)",
-        "0.25",
-        "rounding only",
-        "cut sets, bounded",
-        "line 3",
-    ]
+    (results,) = page.iter("article")
+    assert text(results) == "r line 3 0.25 rounding only reliability(plant, mission) exact cut sets, bounded"
     assert [text(badge) for badge in styled(results, "caveat")] == ["bounded"]
     line = page.find(f".//*[@id='{results.find('.//a').get('href')[1:]}']/code")
     assert text(line) == "result r = reliability(plant, mission)"
@@ -97,7 +94,7 @@ def test_a_huge_model_gives_a_small_page_that_keeps_its_failure_and_its_top():
     assert len(markup.encode()) < 5_000_000
     page = parse(markup)
     assert_links_resolve(page)
-    assert cells(styled(page, "requirements")[0])[1][:2] == ["✗ not met", "q19999"]
+    assert texts(styled(page, "requirements")[0], "p")[0] == "✗ not met q19999 line 20000"
     assert page.find(".//*[@id='s19999']//svg") is not None
     assert "Left out to keep this file small: 19,600 more declarations." in omissions(page)
     listed = sum(len(listing.findall("div")) for listing in styled(page, "listing"))
@@ -119,3 +116,44 @@ def test_a_stress_shows_its_load_and_a_plain_test_its_values():
     page = relspec.loads(model).run().to_html()
     assert "The load of daily, over two of its cycles" in page
     assert "1234 V" in page
+
+
+def page_of(model, **set):
+    return parse(relspec.loads(model).run(set=set).to_html())
+
+
+def test_the_picture_is_of_the_largest_thing_that_is_asked_about():
+    page = page_of("""
+        component pump[i in 1..3] { reliability = 0.9 }
+        system station = pair and pump[3]
+        system pair = pump[1] or pump[2]
+        system unasked = station or (pump[1] and pump[2] and pump[3])
+        result a = reliability(pair)
+        result b = reliability(station)""")
+    (overview,) = styled(page, "overview")
+    assert text(overview[0]) == "system station"
+    assert {"pump[1]", "pump[2]", "pump[3]"} <= set(texts(overview))
+    assert_links_resolve(page)
+
+
+def test_inputs_and_source_are_folded_unless_an_input_was_changed():
+    model = "param p = 0.9\ncomponent a { reliability = p }\ncomponent b { reliability = 0.8 }\n"
+    model += "result r = reliability(a or b)"
+    inputs, source = styled(page_of(model), "part")
+    assert ("open" in inputs.attrib, "open" in source.attrib) == (False, False)
+    assert texts(inputs, "h3") == ["component a"]
+    inputs, _ = styled(page_of(model, p=0.5), "part")
+    assert "open" in inputs.attrib
+    assert texts(inputs, "li") == ["p = 0.5 changed for this run line 1"]
+
+
+def test_a_result_keeps_its_kind_its_method_and_its_plan():
+    (result,) = page_of("states g { start a; a -> b at 1 /h; down b }; result life = mttf(g)").iter("article")
+    assert "Markov chain, 2 states" in text(styled(result, "method")[0])
+    assert text(styled(result, "kind")[0]) in ("exact", "numerical")
+    assert "route: Markov chain" in text(styled(result, "plan")[0])
+
+
+def test_no_failure_is_folded_away_without_a_word():
+    page = page_of("\n".join(f'require "q{at}": {at} < 2' for at in range(12)))
+    assert texts(styled(page, "summary")[0], "summary") == ["4 more requirements, of which 2 not met"]

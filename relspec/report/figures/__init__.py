@@ -16,17 +16,19 @@ from relspec.report.markup import counted, flagged, omission, shortened, tag
 from relspec.report.tables import table
 
 _MOST_FORMULAS = 100
+_MOST_BARS = 30
+_FEW_BARS = 8
 
 
-def figure(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str]) -> Markup:
-    """`anchors` gives the id of the section in which a declared structure is drawn."""
+def figure(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str], brief: bool = False) -> Markup:
+    """`anchors` gives the id of the section in which a declared structure is drawn. A `brief` one has few bars."""
     if isinstance(exhibit, exhibits.Note):
         return tag("p", shortened(exhibit.caption, 2000).replace("`", ""), dir="auto")
     heading = tag("figcaption", tag("bdi", flagged(exhibit.caption.replace("`", "")))) if exhibit.caption else ""
-    return tag("figure", heading, _body(exhibit, anchors))
+    return tag("figure", heading, _body(exhibit, anchors, brief))
 
 
-def _body(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str]) -> Markup:
+def _body(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str], brief: bool) -> Markup:
     match exhibit:
         case exhibits.Listing():
             return table(exhibit.header, exhibit.rows, len(exhibit.rows) + exhibit.omitted)
@@ -35,7 +37,7 @@ def _body(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str]) -> Markup
         case exhibits.Chart():
             return chart(exhibit)
         case exhibits.Bars():
-            return bars(exhibit)
+            return bars(exhibit, _FEW_BARS if brief else _MOST_BARS)
         case exhibits.HeatMap():
             return heat_map(exhibit)
         case exhibits.StructureDrawing(structure=Named(is_fault=True)):

@@ -10,13 +10,11 @@ from relspec.report.figures.svg import key, legend, picture
 from relspec.report.markup import omission, shortened, tag
 from relspec.report.numbers import show_number
 
-_MOST_BARS = 30
 
-
-def bars(exhibit: Bars) -> Markup:
-    """Ranked bars, or a tornado."""
-    labels = exhibit.labels[:_MOST_BARS]
-    sides = [side[:_MOST_BARS] for side in (exhibit.ends, exhibit.other_ends) if side]
+def bars(exhibit: Bars, most: int) -> Markup:
+    """The `most` first of some ranked bars, or of a tornado."""
+    labels = exhibit.labels[:most]
+    sides = [side[:most] for side in (exhibit.ends, exhibit.other_ends) if side]
     scale = _scale(exhibit, [end for side in sides for end in side])
     cells = []
     for label, *ends in zip(labels, *sides, strict=True):

@@ -1,10 +1,10 @@
 """Curves and heat maps. Only the data stretches with the page: text keeps its size on a phone."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from markupsafe import Markup
+from numpy.typing import NDArray
 
 from relspec.model.exhibits import Axis, Chart, HeatMap, Series
 from relspec.report.figures.scales import Floats, Scale, colour, fit, floats, shade, shades
@@ -23,7 +23,7 @@ def percent(share: float) -> str:
     return f"{round(100 * float(share), 2):g}%"
 
 
-def tick_labels(scale: Scale, y: Any, dy: int = 0) -> Iterator[Markup]:
+def tick_labels(scale: Scale, y: int | str, dy: int = 0) -> Iterator[Markup]:
     """Along a horizontal axis. Where they would crowd a phone, every other one is marked to be hidden there."""
     widest = max((text_width(text) for _, text in scale.ticks), default=0) + 6
     last = last_kept = -1.0
@@ -69,7 +69,7 @@ def chart(exhibit: Chart) -> Markup:
         ink = colour(at if one.colour is None else one.colour)
         xs, symbol = _SIDE * across.share(one.x), Markup()
         if one.low is not None and one.high is not None:
-            bands.append(_band(_band_path(one, xs, up, most), ink))
+            bands.append(_band(_band_path(one, xs, up.share(one.low), up.share(one.high), most), ink))
             symbol += _band("M0,1H26V13H0Z", ink)
         if one.y is not None:
             ys = _SIDE * (1 - up.share(one.y))
@@ -101,7 +101,7 @@ def _curve(path: str, series: Series, ink: str) -> Markup:
     return tag("path", d=path, stroke=ink, class_=f"curve {series.style}")
 
 
-def _runs(drawn: Any, heights: list[Floats], most: int) -> list[Any]:
+def _runs(drawn: NDArray[np.bool_], heights: list[Floats], most: int) -> list[NDArray[np.intp]]:
     """The indices of each unbroken stretch. Of too many points, the lowest and highest of each group are kept."""
     kept = np.flatnonzero(drawn)
     if len(kept) > most:
@@ -126,8 +126,8 @@ def _curve_path(series: Series, xs: Floats, ys: Floats, most: int) -> str:
     return "".join(f"M{coordinates(run)}{'h3' if len(run) == 1 else ''}" for run in runs)
 
 
-def _band_path(series: Series, xs: Floats, up: Scale, most: int) -> str:
-    low, high = (_SIDE * (1 - np.clip(up.share(edge), 0, 1)) for edge in (series.low, series.high))
+def _band_path(series: Series, xs: Floats, lows: Floats, highs: Floats, most: int) -> str:
+    low, high = (_SIDE * (1 - np.clip(edge, 0, 1)) for edge in (lows, highs))
     return "".join(
         f"M{coordinates(_points(series, xs[run], low[run]) + _points(series, xs[run], high[run])[::-1])}Z"
         for run in _runs(np.isfinite(xs + low + high), [low, high], most)
@@ -157,7 +157,7 @@ def heat_map(exhibit: HeatMap) -> Markup:
     return picture(_plot(exhibit.x, across, exhibit.y, up, cells), legend([ramp]), *map(omission, notes))
 
 
-def _cells(axis: Axis, places: Floats) -> tuple[Scale, Any, list[int]]:
+def _cells(axis: Axis, places: Floats) -> tuple[Scale, NDArray[np.intp], list[int]]:
     """The scale, the indices of the places to draw, and the edges of their cells."""
     scale = fit(axis, [places], tight=True)
     shares = scale.share(places)

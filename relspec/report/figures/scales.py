@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
-from relspec.model.exhibits import Axis
+from relspec.model.exhibits import Axis, Values
 from relspec.report.markup import shortened, tag
 from relspec.report.numbers import show_number
 
@@ -36,7 +36,7 @@ def shade(level: int) -> str:
     return "#" + "".join(f"{round(np.interp(level, stops, channel)):02x}" for channel in _RAMP.T)
 
 
-def floats(values: Any) -> Floats:
+def floats(values: Values | Sequence[Values]) -> Floats:
     """With NaN for whatever is not finite, or so large that a range of it would overflow."""
     numbers = np.asarray(values, dtype=float)
     return np.where(np.abs(numbers) < _LARGEST, numbers, np.nan)
@@ -60,7 +60,7 @@ class Scale:
     ticks: list[tuple[float, str]]
     """Shares and labels."""
 
-    def share(self, values: Any) -> Floats:
+    def share(self, values: Values) -> Floats:
         """0 at the low end and 1 at the high end. Infinite for a value that the scale cannot hold."""
         return (_transformed(self.kind, floats(values)) - self.low) / (self.high - self.low)
 
@@ -71,7 +71,7 @@ class Scale:
         return ", ".join(filter(None, [words, "" if axis.ticks else note]))
 
 
-def fit(axis: Axis, groups: Sequence[Any], tight: bool = False) -> Scale:
+def fit(axis: Axis, groups: Sequence[Values], tight: bool = False) -> Scale:
     """The scale for some series of values. Unless `tight`, it reaches out to round numbers."""
     finite = [values[np.isfinite(values)] for values in map(floats, groups)]
     finite = [values for values in finite if values.size] or [np.array([0.0, 1.0])]
@@ -151,7 +151,7 @@ def _decade_ticks(kind: Kind, low: float, high: float) -> list[tuple[float, str]
     return [(place, "1" if text == "1e0" else text) for place, text in ticks[first : last + 1]]
 
 
-def shades(axis: Axis, values: Any) -> tuple[NDArray[np.int_], Markup]:
+def shades(axis: Axis, values: Values | Sequence[Values]) -> tuple[NDArray[np.int_], Markup]:
     """The level of each value, -1 where there is none, and the entry of a legend that explains the levels."""
     numbers = floats(values)
     scale = fit(axis, [numbers.ravel()], tight=True)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 from unicodedata import category, east_asian_width
 
 from markupsafe import Markup
@@ -98,9 +97,10 @@ def moved(x: float, y: float, *pieces: Markup) -> Markup:
 def drawing(width: float, height: float, description: str, *pieces: Markup, shrinks: bool = False) -> Markup:
     """On a narrow screen a drawing scrolls rather than become too small to read, unless it `shrinks`."""
     width, height = math.ceil(width), math.ceil(height)
-    style = f"max-width:{width}px;--least:{0 if shrinks else round(width * _LEAST_SCALE)}px"
+    least = 0 if shrinks else _LEAST_SCALE
+    style = f"max-width:{width}px;--least:{round(width * least)}px;--lowest:{round(height * least)}px"
     svg = tag("svg", *pieces, viewBox=f"0 0 {width} {height}", class_="drawing", style=style, aria_label=description)
-    return tag("div", svg, class_="scroll")
+    return tag("div", svg, class_="scroll", tabindex=0)
 
 
 def key(symbol: Markup, meaning: str) -> Markup:
@@ -114,6 +114,6 @@ def legend(keys: Iterable[Markup]) -> Markup:
     return tag("ul", *entries, class_="legend") if entries else Markup()
 
 
-def picture(*pieces: Any) -> Markup:
+def picture(*pieces: str) -> Markup:
     """What must stay together on a printed page."""
     return tag("div", *pieces, class_="picture")
