@@ -241,8 +241,7 @@ class Run:
             except Mistake as mistake:
                 mistake.locate(node.unit.span if node.unit and mistake.code == "wrong-unit" else node.head.span)
                 raise
-        is_simple = shown.unit is None or isinstance(shown.unit, str)
-        unit, by_part = (shown.unit or "", None) if is_simple else ("", shown.unit)
+        unit, by_part = (shown.unit, None) if isinstance(shown.unit, str) else ("", shown.unit)
         kinds = {name: kind.word for name, kind in (shown.kinds or {}).items()}
         result = results.Result(
             declaration.name,
@@ -275,11 +274,17 @@ class Run:
 
     def report(self, findings: Findings) -> str:
         """The HTML report, with the plots and figures that only it shows."""
+        from relspec.driver.allowance import Allowance
+        from relspec.driver.result_figures import illustrated
         from relspec.report import html, terminal
 
         with deep_recursion():
             found = [self._attempt(node.span, self._section, node) for node in self.main.statements]
             findings.warnings = list(self.stop_if_wrong())
+            # The figures beside the results come last, so that nothing that was asked for can suffer by them.
+            solved = [self.main.own[entry.result.name] for entry in findings.results]
+            presented = ((result, self.presenter(result.node)) for result in solved)
+            found = illustrated([section for section in found if section], presented, Allowance(self.session))
             if findings.checks:
                 found.append(
                     results.Section(
@@ -289,7 +294,7 @@ class Run:
                         (terminal.verification(findings),),
                     )
                 )
-            return html.render(replace(findings, sections=[section for section in found if section]))
+            return html.render(replace(findings, sections=found))
 
     def _section(self, node: tree.Statement) -> results.Section | None:
         origin, presenter = Origin(node.span, node.doc), self.presenter(node)
@@ -302,7 +307,9 @@ class Run:
         exhibits = sections.exhibits(self.value(declaration), presenter.call, presenter)
         if declaration.keyword == "test" and not exhibits:
             exhibits = sections.summary(declaration.name, self.value(declaration), presenter)
-        is_plain = declaration.keyword in ("let", "unit", "result")
+        if declaration.keyword == "component" and not (declaration.uses or declaration.node.head.bindings):
+            exhibits = []  # They would only repeat the source.
+        is_plain = declaration.keyword in ("let", "unit", "result", "component")
         if is_plain and not exhibits and (not node.doc or declaration.keyword == "result"):
             return None
         return results.Section(declaration.keyword, declaration.name, origin, tuple(exhibits))

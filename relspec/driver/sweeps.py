@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake, ModelError, printable
@@ -15,7 +15,7 @@ from relspec.driver.sections import shown
 from relspec.driver.settings import evaluated, param_named
 from relspec.language.changes import check_change
 from relspec.language.frames import Scenario
-from relspec.language.values import Value, is_number, quantity
+from relspec.language.values import Value, is_number, known, quantity
 from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
 from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, Section
 from relspec.report import json
@@ -73,7 +73,7 @@ def _varied(run: Run, name: str, text: str) -> Varied:
         return Varied(name, "", [shown(value, presenter) for value in values])
     presenter.asked = next((quantity(value).unit for value in reversed(values) if quantity(value).unit), None)
     numbers = presenter.whole(values)
-    return Varied(name, numbers.unit if isinstance(numbers.unit, str) else "", numbers.value)
+    return Varied(name, numbers.unit if isinstance(numbers.unit, str) else "", known(numbers.value, list))
 
 
 def _point(
@@ -168,8 +168,9 @@ def as_exhibits(found: Sweep) -> list[Exhibit]:
             label = ", ".join(
                 f"{p.name} = {show_value(value)} {p.unit}".rstrip() for p, value in zip(others, row[1:], strict=False)
             )
-            y = row[column] if type(row[column]) in (int, float) else math.nan
-            curves.setdefault(label or title, []).append((row[0] if is_numeric else point.positions[0], y))
+            y = cast(float, row[column]) if type(row[column]) in (int, float) else math.nan
+            x = first.values[point.positions[0]] if is_numeric else point.positions[0]
+            curves.setdefault(label or title, []).append((x, y))
         series = tuple(
             Series(label=label, x=[x for x, _ in sorted(xy)], y=[y for _, y in sorted(xy)])
             for label, xy in curves.items()

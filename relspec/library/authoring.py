@@ -212,6 +212,10 @@ def _shown(values: list[Value], unit: units.Unit) -> list[Value]:
     return [unit.from_base(quantity(x).value) if is_number(x) and type(x) is not int else x for x in values]
 
 
+def _heights(values: list[Value], unit: units.Unit) -> list[float | None]:
+    return [x if isinstance(x, int | float) else None for x in _shown(values, unit)]
+
+
 @_private
 def _words(call: Call, *parts: Anything) -> Value:
     """`_words(parts...)`
@@ -274,7 +278,7 @@ def _chart(
             ticks=tuple(ruling) if paper == "weibull" else (),
         ),
         series=tuple(
-            Series(label=curve.label, x=_shown(curve.xs, x_unit), y=_shown(curve.ys, y_unit), style=curve.style)
+            Series(label=curve.label, x=_heights(curve.xs, x_unit), y=_heights(curve.ys, y_unit), style=curve.style)
             for curve in drawn
         ),
     )
