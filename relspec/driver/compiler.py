@@ -307,8 +307,8 @@ class Run:
         exhibits = sections.exhibits(self.value(declaration), presenter.call, presenter)
         if declaration.keyword == "test" and not exhibits:
             exhibits = sections.summary(declaration.name, self.value(declaration), presenter)
-        if declaration.keyword == "component" and not (declaration.uses or declaration.node.head.bindings):
-            exhibits = []  # They would only repeat the source.
+        if declaration.keyword == "component" and sections.is_literal(declaration):
+            exhibits = []
         is_plain = declaration.keyword in ("let", "unit", "result", "component")
         if is_plain and not exhibits and (not node.doc or declaration.keyword == "result"):
             return None

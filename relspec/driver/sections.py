@@ -2,8 +2,10 @@
 
 from relspec import units
 from relspec.driver.outputs import Presenter
+from relspec.language.dependencies import mentions
 from relspec.language.frames import Call
 from relspec.language.members import parameters
+from relspec.language.program import Declaration
 from relspec.language.values import Family, Net, Quantity, Record, States, Value, describe, indexed_name, show
 from relspec.library.loading.stresses import stress_exhibits
 from relspec.library.state_graphs.pictures import graph_exhibits
@@ -64,6 +66,11 @@ def _components(found: list[Component], presenter: Presenter) -> Listing:
     if len(rows) == len(found) > 2 and all(row[1:] == rows[0][1:] for row in rows):
         return Listing(header=("components", *header), rows=[[f"{rows[0][0]} to {rows[-1][0]}", *rows[0][1:]]])
     return Listing(header=("component", *header), rows=rows, omitted=len(found) - len(rows))
+
+
+def is_literal(component: Declaration) -> bool:
+    """Whether its text has all its values, so that a table of them would only repeat the source."""
+    return not component.uses and not (component.node.body and mentions(component.node.body).locals)
 
 
 def summary(name: str, value: Value, presenter: Presenter) -> list[Exhibit]:

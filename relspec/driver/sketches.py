@@ -66,10 +66,15 @@ class Sketch(NamedTuple):
         intervals = [unit.proof_test for unit in units_of([subject]) if unit.proof_test]
         if intervals and 2 * max(intervals) > _MOST_TESTS * min(intervals):
             raise TooCostly
-        last = 2 * max(intervals) if intervals else 10 * quantity(self.apply("mdt", subject)).value
+        last = 2 * max(intervals) if intervals else 8 * self._shorter_spell(subject)
         times = _with_tests(_grid(0.0, last, Quantity(last, subject.dimension or ()), in_steps(subject)), subject)
         at = partial(self.apply, measure, subject)
         return self._chart(at, f"{measure}({text}, t)", "t", times, None, level=at())
+
+    def _shorter_spell(self, subject: Structure) -> float:
+        """The mean down time or the mean up time, by which a structure forgets its start."""
+        share = min(quantity(self.apply(side, subject)).value for side in ("availability", "unavailability"))
+        return float(share / quantity(self.apply("failure_frequency", subject)).value)
 
     def search(self, given: dict[str, Value], text: str, root: Value) -> Chart:
         """The function of a `solve` around its root."""

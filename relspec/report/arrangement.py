@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from relspec.model.exhibits import Chart, Exhibit, HeatMap, NetworkDrawing, StateDrawing, StructureDrawing
+from relspec.model.exhibits import Chart, Exhibit, NetworkDrawing, StateDrawing, StructureDrawing
 from relspec.model.results import Findings, Result, ResultEntry, Section
 from relspec.model.structures import Connection, in_order
 from relspec.report import tables
@@ -55,7 +55,7 @@ def _is_input(section: Section) -> bool:
 
 
 def _is_picture(exhibit: Exhibit) -> bool:
-    return isinstance(exhibit, StructureDrawing | NetworkDrawing | StateDrawing | Chart | HeatMap)
+    return isinstance(exhibit, StructureDrawing | NetworkDrawing | StateDrawing | Chart)
 
 
 def headlines(findings: Findings) -> dict[int, ResultEntry]:
@@ -92,8 +92,9 @@ def _picture(section: Section) -> Exhibit | None:
 
 
 def _size(picture: Exhibit) -> int:
+    """In blocks, of which a state graph is one."""
     if isinstance(picture, StructureDrawing):
         return len(in_order([picture.structure]))
     if isinstance(picture, NetworkDrawing):
         return len(picture.network.links)
-    return len(picture.states) if isinstance(picture, StateDrawing) else 0
+    return int(isinstance(picture, StateDrawing))
