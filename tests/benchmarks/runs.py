@@ -49,6 +49,16 @@ def growth():
         compare(f"{10 * small:,} {label}", many, few, f"{small:,}")
 
 
+def large_report():
+    parts = "".join(f"component c{i} {{ life = weibull(shape = 1.5, scale = {1e6 + i} h) }}\n" for i in range(1000))
+    pairs = "".join(f"system s{i} = c{2 * i} or c{2 * i + 1}\n" for i in range(500))
+    whole = f"system plant = all([{', '.join(f's{i}' for i in range(500))}])\n"
+    results = "result r = reliability(plant, 1 yr)\nresult life = mttf(plant)\nresult parts = importance(plant, 1 yr)"
+    plain, page = relspec(written("plant.rel", parts + pairs + whole + results)), written("report.html", "")
+    compare("1,000 components with their report", *best((*plain, "--html", page), plain, repeats=3), "without")
+    print(f"the report has {page.stat().st_size / 1e6:.2f} MB")
+
+
 def cores():
     model = written(
         "heavy.rel",
@@ -68,5 +78,5 @@ def cores():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("small_runs", "library", "growth", "cores"):
+    for name in sys.argv[1:] or ("small_runs", "library", "growth", "large_report", "cores"):
         globals()[name]()
