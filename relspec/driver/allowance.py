@@ -44,16 +44,17 @@ class Allowance:
 
         It gets solvers of its own, so that one that is stopped half way is never asked again.
         """
-        session, steps = self._session, self._session.steps
+        session = self._session
+        steps, asked = session.steps, session.asked
         self._most_turns = min(self._turns + _TURNS, _ALL_TURNS)
-        session.steps = limits.STEPS - _STEPS
+        session.steps, session.asked = limits.STEPS - _STEPS, {}
         token = progress.display.set(self._working)
         try:
             with suppress(Exception), session.quietly(), session.under(_OPTIONS):
                 yield
         finally:
             progress.display.reset(token)
-            session.steps = steps
+            session.steps, session.asked = steps, asked
 
     def spend(self, turns: int = 1) -> None:
         """Count some turns, and raise `TooCostly` if they are too many."""

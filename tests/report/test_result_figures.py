@@ -139,6 +139,15 @@ def test_each_budget_stops_a_figure_and_not_the_report(beside, monkeypatch, budg
     assert beside(PAIR + "result r = reliability(pair, 1 h)") == {"r": None}
 
 
+def test_the_figures_do_not_change_the_next_report():
+    model = """component c[i in 1..2] { life = exponential(mean = 9 h); repair = exponential(mean = 1 h) }
+        system both = all(c)
+        result life = mttf(both)
+        result long = solve(t => downtime(both, t), 1 h, [1, 99] h)"""
+    results = relspec.loads(model).run()
+    assert results.to_html() == results.to_html()
+
+
 def test_a_figure_that_fails_leaves_no_trace(monkeypatch):
     def broken(self, *arguments):
         self.call.warn("noise", "of a value that nobody asked about", "")
@@ -146,5 +155,6 @@ def test_a_figure_that_fails_leaves_no_trace(monkeypatch):
 
     monkeypatch.setattr(Sketch, "around", broken)
     results = relspec.loads(PAIR + "result r = reliability(pair, 1 h)").run()
-    assert results.to_html() == results.to_html()
+    assert "reliability(pair, t)" not in results.to_html()
+    assert "nobody asked" not in results.to_html()
     assert results.warnings == []
