@@ -17,8 +17,8 @@ _STEPS = 20_000
 _TURNS = 4_000
 """Of the solvers' loops, for one figure. Work is counted, so that every machine draws the same figures."""
 _ALL_TURNS = 16_000
-_LONG_TURNS = {"marching through time": 400, "convolving": 400, "finding confidence bounds": 4_000}
-"""How many plain turns one of these counts as."""
+_LONG_TURNS = {"convolving": 400, "marching through time": _ALL_TURNS, "finding confidence bounds": _ALL_TURNS}
+"""How many plain turns one of these counts as. The last two take seconds, and so are never begun."""
 _SECONDS = 3.0
 """Of the processor, for all figures together: the last resort, where single turns are slow."""
 _MOST_PARTS = 3_000
@@ -58,9 +58,9 @@ class Allowance:
 
     def spend(self, turns: int = 1) -> None:
         """Count some turns, and raise `TooCostly` if they are too many."""
-        self._turns += turns
-        if self._turns > self._most_turns or thread_time() > self._deadline:
+        if self._turns + turns > self._most_turns or thread_time() > self._deadline:
             raise TooCostly
+        self._turns += turns
 
     @contextmanager
     def _working(self, label: str, total: float | None) -> Iterator[progress.Update]:
