@@ -230,7 +230,7 @@ def test_kaplan_meier_does_not_extrapolate(asked):
 def test_the_section_of_the_report(tmp_path, analysis, charts):
     (tmp_path / "m.rel").write_text(f"{OVEN}{STEPS}test t = {analysis}\nresult n = t.failures")
     assert command("run", tmp_path / "m.rel", "--html", tmp_path / "m.html").status == 0
-    page = (tmp_path / "m.html").read_text(encoding="utf-8")
+    page = (tmp_path / "m.html").read_text(encoding="utf-8").partition('id="model"')[2]
     assert len(re.findall(r'aria-label="(failed|life|reliability) against', page)) == charts
     assert "no value that can be drawn" not in page
 
