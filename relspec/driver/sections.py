@@ -2,8 +2,10 @@
 
 from relspec import units
 from relspec.driver.outputs import Presenter
+from relspec.language.dependencies import mentions
 from relspec.language.frames import Call
 from relspec.language.members import parameters
+from relspec.language.program import Declaration
 from relspec.language.values import Family, Net, Quantity, Record, States, Value, describe, indexed_name, show
 from relspec.library.loading.stresses import stress_exhibits
 from relspec.library.state_graphs.pictures import graph_exhibits
@@ -66,6 +68,11 @@ def _components(found: list[Component], presenter: Presenter) -> Listing:
     return Listing(header=("component", *header), rows=rows, omitted=len(found) - len(rows))
 
 
+def is_literal(component: Declaration) -> bool:
+    """Whether its text has all its values, so that a table of them would only repeat the source."""
+    return not component.uses and not (component.node.body and mentions(component.node.body).locals)
+
+
 def summary(name: str, value: Value, presenter: Presenter) -> list[Exhibit]:
     """For a `test` that has no figures of its own."""
     members = value.members if isinstance(value, Record) else {name: value}
@@ -75,8 +82,9 @@ def summary(name: str, value: Value, presenter: Presenter) -> list[Exhibit]:
 def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
     """The figures of a value, if it has any."""
     items = value if isinstance(value, Family) else [value]
-    if items and all(isinstance(item, Component) for item in items):
-        return [_components(items, presenter)]
+    components = [item for item in items if isinstance(item, Component)]
+    if components and len(components) == len(items):
+        return [_components(components, presenter)]
     if isinstance(value, Family):
         found: list[Exhibit] = []
         for key, item in list(value.members.items())[:_MOST_DRAWINGS]:
