@@ -18,7 +18,7 @@ from relspec.language.program import Declaration, Module
 from relspec.language.values import Family, Net, Skipped, States, Value, describe, indexed_name
 from relspec.library.answers import planner_of
 from relspec.lowering.common_causes import causes_of
-from relspec.lowering.structures import check_identities, commons_of, is_logic
+from relspec.lowering.structures import check_identities, commons_of, is_logic, tests_of, with_shared_spares
 from relspec.model.options import Options
 from relspec.model.states import StateGraph
 from relspec.model.structures import Component, Structure
@@ -106,7 +106,7 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
         check_identities(value)
     match value, form:
         case Structure(), "open-psa":
-            return writer.write(value, getattr(value, "name", name), _causes, is_logic)
+            return writer.write(*with_shared_spares([value]), getattr(value, "name", name), _causes, is_logic)
         case States(), "prism":
             return _prism(run, value.graph)
         case Structure(), "dot" | "graphml":
@@ -124,7 +124,7 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
 def _causes(unit: Component) -> list[Component]:
     """A shock is an event of its own only if all that it fails stay failed equally long."""
     for common in commons_of(unit):
-        if any(member.repair or member.proof_test != unit.proof_test for member in common.members):
+        if any(member.repair or tests_of(member) != tests_of(unit) for member in common.members):
             what = f"the common cause `{common.name}`, whose members are restored separately"
             raise writer.inexpressible(what, "model the cause as a component of its own", common.span)
     return causes_of(unit)

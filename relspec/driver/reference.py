@@ -23,7 +23,7 @@ from relspec.syntax.tokens import BLOCK_OPENERS
 _WIDTH = 100
 _TOPICS = {
     "Laws": ("laws",),
-    "Structures": ("structures",),
+    "Structures": ("structures", "dynamic"),
     "Measures": ("measures",),
     "Cuts and importance": ("cuts", "importance"),
     "State graphs": ("graphs", "chains", "clocks", "renewal"),

@@ -54,7 +54,14 @@ def _law_text(law: Law, presenter: Presenter) -> str:
 def _components(found: list[Component], presenter: Presenter) -> Listing:
     def fields(unit: Component) -> dict[str, Value]:
         interval = unit.proof_test and Quantity(unit.proof_test, unit.dimension or units.NONE)
-        laws = {"life": unit.life, "wait": unit.wait, "repair": unit.repair, "proof test": interval}
+        first = unit.first_test and Quantity(unit.first_test, unit.dimension or units.NONE)
+        laws = {
+            "life": unit.life,
+            "wait": unit.wait,
+            "repair": unit.repair,
+            "proof test": interval,
+            "first test": first,
+        }
         return {"unreliability": unit.fails, "unavailability": unit.down and "a function of time", **laws}
 
     table = [fields(unit) for unit in found[:_MOST_ROWS]]
@@ -101,6 +108,9 @@ def exhibits(value: Value, call: Call, presenter: Presenter) -> list[Exhibit]:
     if isinstance(value, Net):
         return [NetworkDrawing(network=value.network)]
     if isinstance(value, Common):
-        names = ", ".join(member.name for member in value.members[:_MOST_ROWS])
-        return [Note(caption=f"The share {value.beta:.6g} of each member's failures strikes all of: {names}.")]
+        rows = [
+            [shock.name, ", ".join(m.name for m in shock.members[:_MOST_ROWS]), shock.beta] for shock in value.shocks
+        ]
+        header = "event", "fails at once", "share of each one's failures"
+        return [Listing(header=header, rows=rows[:_MOST_ROWS], omitted=max(len(rows) - _MOST_ROWS, 0))]
     return value.exhibits() if isinstance(value, Record | Table) and value.exhibits else []

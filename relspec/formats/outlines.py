@@ -6,7 +6,7 @@ from relspec import units
 from relspec.formats.graphs import Attributes, Edge, Graph, Node
 from relspec.formats.spelling import Namer, one_line
 from relspec.model.laws import constant_rate
-from relspec.model.structures import Component, Connection, Gate, Named, Negation, Network, Structure, in_order
+from relspec.model.structures import Component, Connection, Gate, Named, Negation, Network, Ordered, Structure, in_order
 
 UNIT = "relspec_unit"
 """The attribute that names a link's or node's block, so that one used twice stays one."""
@@ -72,4 +72,6 @@ def _label(part: Structure, is_fault: bool) -> str:
         return "or" if least == 1 else "and" if least == size else f"at least {least} of {size}"
     if isinstance(part, Connection):
         return f"{'disconnected' if is_fault else 'connected'} in {part.network.name}"
+    if isinstance(part, Ordered):
+        return part.kind
     return "not" if isinstance(part, Negation) else getattr(part, "name", type(part).__name__.lower())

@@ -1,4 +1,4 @@
-"""Takes a `component` or a `common`, and gives its description."""
+"""Takes a `component`, and gives its description."""
 
 from collections.abc import Sequence
 
@@ -8,10 +8,11 @@ from relspec import units
 from relspec.diagnostics import Mistake, Span, correction, listed, nearest
 from relspec.language import suggestions
 from relspec.language.arithmetic import complement_of
-from relspec.language.blocks import as_block, fixed_unit
+from relspec.language.blocks import as_block, fixed_unit, gate, life_dimension
 from relspec.language.builtins import given_twice
 from relspec.language.expressions import evaluate
-from relspec.language.frames import Call, Frame, Mistakes, Scenario
+from relspec.language.failure_modes import failure_modes
+from relspec.language.frames import Call, Frame, Mistakes
 from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
 from relspec.language.program import Declaration
 from relspec.language.symbolic import formula_in_time, with_time
@@ -29,17 +30,18 @@ from relspec.language.values import (
 )
 from relspec.model.base import NotBatchable
 from relspec.model.laws import Law, PlainLaw, can_be_negative
-from relspec.model.signatures import signature
-from relspec.model.structures import Common, Component, FirstFailure, Structure
+from relspec.model.structures import Common, Component, Dependent, FirstFailure, Modes, Structure
 from relspec.syntax import tree
 
 _WAYS_TO_FAIL = ("life", "reliability", "unreliability", "unavailability")
-_FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", "proof_test")
-FIELDS = {"component": _FIELDS, "common": ("members", "beta")}
+_TESTING = ("proof_test", "first_test", "test_coverage", "diagnostic_coverage")
+_FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", *_TESTING, "fails_with")
+FIELDS = {"component": _FIELDS, "common": ("members", "beta", "beta_detected", "mgl", "alpha", "staggered")}
 """By the word that opens the declaration."""
 
 
-def _fields(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tree.Expression]:
+def fields_of(block: tree.Block, known: Sequence[str], kind: str) -> dict[str, tree.Expression]:
+    """By name. Each must be one of those `known` to this kind of declaration."""
     fields: dict[str, tree.Expression] = {}
     mistakes = Mistakes()
     for field in block.of(tree.Field):
@@ -84,22 +86,11 @@ def as_duration(value: Value, frame: Frame, span: Span, what: str) -> Law:
     return law
 
 
-def component(declaration: Declaration, frame: Frame, name: str) -> Component:
+def component(declaration: Declaration, frame: Frame, name: str) -> Structure:
     """The unit that a `component` declares, with the common causes that strike it."""
-    unit = _without_commons(declaration, frame, name)
-    candidates = [other for other in declaration.may_use if other.keyword == "common"]
-    for candidate in candidates:
-        if candidate.bit & frame.scenario.listing:
-            return unit.model_copy(update={"awaited_common": candidate.name})
-    causes = (known(frame.session.force(candidate, frame.scenario), Common) for candidate in candidates)
-    striking = tuple(cause for cause in causes if unit.identity in cause.identities)
-    return unit.model_copy(update={"commons": striking}) if striking else unit
-
-
-def _without_commons(declaration: Declaration, frame: Frame, name: str) -> Component:
     node = declaration.node
     assert isinstance(node.body, tree.Block)
-    fields = _fields(node.body, _FIELDS, "component")
+    fields = fields_of(node.body, _FIELDS, "component")
     _check_combination(fields, node)
     values: dict[str, Value] = {}
     mistakes = Mistakes()
@@ -107,24 +98,49 @@ def _without_commons(declaration: Declaration, frame: Frame, name: str) -> Compo
         with mistakes.at(expression.span):
             values[field] = _field_value(field, evaluate(expression, frame), frame, expression)
     mistakes.finish()
+    unit = _plain_unit(values, fields, frame, name, node.head.span)
+    modes = failure_modes(unit, values, {field: node.span for field, node in fields.items()})
+    parts = tuple(_struck(part, declaration, frame) for part in modes.values())
+    whole: Structure = parts[0]
+    if list(modes) != [""]:
+        series = gate(len(parts), parts)
+        whole = Modes(identity=unit.identity, name=name, inner=series, modes=tuple(modes), dimension=unit.dimension)
+    if "fails_with" not in values:
+        return whole
+    trigger = known(values["fails_with"], Structure)
+    return Dependent(inner=whole, trigger=trigger, dimension=life_dimension([whole, trigger]))
+
+
+def _struck(unit: Component, declaration: Declaration, frame: Frame) -> Component:
+    candidates = [other for other in declaration.may_use if other.keyword == "common"]
+    for candidate in candidates:
+        if candidate.bit & frame.scenario.listing:
+            return unit.model_copy(update={"awaited_common": candidate.name})
+    causes = (known(frame.session.force(candidate, frame.scenario), Common) for candidate in candidates)
+    striking = tuple(shock for cause in causes for shock in cause.shocks if unit.identity in shock.identities)
+    return unit.model_copy(update={"commons": striking}) if striking else unit
+
+
+def _plain_unit(
+    values: dict[str, Value], fields: dict[str, tree.Expression], frame: Frame, name: str, span: Span
+) -> Component:
+    """Without its tests."""
     if isinstance(down := values.get("unavailability"), Symbolic):
-        return Component(identity=frame.path, name=name, span=node.head.span, down=down.term, dimension=down.dimension)
+        return Component(identity=frame.path, name=name, span=span, down=down.term, dimension=down.dimension)
     if "life" not in values:
-        (field,) = values
+        (field,) = values.keys() & set(_WAYS_TO_FAIL)
         given = known(values[field], Quantity)
         works, fails = (given, complement_of(given)) if field == "reliability" else (complement_of(given), given)
-        return fixed_unit(frame.path, name, node.head.span, works, fails)
+        return fixed_unit(frame.path, name, span, works, fails)
     laws = {field: value for field, value in values.items() if isinstance(value, Law)}
     dimension = laws["life"].dimension
-    for field in values.keys() & {"repair", "wait"}:
-        if laws[field].dimension != dimension:
-            message = f"`{field}` is {units.describe(laws[field].dimension)}, but `life` {units.describe(dimension)}"
+    for field, law in laws.items():
+        if law.dimension != dimension:
+            message = f"`{field}` is {units.describe(law.dimension)}, but `life` {units.describe(dimension)}"
             raise Mistake("mixed-time", message, "measure both in one dimension", fields[field].span)
-    if "proof_test" in values:
-        interval = known(values["proof_test"], Quantity)
-        values["proof_test"] = in_dimension(interval, dimension, "`proof_test`", fields["proof_test"].span)
-    given_fields = {"identity": frame.path, "name": name, "span": node.head.span, "dimension": dimension, **values}
-    return Component.model_validate(given_fields)
+    return Component.model_validate(
+        {"identity": frame.path, "name": name, "span": span, "dimension": dimension, **laws}
+    )
 
 
 def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition) -> None:
@@ -134,7 +150,7 @@ def _check_combination(fields: dict[str, tree.Expression], node: tree.Definition
         hint = "remove all but one" if ways else "add one, such as `life = exponential(rate = 1e-4 /h)`"
         raise Mistake("how-it-fails", message, hint, fields[ways[1]].span if ways else node.head.span)
     for field in fields:
-        if field not in _WAYS_TO_FAIL and "life" not in fields:
+        if field not in (*_WAYS_TO_FAIL, "fails_with") and "life" not in fields:
             message = f"`{field}` needs a `life`, but this component has only a probability"
             raise Mistake("repair-without-life", message, f"give it a `life`, or remove `{field}`", fields[field].span)
     if "wait" in fields and "repair" not in fields:
@@ -159,13 +175,24 @@ def _field_value(field: str, value: Value, frame: Frame, node: tree.Expression) 
         return as_duration(value, frame, node.span, f"`{field}`")
     if field == "unavailability" and isinstance(value, Function):
         return with_time(frame, lambda dimension: _chance_in_time(value, Call(frame, node, {}), dimension))
-    if field != "proof_test":
-        return probability_of(value, f"`{field}`", frame.session)
+    if field == "fails_with":
+        return as_block(value, frame, node.span)
+    if field in ("test_coverage", "diagnostic_coverage"):
+        return plain_probabilities(value, f"`{field}`", frame)
+    if field in ("proof_test", "first_test"):
+        return [_time_of_test(field, item, frame) for item in flattened([value])]
+    return probability_of(value, f"`{field}`", frame.session)
+
+
+def _time_of_test(field: str, value: Value, frame: Frame) -> Quantity:
     if is_number(value) and quantity(value).is_batch:
         raise NotBatchable
-    if not is_number(value) or not 0 < absorbed(value, frame.session).value < float("inf"):
-        message = f"`proof_test` must be a positive interval, but is {show(value)}"
-        raise Mistake("bad-interval", message, "write one such as `proof_test = 1 yr`")
+    time = absorbed(value, frame.session).value if is_number(value) else -1.0
+    if not (0 < time < float("inf") or (time == 0 and field == "first_test")):
+        what = "a positive interval" if field == "proof_test" else "a time from 0"
+        raise Mistake(
+            "bad-interval", f"`{field}` must be {what}, but is {show(value)}", f"write one such as `{field} = 1 yr`"
+        )
     return quantity(value)
 
 
@@ -176,45 +203,12 @@ def _chance_in_time(function: Function, call: Call, time: units.Dimension) -> Sy
     return Symbolic(found.term, time)
 
 
-def common(declaration: Declaration, frame: Frame, name: str) -> Common:
-    """A common cause and its members refer to each other, so it takes them from a scenario in which they wait."""
-    frame = frame._replace(scenario=Scenario(frame.scenario, {declaration: None}))
-    node = declaration.node
-    assert isinstance(node.body, tree.Block)
-    fields = _fields(node.body, FIELDS["common"], "common cause")
-    if missing := {"members", "beta"} - fields.keys():
-        hint = f"write `common {name} {{ members = [a, b]; beta = 0.1 }}`"
-        raise Mistake("missing-field", f"a common cause needs {listed(sorted(missing))}", hint)
-    beta = probability_of(evaluate(fields["beta"], frame), "`beta`", frame.session, fields["beta"].span)
-    members, span = flattened([evaluate(fields["members"], frame)]), fields["members"].span
-    for member in members:
-        if not isinstance(member, Component):
-            message = f"the members of a common cause are components, but one is {describe(member)}"
-            raise Mistake("not-a-member", message, "list the components by name", span)
-        if member.identity[: len(frame.path)] == frame.path:
-            message = f"this makes a new `{member.name}`, which is part of no system"
-            raise Mistake("new-member", message, "name the unit with `let`, and use that name here and there", span)
-        if not member.awaited_common:
-            message = f"`{member.name}` is not a declared component"
-            raise Mistake("not-a-member", message, "declare it with `component`", span)
-    struck = tuple(known(member, Component) for member in members)
-    identities = frozenset(member.identity for member in struck)
-    if len(identities) < len(members):
-        raise Mistake("repeated-member", "a member is listed twice", "list each unit once", span)
-    laws = [signature([unit.life, unit.fails, unit.down]) for unit in struck]
-    for other, law in zip(struck, laws, strict=True):
-        if law != laws[0]:
-            message = f"the members of a common cause share one law, but `{struck[0].name}` and `{other.name}` differ"
-            raise Mistake("unlike-members", message, "give them the same law, or model the cause as a component", span)
-    return Common(
-        identity=frame.path,
-        name=name,
-        members=struck,
-        identities=identities,
-        law=laws[0] if laws else None,
-        beta=beta.value,
-        span=node.head.span,
-    )
+def plain_probabilities(value: Value, what: str, frame: Frame, span: Span | None = None) -> list[float]:
+    """One probability, or a list of them."""
+    found = [probability_of(item, what, frame.session, span) for item in flattened([value])]
+    if any(item.is_batch for item in found):
+        raise NotBatchable
+    return [float(item.value) for item in found]
 
 
 def flattened(values: Sequence[Value]) -> list[Value]:

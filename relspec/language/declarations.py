@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
-from relspec.language import components, declaration_forms, literals
+from relspec.language import common_causes, components, declaration_forms, literals
 from relspec.language.blocks import as_block
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Frame
@@ -41,7 +41,7 @@ def _named(declaration: Declaration, body: Any, frame: Frame, name: str) -> Name
 _MAKERS: dict[str, Callable[[Declaration, Any, Frame, str], Value]] = {
     "unit": lambda declaration, body, frame, name: literals.declared_unit(name, body and evaluate(body, frame)),
     "component": lambda declaration, body, frame, name: components.component(declaration, frame, name),
-    "common": lambda declaration, body, frame, name: components.common(declaration, frame, name),
+    "common": lambda declaration, body, frame, name: common_causes.common(declaration, frame, name),
     "system": _named,
     "fault": _named,
     "states": lambda declaration, body, frame, name: states(declaration.node, frame, name),

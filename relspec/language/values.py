@@ -22,7 +22,7 @@ from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph, Variable
 from relspec.model.stresses import Stress
-from relspec.model.structures import Common, Component, Named, Network, Structure
+from relspec.model.structures import Common, Component, Dependent, Modes, Named, Network, Structure
 from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
 
@@ -296,6 +296,8 @@ _KINDS: tuple[tuple[type, str], ...] = (
     (list, "a list"),
     (Law, "a law"),
     (Component, "a component"),
+    (Modes, "a component"),
+    (Dependent, "a component"),
     (Structure, "a system"),
     (States, "a state graph"),
     (EventOf, "an event"),

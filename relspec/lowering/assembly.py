@@ -1,33 +1,39 @@
 """Takes structures whose parts depend on each other, and gives one state graph of them all."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple, assert_never
 
 from relspec import methods, terms
 from relspec.diagnostics import Limit, Mistake, Source, Span
-from relspec.lowering.common_causes import causes_of, own_share, scaled
+from relspec.lowering.common_causes import causes_of, own_share
 from relspec.lowering.decomposition import Blocks
 from relspec.lowering.phase_type import Starts, chosen_starts, reentering, values_at
+from relspec.lowering.reactions import Order, Spares, Trigger
 from relspec.lowering.repair_queues import Change, RepairQueues, Stage, UnitClass, minus, total
-from relspec.lowering.structures import commons_of, dimension_of, key_of, tests_of, units_of
-from relspec.lowering.symmetry import groups_in, roles_of
-from relspec.model.laws import Law, PlainLaw, constant_rate, is_memoryless
+from relspec.lowering.structures import bound_units, commons_of, dimension_of, is_logic, key_of, tests_of, units_of
+from relspec.lowering.symmetry import groups_in, members_holding, roles_of
+from relspec.model.laws import Law, PlainLaw, constant_rate, is_memoryless, scaled
 from relspec.model.states import Event, StateGraph, Variable
 from relspec.model.structures import (
-    Common,
     Component,
     Condition,
     Connection,
+    Dependent,
     Gate,
     Named,
     Negation,
+    Ordered,
+    Phased,
     Repairable,
+    Shock,
     Standby,
     Structure,
     by_type,
     in_order,
+    whole_component,
 )
 from relspec.solvers.numerics.proof_tests import Tests
 from relspec.terms import FALSE, ONE, TRUE, ZERO, Term, constant, term
@@ -94,6 +100,8 @@ class _Assembly:
         """For each standby group, the variable that holds the number of the running member, or 0."""
         self.struck: dict[Hashable, int] = {}
         """For what can fail just once and is no unit, such as a shock, the variable that tells if it has."""
+        self.reactions: list[Order | Trigger] = []
+        self.phase_changes: list[Event] = []
         self.epochs: dict[Tests, int] = {}
         """For each calendar of proof tests, a variable that flips at every test, which restarts the clocks of lives."""
 
@@ -103,21 +111,26 @@ class _Assembly:
         graphs = list({g.identity: g for part in parts if isinstance(part, Condition) for g in part.graphs}.values())
         starts = self._embed(graphs)
         self.queues = RepairQueues(roles_of(self.roots), self.variables, self.most_places)
-        for group in groups_in(self.roots):
-            if isinstance(group, Standby) and not self._is_counted(group):
-                self.running[group] = self.queues.new("running", len(group.members))
-                self._allow_failed_switching(group)
+        embedded, self.events = self.events, []
+        apart = [group for group in groups_in(self.roots) if isinstance(group, Standby) and not self._is_counted(group)]
+        for group in (group for group in apart if group.is_plain):
+            self.running[group] = self.queues.new("running", len(group.members))
+            self._allow_failed_switching(group)
+        pooled = [group for group in apart if not group.is_plain]
+        self.spares = Spares(pooled, self.queues, lambda member: self.works[key_of(member)])
         initial_choices = self._initial_choices()
         for part in parts:
             if key_of(part) not in self.works:
                 self.works[key_of(part)] = self._works(part)
+        for event in embedded + self.phase_changes:
+            self._emit(event, Change(event.updates), [])
         for unit_class in self.queues.classes:
             self._lives(unit_class)
             self._repairs(unit_class)
         self._shocks()
         self._tests()
         starts = [((*state, *[0] * (len(self.variables) - len(state))), share) for state, share in starts]
-        if self.running:
+        if self.running or pooled:
             starts, initial_choices = self._opened(chosen_starts(starts, initial_choices)), []
         graph = StateGraph(
             identity=(),
@@ -166,8 +179,8 @@ class _Assembly:
 
     def _allow_failed_switching(self, group: Standby) -> None:
         for member in group.members[1:] if group.switch < 1 else ():
-            if not isinstance(member, Component):
-                if any(unit.repair for unit in units_of([member])):
+            if not isinstance(whole_component(member), Component):
+                if any(unit.repair for unit in bound_units(member)):
                     message = "a failed switch-over fails the spare, but this spare has several parts that are repaired"
                     hint = "put a component for the switch in the spare itself, and leave `switch` at 1"
                     raise Mistake("switched-subsystem", message, hint)
@@ -203,13 +216,60 @@ class _Assembly:
             case Connection():
                 return self._connected(known, inputs)
             case Standby():
-                return terms.joined("or", [self._member_works(known, member) for member in known.members])
+                return self._group_works(known, inputs)
+            case Dependent():
+                return self._dependent(known, *inputs)
+            case Ordered():
+                self.reactions.append(order := Order(known, inputs, self.queues))
+                return order.works
+            case Phased():
+                return self._phased(known, inputs)
             case Named() | Repairable():
                 return inputs[0]
             case Gate():
                 return term("<=", constant(known.k), total(map(self._working_count, known.inputs, inputs)))
             case _:
                 assert_never(known)
+
+    def _group_works(self, group: Standby, inputs: list[Term]) -> Term:
+        if group.is_plain:
+            return terms.joined("or", [self._member_works(group, member) for member in group.members])
+        if is_logic(group) or self._is_counted(group):
+            return term("<=", constant(group.running), total(map(self._working_count, group.members, inputs)))
+        return self.spares.works(group)
+
+    def _dependent(self, part: Dependent, works: Term, trigger: Term) -> Term:
+        """Where neither comes back, it is the two in series."""
+        if is_logic(part):
+            return term("and", works, trigger)
+        roles = [self.queues.by_unit[unit.identity].role for unit in units_of([part.trigger])]
+        is_switched = any(group.switch < 1 or not group.is_plain for role in roles for group in role.standbys)
+        if is_switched or any(role.unit.life is None for role in roles):
+            message = f"`{part.name}` fails with a block that can fail at the start, or in a switch-over"
+            hint = "give that block lives, and a standby group in it one running member and no `switch`"
+            raise Mistake("instant-trigger", message, hint)
+        self.reactions.append(Trigger(part, trigger, self.queues))
+        return works
+
+    def _phased(self, part: Phased, inputs: list[Term]) -> Term:
+        """One clock runs at a time, for all the phased blocks together."""
+        ends = sorted({end for other in in_order(self.roots) if isinstance(other, Phased) for end in other.ends})
+        if not self.phase_changes:
+            phase = self.queues.new("phase", len(ends))
+            for at, (start, end) in enumerate(pairwise([0.0, *ends])):
+                law = PlainLaw(family="fixed", parameters={"value": end - start}, dimension=self.dimension)
+                change = Event(
+                    name="change of phase",
+                    guard=terms.equals(phase, at),
+                    timing="after",
+                    weight=ZERO,
+                    laws=(law,),
+                    updates=((phase, constant(at + 1)),),
+                    span=_NOWHERE,
+                )
+                self.phase_changes.append(change)
+        phase = self.phase_changes[0].updates[0][0]
+        return term("pick", terms.variable(phase), *(inputs[bisect_right(part.ends, start)] for start in [0.0, *ends]))
 
     def _working_count(self, part: Structure, works: Term) -> Term:
         """The first unit of a class counts for all that are like it."""
@@ -241,25 +301,44 @@ class _Assembly:
     ) -> None:
         """An event that changes these classes, with whatever follows at the same instant."""
         rate = constant_rate(law)
-        groups = [group for group in self.running if any(group in unit_class.role.standbys for unit_class in classes)]
-        for at, (share, outcome) in enumerate(self._switched(groups, ONE, now)):
-            for crews in dict.fromkeys(f.crews for f in (self.queues.classes if groups else classes) if f.crews):
+        event = Event(
+            name=name,
+            guard=guard,
+            timing="after" if rate is None else "at",
+            weight=constant(rate or 0),
+            laws=(law,) if rate is None else (),
+            updates=(),
+            pace=pace,
+            first=first,
+            is_failure=is_failure,
+            span=classes[0].role.unit.span,
+        )
+        self._emit(event, now, classes)
+
+    def _emit(self, event: Event, now: Change, classes: Sequence[UnitClass]) -> None:
+        """Add the event once for each way in which the standby groups can answer its change."""
+        changed = list(classes)
+        for reaction in self.reactions:
+            changed += reaction.react(now)
+        self.spares.allot(now)
+        groups = [group for group in self.running if self._is_touched(group, now)]
+        for at, (share, outcome) in enumerate(self._switched(groups, event.share, now)):
+            for crews in dict.fromkeys(f.crews for f in (self.queues.classes if groups else changed) if f.crews):
                 crews.dispatch(outcome)
-            event = Event(
-                name=name,
-                guard=guard,
-                timing="after" if rate is None else "at",
-                weight=constant(rate or 0),
-                laws=(law,) if rate is None else (),
-                updates=tuple(outcome.items()),
-                pace=pace,
-                share=share,
-                alternative=at > 0,
-                first=first,
-                is_failure=is_failure,
-                span=classes[0].role.unit.span,
-            )
-            self.events.append(event)
+            if self.spares.groups or any(group.switch < 1 for group in groups):
+                self._catch_up(outcome)
+            changes = {"updates": tuple(outcome.items()), "share": share, "alternative": event.alternative or at > 0}
+            self.events.append(event.model_copy(update=changes))
+
+    def _is_touched(self, group: Standby, now: Change) -> bool:
+        works = [self._member_works(group, member) for member in group.members]
+        return any(key in now for key in terms.keys_of(works))
+
+    def _catch_up(self, now: Change) -> None:
+        """A spare that was taken, or that failed to start, may have changed the inputs of an order gate."""
+        for reaction in self.reactions:
+            if isinstance(reaction, Order):
+                reaction.react(now)
 
     def _switched(self, groups: list[Standby], share: Term, now: Change) -> Iterator[tuple[Term, Change]]:
         """Each way in which the groups can find their next running members, with its chance."""
@@ -277,8 +356,8 @@ class _Assembly:
                 rank = total(able[:at])
                 chosen = terms.choose(term("and", able[at], term("==", rank, count)), constant(at + 1), chosen)
                 missed = term("and", able[at], term("<", rank, count))
-                if misses and isinstance(member, Component):
-                    self.queues.by_unit[member.identity].fail(outcome, missed)
+                if misses and isinstance(unit := whole_component(member), Component):
+                    self.queues.by_unit[unit.identity].fail(outcome, missed)
                 elif misses and (group, key_of(member)) in self.struck:
                     outcome.add(self.struck[group, key_of(member)], missed)
             outcome[self.running[group]] = terms.choose(keeps, running, chosen)
@@ -298,6 +377,7 @@ class _Assembly:
         ):
             for crews in self.queues.crews:
                 crews.dispatch(outcome)
+            self.spares.allot(outcome, everywhere=True)
             chances, *columns = values_at(states, [share, *(outcome[at] for at in range(len(self.variables)))])
             for (_, p), chance, *state in zip(starts, chances, *columns, strict=True):
                 if chance:
@@ -313,19 +393,25 @@ class _Assembly:
         if unit.life is None:
             return
         guard, ageing, paces = _some(working), working, [self._unfrozen(unit_class)]
+        pooled = set()
         for group in unit_class.role.standbys:
-            if group not in self.running:
-                first = term("min", working, ONE)
-                ageing = total([first, term("multiply", constant(group.dormancy), minus(working, first))])
+            holders = members_holding(group, unit)
+            member, dormancy = group.members[holders[0]], group.dormancies[holders[0]]
+            if self._is_counted(group):
+                first = term("min", working, constant(group.running))
+                ageing = total([first, term("multiply", constant(dormancy), minus(working, first))])
                 continue
-            holders = [
-                at for at, m in enumerate(group.members, 1) if unit.identity in {u.identity for u in units_of([m])}
-            ]
-            runs = terms.joined("or", [terms.equals(self.running[group], at) for at in holders])
-            if group.dormancy == 0 and all(isinstance(group.members[at - 1], Component) for at in holders):
+            if key_of(member) in pooled:
+                continue
+            if group.is_plain:
+                runs = terms.joined("or", [terms.equals(self.running[group], at + 1) for at in holders])
+            else:
+                runs = self.spares.runs(member)
+                pooled.add(key_of(member))
+            if dormancy == 0 and all(isinstance(group.members[at], Component) for at in holders):
                 guard = term("and", guard, runs)  # A cold unit is idle only while it is new, so it needs no clock.
             else:
-                paces.append(terms.choose(runs, ONE, constant(group.dormancy)))
+                paces.append(terms.choose(runs, ONE, constant(dormancy)))
         law = scaled(unit.life, own_share(unit)) if self._commons(unit_class) else unit.life
         for epoch in self._epochs(unit, law):
             now = Change()
@@ -363,10 +449,10 @@ class _Assembly:
             is_served = term("==", terms.variable(crew), crews.number(unit_class))
             self._add(f"repair of {unit.name}", is_served, unit.repair, now, [unit_class])
 
-    def _struck_by(self, common: Common) -> list[UnitClass]:
+    def _struck_by(self, common: Shock) -> list[UnitClass]:
         return [unit_class for unit_class in self.queues.classes if unit_class.role.unit.identity in common.identities]
 
-    def _commons(self, unit_class: UnitClass) -> tuple[Common, ...]:
+    def _commons(self, unit_class: UnitClass) -> tuple[Shock, ...]:
         """A unit that runs all the time, without its fellows, has its whole life law whatever strikes it."""
         commons = commons_of(unit_class.role.unit)
         alone = all(sum(len(f.role.units) for f in self._struck_by(common)) == 1 for common in commons)

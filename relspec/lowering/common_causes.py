@@ -6,7 +6,7 @@ from relspec import terms
 from relspec.diagnostics import Mistake
 from relspec.lowering.structures import commons_of
 from relspec.model.base import NotBatchable, Number
-from relspec.model.laws import CalendarLaw, Law, PlainLaw, ScaledLaw
+from relspec.model.laws import scaled
 from relspec.model.structures import Component
 from relspec.terms import Term
 
@@ -18,15 +18,6 @@ def own_share(unit: Component) -> Number:
         message = f"the common causes of `{unit.name}` have betas that add up to more than 1"
         raise Mistake("betas-above-one", message, "lower them", commons_of(unit)[-1].span)
     return abs(share)
-
-
-def scaled(law: Law, factor: Number) -> Law:
-    """The law with `factor` times the hazard."""
-    if isinstance(law, PlainLaw) and law.family == "exponential":
-        return law.model_copy(update={"parameters": {"rate": law.parameters["rate"] * factor}})
-    if isinstance(law, CalendarLaw):
-        return law.model_copy(update={"factor": law.factor * factor})
-    return ScaledLaw(part=law, factor=factor, dimension=law.dimension)
 
 
 def _share_of(unit: Component, share: Number, **changes: object) -> Component:

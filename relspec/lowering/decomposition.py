@@ -7,6 +7,7 @@ from typing import Literal, assert_never
 import numpy as np
 
 from relspec import terms
+from relspec.diagnostics import Mistake
 from relspec.lowering.common_causes import causes_of
 from relspec.lowering.structures import (
     check_identities,
@@ -23,9 +24,13 @@ from relspec.model.structures import (
     Component,
     Condition,
     Connection,
+    Dependent,
     Gate,
+    Modes,
     Named,
     Negation,
+    Ordered,
+    Phased,
     Repairable,
     Standby,
     Structure,
@@ -34,7 +39,7 @@ from relspec.model.structures import (
 )
 from relspec.solvers.bdd import logic
 
-Purpose = Literal["instant", "first failure", "sets"]
+Purpose = Literal["instant", "first failure", "events", "logic", "sets"]
 Blocks = Callable[[Connection], logic.Block]
 """Gives the solver of a connection in a network."""
 _MOST_ENTANGLED = 6
@@ -59,24 +64,27 @@ class Decomposition:
     A group's members depend on each other. Its inputs are the chances that each member works given the outcomes of
     those before it, which are independent by construction.
 
-    `purpose` is "instant", "first failure" (repairs of lone units are ignored) or "sets" (logic alone).
+    `purpose` is "instant", "first failure" (repairs of lone units are ignored), "events" (as "instant", with a
+    component of several failure modes as one part), "logic" (no group binds anything) or "sets" (both).
+    `nodes` tells where each part went.
     `whole` is kept as one leaf.
     """
 
     def __init__(self, root: Structure, purpose: Purpose, block_of: Blocks, whole: Structure | None = None) -> None:
         check_identities(root)
         self.root, self.purpose, self._block_of = root, purpose, block_of
-        self._kept: set[Hashable] = {whole} if whole else set()
+        self.kept: set[Hashable] = {whole} if whole else set()
         self._split: set[Hashable] = set()
         groups = self._grouped(root)
         if any(len(group) > 1 for group in groups):
             self._keep_entangled(root, groups)
             groups = self._grouped(root)
             if max(map(len, groups)) > _MOST_ENTANGLED:
-                self._kept, groups = {root}, [[root]]
+                self.kept, groups = {root}, [[root]]
         self.parts = groups
         self.inputs = sum(2 ** len(group) - 1 for group in groups)
         self._gates: list[logic.Gate] = []
+        self.nodes: dict[Structure, int] = {}
         self.logic = self._logic(root)
 
     @cached_property
@@ -100,14 +108,16 @@ class Decomposition:
         return any(isinstance(part, Negation) and self._enters(part) for part in in_order([self.root], self._enters))
 
     def _enters(self, part: Structure) -> bool:
-        if self.purpose == "sets":
+        if isinstance(part, Modes) and self.purpose in ("events", "sets"):
+            return False
+        if self.purpose in ("logic", "sets"):
             return not isinstance(part, Component | Condition)
-        return part not in self._kept and is_logic(part)
+        return part not in self.kept and is_logic(part)
 
     def _grouped(self, root: Structure) -> list[list[Structure]]:
         leaves = list({key_of(p): p for p in in_order([root], self._enters) if not self._enters(p)}.values())
         ties = [ties_of(leaf) for leaf in leaves]
-        groups = [[leaf] for leaf in leaves] if self.purpose == "sets" else clusters(leaves, ties)
+        groups = [[leaf] for leaf in leaves] if self.purpose in ("logic", "sets") else clusters(leaves, ties)
         found: dict[Hashable, list[Structure]] = {}
         for group in groups:
             if self._splits(group):
@@ -122,7 +132,7 @@ class Decomposition:
         units = [part for part in group if isinstance(part, Component)]
         if len(units) < len(group):
             return False
-        if self.purpose in ("first failure", "sets"):
+        if self.purpose in ("first failure", "logic", "sets"):
             return True
         return not any(unit.repair for unit in units) and len(set(map(tests_of, units))) == 1
 
@@ -133,7 +143,7 @@ class Decomposition:
             if self._enters(part) and part.parts:
                 homes = {home.get(key_of(inner) if not self._enters(inner) else inner) for inner in part.parts}
                 if len(homes) == 1 and (only := homes.pop()) is not None:
-                    self._kept.add(part)
+                    self.kept.add(part)
                     home[key_of(part)] = only
 
     def _gate(self, k: int, *inputs: int) -> int:
@@ -158,7 +168,7 @@ class Decomposition:
                     outcomes = [
                         o for *path, x in paths for o in ((*path, x), (*path, self._add(logic.Gate("not", (x,)))))
                     ]
-        nodes: dict[Structure, int] = {}
+        nodes = self.nodes
         for part in in_order([root], self._enters):
             if self._enters(part):
                 nodes[part] = self._node(part, tuple(nodes[inner] for inner in part.parts))
@@ -177,8 +187,18 @@ class Decomposition:
                 return self._add(logic.Gate("not", inputs))
             case Connection():
                 return self._add(logic.Gate("block", inputs, block=self._block_of(known)))
-            case Named() | Repairable() | Standby():
+            case Named() | Repairable():
                 return self._gate(1, *inputs)
+            case Standby() if not known.is_shared:
+                return self._gate(known.running, *inputs)
+            case Dependent():
+                return self._gate(2, *inputs)
+            case Ordered():
+                return self._gate(1, *(inputs if known.kind == "pand" else inputs[:1]))
+            case Standby() | Phased():
+                what = "the phase" if isinstance(known, Phased) else "which group takes a shared spare"
+                message = f"which failures bring this down depends on {what}, so it has no minimal sets"
+                raise Mistake("no-sets", message, "ask for those of one phase, or of one group")
             case Component() | Condition():
                 raise AssertionError("a leaf has no gate")
             case _:

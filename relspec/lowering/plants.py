@@ -14,9 +14,12 @@ from relspec.model.structures import (
     Component,
     Condition,
     Connection,
+    Dependent,
     Gate,
     Named,
     Negation,
+    Ordered,
+    Phased,
     Repairable,
     Standby,
     Structure,
@@ -67,6 +70,11 @@ def _rule(event: Event, places: Sequence[int]) -> plants.Rule:
     return plants.Rule(_moved(event.guard, places), weight, updates)
 
 
+def _comes_back(part: Structure) -> bool:
+    is_restored = isinstance(part, Component) and (part.repair or part.proof_test or part.down)
+    return bool(is_restored) or isinstance(part, Condition | Negation)
+
+
 def _condition_key(part: Condition) -> Hashable:
     return tuple(graph.identity for graph in part.graphs), part.holds
 
@@ -97,7 +105,11 @@ class _Lister:
             case Gate():
                 gate = logic.Gate("atleast", inputs, known.k)
             case Standby():
-                gate = logic.Gate("atleast", inputs, 1)
+                gate = logic.Gate("atleast", inputs, known.running)
+            case Dependent() if not any(map(_comes_back, in_order([known]))):
+                gate = logic.Gate("atleast", inputs, 2)
+            case Dependent() | Ordered() | Phased():
+                raise Declined("it depends on the order of failures, or on the phase")
             case Negation():
                 gate = logic.Gate("not", inputs)
             case Connection():
@@ -108,7 +120,10 @@ class _Lister:
         return len(self._leaves) + len(self._gates) - 1
 
     def _within(self, part: Structure) -> tuple[int, ...]:
-        units = (inner for inner in in_order([part]) if isinstance(inner, Component))
+        inside = in_order([part], lambda inner: not isinstance(inner, Dependent))
+        if any(isinstance(inner, Dependent) for inner in inside):
+            raise Declined("a unit in a group fails with another block")
+        units = (inner for inner in inside if isinstance(inner, Component))
         return tuple(dict.fromkeys(self._leaves[unit.identity] for unit in units))
 
     def _duration(self, law: Law | None) -> plants.Duration | None:
@@ -125,8 +140,11 @@ class _Lister:
         groups = {signature(part): part for part in self._parts if isinstance(part, Standby)}
         found = []
         for group in groups.values():
-            if len(group.members) == 1 or (group.dormancy == 1 and group.switch == 1):
+            is_hot = group.dormancy == 1 and group.switch == 1
+            if not group.is_shared and (is_hot or len(group.members) == group.running):
                 continue
+            if not group.is_plain or group.dormancy is None:
+                raise Declined("a standby group runs several members, shares one, or has several dormancies")
             if group.switch < 1 and not all(isinstance(member, Component) for member in group.members):
                 raise Declined("a switch-over may fail a spare of several parts")
             if any(isinstance(part, Condition) for part in in_order([group])):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from relspec import terms
-from relspec.lowering.structures import has_crews_enough, key_of, units_of
+from relspec.lowering.structures import bound_units, has_crews_enough, key_of
 from relspec.lowering.symmetry import Role
 from relspec.model.laws import Law, constant_rate
 from relspec.model.states import Variable
@@ -181,7 +181,7 @@ class RepairQueues:
         pools = {key_of(role.pool): role.pool for role in roles if role.pool and not has_crews_enough(role.pool)}
         self.crews = [Crews(group) for group in pools.values()]
         for crews in self.crews:
-            mentioned = dict.fromkeys(self.by_unit[unit.identity] for unit in units_of([crews.group]))
+            mentioned = dict.fromkeys(self.by_unit[unit.identity] for unit in bound_units(crews.group))
             crews.classes = [unit_class for unit_class in mentioned if unit_class.role.pool is crews.group]
             for unit_class in crews.classes:
                 unit_class.crews = crews

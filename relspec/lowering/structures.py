@@ -1,5 +1,6 @@
 """What a structure is made of: its units, what ties them together, and their names."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import assert_never
 
@@ -8,15 +9,19 @@ from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
 from relspec.model.structures import (
-    Common,
     Component,
     Condition,
     Connection,
+    Dependent,
     FirstFailure,
     Gate,
+    Modes,
     Named,
     Negation,
+    Ordered,
+    Phased,
     Repairable,
+    Shock,
     Standby,
     Structure,
     by_type,
@@ -31,6 +36,19 @@ def units_of(roots: Iterable[Structure]) -> list[Component]:
     return list({part.identity: part for part in in_order(roots) if isinstance(part, Component)}.values())
 
 
+def bound_parts(group: Structure) -> list[Structure]:
+    """All that is inside a group, in the order of mention. What only triggers the failure of a unit is outside."""
+    found: dict[Structure, None] = {}
+    for part in in_order([group], lambda part: not isinstance(part, Dependent)):
+        found |= dict.fromkeys([*in_order([part.inner]), part] if isinstance(part, Dependent) else [part])
+    return list(found)
+
+
+def bound_units(group: Structure) -> list[Component]:
+    """The units among them."""
+    return list({part.identity: part for part in bound_parts(group) if isinstance(part, Component)}.values())
+
+
 def check_has_history(units: Iterable[Component]) -> None:
     """Refuse a unit that says only how likely it is to be down."""
     for unit in units:
@@ -40,7 +58,7 @@ def check_has_history(units: Iterable[Component]) -> None:
             raise Mistake("no-history", message, hint)
 
 
-def commons_of(unit: Component) -> tuple[Common, ...]:
+def commons_of(unit: Component) -> tuple[Shock, ...]:
     """The common causes that strike it."""
     if unit.awaited_common:
         raise circular(unit.awaited_common)
@@ -67,7 +85,9 @@ def with_parts(whole: Structure, new: Callable[[Structure], Structure]) -> Struc
     if parts == whole.parts:
         return whole
     match known := by_type(whole):
-        case Gate():
+        case Dependent():
+            return known.model_copy(update={"inner": parts[0], "trigger": parts[1]})
+        case Gate() | Ordered() | Phased():
             return known.model_copy(update={"inputs": parts})
         case Negation() | Named() | Repairable():
             return known.model_copy(update={"inner": parts[0]})
@@ -87,7 +107,7 @@ def with_parts(whole: Structure, new: Callable[[Structure], Structure]) -> Struc
 
 def has_crews_enough(group: Repairable) -> bool:
     """Whether no unit can ever wait for a crew."""
-    return sum(unit.repair is not None for unit in units_of([group])) <= group.crews
+    return sum(unit.repair is not None for unit in bound_units(group)) <= group.crews
 
 
 def is_logic(part: Structure) -> bool:
@@ -95,14 +115,37 @@ def is_logic(part: Structure) -> bool:
     match known := by_type(part):
         case Gate() | Negation() | Named() | Connection():
             return True
-        case Component() | Condition():
+        case Component() | Condition() | Ordered() | Phased():
             return False
+        case Dependent():
+            return not any(map(_may_recover, in_order([known])))
         case Standby():
-            return (known.dormancy == 1 and known.switch == 1) or len(known.members) == 1
+            is_hot = known.dormancy == 1 and known.switch == 1
+            return not known.is_shared and (is_hot or len(known.members) == known.running)
         case Repairable():
             return not known.stop_when_down and has_crews_enough(known)
         case _:
             assert_never(known)
+
+
+def _may_recover(part: Structure) -> bool:
+    is_restored = isinstance(part, Component) and (part.repair or part.proof_test or part.down)
+    return bool(is_restored) or isinstance(part, Condition | Negation | Phased)
+
+
+def with_shared_spares(roots: Sequence[Structure]) -> list[Structure]:
+    """With each standby group told whether another has one of its members."""
+    parts = in_order(roots)
+    groups = {key_of(part): part for part in parts if isinstance(part, Standby)}.values()
+    uses = Counter(key_of(member) for group in groups for member in group.members)
+    if max(uses.values(), default=1) == 1:
+        return list(roots)
+    new: dict[Structure, Structure] = {}
+    for part in parts:
+        new[part] = with_parts(part, new.__getitem__)
+        if isinstance(part, Standby) and not part.is_shared and any(uses[key_of(own)] > 1 for own in part.members):
+            new[part] = new[part].model_copy(update={"is_shared": True})
+    return [new[root] for root in roots]
 
 
 def all_of(parts: Sequence[Structure]) -> Structure:
@@ -132,6 +175,8 @@ def in_series(root: Structure) -> list[Structure]:
 
     def opens(part: Structure) -> bool:
         is_and = isinstance(part, Gate) and part.k == len(part.inputs)
+        if isinstance(part, Dependent):
+            return is_logic(part)
         return is_and or (isinstance(part, Named | Repairable) and not is_crewed(part))
 
     found: list[Structure] = []
@@ -166,9 +211,11 @@ def key_of(part: Structure) -> Hashable:
     """Equal for two mentions of one thing."""
     if isinstance(part, Component):
         return part.identity
+    if isinstance(part, Modes):
+        return Modes, part.identity
     if isinstance(part, Condition):
         return tuple(graph.identity for graph in part.graphs), part.holds
-    return signature(part) if isinstance(part, Standby | Repairable) else part
+    return signature(part) if isinstance(part, Standby | Repairable | Dependent | Ordered) else part
 
 
 def ties_of(root: Structure) -> set[Hashable]:
@@ -204,9 +251,9 @@ def clusters(parts: Sequence[Structure], ties: Sequence[Collection[Hashable]]) -
 
 def check_identities(root: Structure) -> None:
     """`a or (a with (rate = ...))` names one unit twice, with two laws."""
-    known: dict[Hashable, Component | Common | StateGraph] = {}
+    known: dict[Hashable, Component | Shock | StateGraph] = {}
     for part in in_order([root]):
-        things: Sequence[Component | Common | StateGraph] = part.graphs if isinstance(part, Condition) else ()
+        things: Sequence[Component | Shock | StateGraph] = part.graphs if isinstance(part, Condition) else ()
         if isinstance(part, Component):
             things = [part, *commons_of(part)]
         for thing in things:
@@ -248,7 +295,7 @@ def numbered(given: Sequence[str]) -> list[str]:
 
 def name_of(part: Structure) -> str:
     """Its own, or else one made of its first parts."""
-    if isinstance(part, Component | Condition | Named):
+    if isinstance(part, Component | Condition | Named | Dependent):
         return part.name
     inner = [p.name for p in in_order([part], lambda p: not isinstance(p, Named)) if hasattr(p, "name")]
     word = type(part).__name__.lower() if isinstance(part, Standby | Repairable) else "group"

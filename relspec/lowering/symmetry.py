@@ -8,7 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from relspec.diagnostics import Mistake
-from relspec.lowering.structures import check_has_history, commons_of, has_crews_enough, is_logic, key_of, units_of
+from relspec.lowering.structures import (
+    bound_parts,
+    bound_units,
+    check_has_history,
+    commons_of,
+    has_crews_enough,
+    is_logic,
+    key_of,
+    units_of,
+)
 from relspec.model.laws import Law, PlainLaw, can_be_negative, constant_rate, is_memoryless
 from relspec.model.signatures import signature
 from relspec.model.structures import Component, Condition, Gate, Repairable, Standby, Structure, in_order
@@ -44,17 +53,23 @@ def roles_of(roots: Sequence[Structure]) -> list[Role]:
     """In the order of mention."""
     roles: dict[Hashable, Role] = {unit.identity: Role([unit]) for unit in units_of(roots)}
     for group in groups_in(roots):
-        inside = in_order(group.parts)
+        inside = [part for member in group.parts for part in bound_parts(member)]
         nested = {key_of(part) for part in inside if type(part) is type(group)}
-        for unit in units_of(group.parts):
-            bound: list = (
-                roles[unit.identity].standbys if isinstance(group, Standby) else roles[unit.identity].repairables
-            )
-            if bound and key_of(bound[-1]) not in nested:
+        for unit in bound_units(group):
+            role = roles[unit.identity]
+            bound = role.standbys if isinstance(group, Standby) else role.repairables
+            if bound and key_of(bound[-1]) not in nested and not _is_one_spare(unit, bound[-1], group):
                 raise _bound_twice(unit, group)
-            bound.append(group)
+            if isinstance(group, Standby):
+                role.standbys.append(group)
+            else:
+                role.repairables.append(group)
         if isinstance(group, Standby) or group.stop_when_down:
             _check_freezable(group, inside)
+        if isinstance(group, Standby) and group.switch < 1 and not group.is_plain:
+            message = "a switch-over that can fail is defined only for a group that runs one of its own members"
+            hint = "put a component of fixed `reliability` in series with each spare, and leave `switch` at 1"
+            raise Mistake("switched-pool", message, hint)
     for role in roles.values():
         _check_unit(role)
     return _merged(roots, roles)
@@ -73,10 +88,26 @@ def most_states(roots: Sequence[Structure]) -> float:
     return math.prod(float(len(role.units) + 1) for role in roles_of(roots))
 
 
+def members_holding(group: Standby, unit: Component) -> list[int]:
+    """The positions of the members that a unit is part of."""
+    return [at for at, m in enumerate(group.members) if any(unit.identity == own.identity for own in bound_units(m))]
+
+
+def _is_one_spare(unit: Component, first: Structure, second: Structure) -> bool:
+    """Whether two standby groups have the unit in the very same member, at the same dormancy."""
+    if not (isinstance(first, Standby) and isinstance(second, Standby)):
+        return False
+    places = [
+        {(key_of(group.members[at]), group.dormancies[at]) for at in members_holding(group, unit)}
+        for group in (first, second)
+    ]
+    return places[0] == places[1]
+
+
 def _bound_twice(unit: Component, group: Structure) -> Mistake:
     if isinstance(group, Standby):
-        message = f"`{unit.name}` is a member of two standby groups, so it is unclear when it runs"
-        return Mistake("shared-spare", message, "put all the units in one group, or write the shared spare as `states`")
+        message = f"`{unit.name}` is in two standby groups, but not as one and the same spare"
+        return Mistake("shared-spare", message, "give both groups the same whole member, at the same `dormancy`")
     message = f"`{unit.name}` is in two `repairable` groups, so it is unclear whose crews repair it"
     return Mistake("two-crews", message, "put one `repairable` around the whole structure")
 
@@ -120,6 +151,10 @@ def _is_countable(role: Role) -> bool:
     return is_memoryless(unit.life) and not is_interrupted
 
 
+def _may_count(group: Standby) -> bool:
+    return group.switch == 1 and group.dormancy is not None and not group.is_shared
+
+
 def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Role]:
     """Units merge if they are alike, do not age, and are named once each, all by one gate or one standby group."""
     parts = list({key_of(part): part for part in in_order(roots)}.values())
@@ -128,7 +163,7 @@ def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Rol
     position = {identity: at for at, identity in enumerate(roles)}
     for part in parts:
         is_spared = isinstance(part, Standby) and not is_logic(part)
-        if not isinstance(part, Gate | Standby) or (isinstance(part, Standby) and part.switch < 1):
+        if not isinstance(part, Gate | Standby) or (isinstance(part, Standby) and not _may_count(part)):
             continue
         alike: dict[Hashable, list[Role]] = {}
         for unit in part.parts:

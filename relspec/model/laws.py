@@ -94,6 +94,15 @@ def constant_rate(law: Law | None) -> Number:
     return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None
 
 
+def scaled(law: Law, factor: Number) -> Law:
+    """The law with `factor` times the hazard."""
+    if isinstance(law, PlainLaw) and law.family == "exponential":
+        return law.model_copy(update={"parameters": {"rate": law.parameters["rate"] * factor}})
+    if isinstance(law, CalendarLaw):
+        return law.model_copy(update={"factor": law.factor * factor})
+    return ScaledLaw(part=law, factor=factor, dimension=law.dimension)
+
+
 class StretchedLaw(Law):
     """The law of `factor` T + `shift`, with T from `part` and a positive factor."""
 

@@ -36,18 +36,20 @@ class Component(Structure):
     proof_test: float | None = None
     first_test: float | None = None
     """None for one interval."""
-    commons: tuple["Common", ...] = ()
+    commons: tuple["Shock", ...] = ()
     """The common causes that strike it."""
     awaited_common: str = ""
     """While a common cause lists its members, its name: until that is done, `commons` is not known."""
 
 
-class Common(Description):
-    """A cause that takes the share `beta` of each member's failures, and fails them all at once."""
+class Shock(Description):
+    """An event that takes the share `beta` of each member's failures, and fails them all at once."""
 
-    incidental = ("name", "span", "members", "identities")
+    incidental = ("name", "span", "members", "identities", "event")
 
     identity: Identity
+    event: Identity
+    """The same for the shocks that strike the several failure modes of the same components."""
     name: str
     members: tuple[Component, ...]
     identities: frozenset[Identity]
@@ -55,6 +57,14 @@ class Common(Description):
     """The signature of the way to fail that its members share."""
     beta: Number
     span: Span
+
+
+class Common(Description):
+    """A declared common cause."""
+
+    name: str
+    members: tuple[str, ...]
+    shocks: tuple[Shock, ...]
 
 
 class Gate(Structure):
@@ -92,6 +102,68 @@ class Named(Structure):
     @property
     def parts(self) -> tuple[Structure, ...]:
         return (self.inner,)
+
+
+class Modes(Named):
+    """A component that is a series of parts, one for each way in which its failures are found."""
+
+    is_fault: bool = False
+    modes: tuple[str, ...]
+    """A word for each part."""
+
+
+DETECTED = "detected"
+"""The mode of the failures that diagnostics see."""
+
+
+class Dependent(Structure):
+    """A component that also fails at the moment that `trigger` does. No group around it binds the trigger."""
+
+    inner: Structure
+    trigger: Structure
+
+    @property
+    def name(self) -> str:
+        """That of the component."""
+        return str(getattr(self.inner, "name", ""))
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.inner, self.trigger
+
+
+def whole_component(part: Structure) -> Component | Modes | None:
+    """What a `component` declares, without its trigger. None for anything else."""
+    inner = part.inner if isinstance(part, Dependent) else part
+    return inner if isinstance(inner, Component | Modes) else None
+
+
+def modes_of(whole: Structure) -> dict[str, Component]:
+    """The parts of a component, by their modes."""
+    units = [part for part in in_order([whole]) if isinstance(part, Component)]
+    return dict(zip(whole.modes if isinstance(whole, Modes) else [""], units, strict=True))
+
+
+class Ordered(Structure):
+    """Has failed when all its inputs have, in order ("pand"), or when the first has, before any other ("por")."""
+
+    kind: Literal["pand", "por"]
+    inputs: tuple[Structure, ...]
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.inputs
+
+
+class Phased(Structure):
+    """Is each of its inputs in turn, until the times `ends`, and then the last."""
+
+    inputs: tuple[Structure, ...]
+    ends: tuple[float, ...]
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.inputs
 
 
 def is_fault(part: Structure) -> bool:
@@ -144,11 +216,24 @@ class Connection(Structure):
 
 
 class Standby(Structure):
-    """Runs one member at a time."""
+    """Runs so many members at a time, and is down with fewer."""
 
     members: tuple[Structure, ...]
-    dormancy: float
+    dormancies: tuple[float, ...]
     switch: float
+    running: int = 1
+    is_shared: bool = False
+    """Another group in the same question has one of its members."""
+
+    @property
+    def dormancy(self) -> float | None:
+        """That of all its members, if it is the same."""
+        return self.dormancies[0] if len(set(self.dormancies)) == 1 else None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it runs one of its own members."""
+        return self.running == 1 and not self.is_shared
 
     @property
     def parts(self) -> tuple[Structure, ...]:
@@ -174,7 +259,9 @@ class FirstFailure(Law):
     structure: Structure
 
 
-AnyStructure = Component | Gate | Negation | Named | Condition | Connection | Standby | Repairable
+AnyStructure = (
+    Component | Gate | Negation | Named | Condition | Connection | Standby | Repairable | Dependent | Ordered | Phased
+)
 AnyLaw = PlainLaw | MixedLaw | HazardLaw | ComputedLaw | ScaledLaw | StretchedLaw | FirstFailure
 
 

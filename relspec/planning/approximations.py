@@ -9,7 +9,7 @@ from relspec.lowering.structures import units_of
 from relspec.lowering.symmetry import longest_line
 from relspec.model.laws import PlainLaw
 from relspec.model.states import Event
-from relspec.model.structures import Condition, Negation, Structure, in_order
+from relspec.model.structures import Condition, Negation, Phased, Structure, in_order
 from relspec.planning.graph_routes import MOST_IN_LINE, not_listable
 from relspec.planning.laws import life_of
 from relspec.planning.planner import Planner
@@ -52,7 +52,7 @@ def _why_whole(planner: Planner, question: Dynamic, members: tuple[Structure, ..
     """Why what a truncation leaves out cannot be bounded."""
     from relspec.planning.truncated_chains import recovery_of
 
-    if any(isinstance(part, Condition | Negation) for part in in_order(members)):
+    if any(isinstance(part, Condition | Negation | Phased) for part in in_order(members)):
         return "it is not a coherent structure of components"
     if len(units_of(members)) > _MOST_UNITS:
         return "it has too many units for their likely states to be listed"
@@ -119,7 +119,9 @@ def _places(members: tuple[Structure, ...]) -> int | None:
 
 def _is_plant(planner: Planner, question: Dynamic) -> bool:
     """Whether its only fixed times are repairs, waits and the intervals of tests."""
-    if isinstance(question, GraphStates) or any(isinstance(p, Condition) for p in in_order(members_of(question))):
+    if isinstance(question, GraphStates) or any(
+        isinstance(p, Condition | Phased) for p in in_order(members_of(question))
+    ):
         return False
     return not any(life_of(planner, unit).atoms().size for unit in units_of(members_of(question)) if unit.life)
 

@@ -21,7 +21,17 @@ from relspec.lowering.structures import (
 from relspec.lowering.symmetry import check_durations, roles_of
 from relspec.model.laws import Law, PlainLaw, constant_rate
 from relspec.model.signatures import signature
-from relspec.model.structures import Component, Condition, Gate, Negation, Repairable, Standby, Structure, in_order
+from relspec.model.structures import (
+    Component,
+    Condition,
+    Gate,
+    Negation,
+    Phased,
+    Repairable,
+    Standby,
+    Structure,
+    in_order,
+)
 from relspec.planning.diagrams import decomposed, function_of, is_coherent
 from relspec.planning.laws import function_of_time, life_of, lifetime_of
 from relspec.planning.planner import Planner
@@ -114,7 +124,9 @@ def modules_of(planner: Planner, decomposition: Decomposition, question: UpOrDow
         if not is_coherent(planner, decomposition):
             return "a repair can fail it"
         for group in (group for group in decomposition.parts if len(group) > 1):
-            if len(group) > _MOST_IN_MOVES or any(isinstance(part, Condition | Negation) for part in in_order(group)):
+            if len(group) > _MOST_IN_MOVES or any(
+                isinstance(part, Condition | Negation | Phased) for part in in_order(group)
+            ):
                 return "the moves of a dependent group cannot be followed one by one"
         if when.regime == "transient" and not is_smooth():
             return "parts can fail at exact instants"
@@ -208,7 +220,7 @@ def is_sensitive(planner: Planner, question: UpOrDown) -> str | None:
     group = unwrapped(group)
     is_flat = len(units) == len(group.parts) and all(isinstance(part, Component) for part in group.parts)
     if is_flat and all(unit.repair and not (unit.proof_test or unit.commons) for unit in units):
-        if isinstance(group, Standby) and group.switch == 1:
+        if isinstance(group, Standby) and group.switch == 1 and group.dormancy is not None:
             are_alike = len({signature([unit.life, unit.wait, unit.repair]) for unit in units}) == 1
             if are_alike and constant_rate(units[0].life) is not None:
                 return None

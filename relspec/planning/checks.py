@@ -7,7 +7,7 @@ from typing import cast
 from relspec.lowering.assembly import only_graph
 from relspec.lowering.plants import graphs_of, plant_of
 from relspec.lowering.structures import numbered
-from relspec.model.structures import Structure
+from relspec.model.structures import Modes, Structure, in_order
 from relspec.planning.diagrams import block_of
 from relspec.planning.laws import lifetime_of
 from relspec.planning.planner import NamedSets, Planner
@@ -38,6 +38,8 @@ def enumerated_sets(planner: Planner, question: MinimalSets) -> NamedSets:
     from relspec.solvers.checks.enumeration import Enumeration
     from relspec.solvers.laws import Fixed
 
+    if any(isinstance(part, Modes) for part in in_order([question.structure])):
+        raise Declined("it would name each failure mode, and not the component")
     plant = plant_of(question.structure, lambda law: Fixed(0.0), partial(block_of, planner))  # No law matters here.
     names = [unit.own.name for unit in plant.units]
     names += [name for name, _ in plant.graphs.conditions]

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from relspec import methods
+from relspec.lowering.basic_events import as_basic_events
 from relspec.lowering.decomposition import Decomposition, Purpose
 from relspec.lowering.structures import names_of
 from relspec.model.structures import Connection, Network, Structure
@@ -62,6 +63,7 @@ def is_coherent(planner: Planner, decomposition: Decomposition) -> bool:
 
 def minimal_sets(planner: Planner, question: MinimalSets) -> NamedSets:
     """By Rauzy's minimal solutions."""
-    decomposition = decomposed(planner, question.structure, "sets")
+    (root,) = as_basic_events([question.structure], in_logic_only=True).roots
+    decomposition = decomposed(planner, root, "sets")
     function = function_of(planner, decomposition, {})
     return NamedSets(function.cuts, function.paths, names_of([part for (part,) in decomposition.parts]), ZDD)

@@ -21,7 +21,19 @@ from relspec.lowering.structures import (
 )
 from relspec.lowering.symmetry import check_durations
 from relspec.model.laws import constant_rate
-from relspec.model.structures import Common, Component, Condition, Negation, Repairable, Standby, Structure, in_order
+from relspec.model.structures import (
+    Component,
+    Condition,
+    Dependent,
+    Negation,
+    Ordered,
+    Phased,
+    Repairable,
+    Shock,
+    Standby,
+    Structure,
+    in_order,
+)
 from relspec.planning.diagrams import decomposed, function_of, is_coherent
 from relspec.planning.laws import life_of
 from relspec.planning.planner import Planner
@@ -136,7 +148,7 @@ def convolution(planner: Planner, question: TimeToFailure) -> Lifetime:
 
     planner.one_case()
     group = question.structure
-    assert isinstance(group, Standby)
+    assert isinstance(group, Standby) and group.dormancy is not None
     check_durations(units_of([group]))
     members = [_module(planner, member) for member in group.members]
     return _in_own_time(group, StandbyLifetime(members, group.dormancy, group.switch))
@@ -192,15 +204,17 @@ def unavailability(planner: Planner, question: TimeToFailure) -> Lifetime:
     return Unrecovering(planner.availability(UpOrDown(root, long_run=False, may_simulate=False)), landmarks)
 
 
-def _fatal_commons(planner: Planner, root: Structure) -> list[Common]:
+def _fatal_commons(planner: Planner, root: Structure) -> list[Shock]:
     """Those whose every shock brings it down at once."""
     parts, units = in_order([root]), units_of([root])
     commons = {common.identity: common for unit in units if unit.life for common in commons_of(unit)}
-    if not commons or any(isinstance(part, Negation | Condition) for part in parts):
+    if not commons or any(isinstance(part, Negation | Condition | Dependent | Ordered | Phased) for part in parts):
+        return []
+    if any(isinstance(part, Standby) and part.is_shared for part in parts):
         return []
     if any(isinstance(part, Repairable) and part.stop_when_down and part is not root for part in parts):
         return []
-    decomposition = decomposed(planner, root, "sets")
+    decomposition = decomposed(planner, root, "logic")
     leaves = [key_of(part) for (part,) in decomposition.parts]
     fails = np.array([[leaf == identity for identity in commons] for leaf in leaves], float)
     is_fatal = function_of(planner, decomposition, {}).chances(Chances(1 - fails, fails)).fails > 0.5

@@ -186,7 +186,7 @@ class BySimulation(simulated.Simulated):
         groups = [
             simulated.Group(
                 [life_of(planner, member) for member in members],
-                *((part.dormancy, part.switch) if isinstance(part, Standby) else (1.0, 1.0)),
+                *((part.dormancies[0], part.switch) if isinstance(part, Standby) else (1.0, 1.0)),
                 interval,
             )
             for (part,), members in zip(decomposition.parts, self._members, strict=True)

@@ -1,14 +1,17 @@
 """A structure with the probabilities of its independent parts, for importance, ranked cuts and whole networks."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from relspec import methods
 from relspec.diagnostics import Limit, Mistake
-from relspec.lowering.structures import key_of, names_of
+from relspec.lowering.basic_events import as_basic_events
+from relspec.lowering.phases import has_phases, mission_of, phases_steer
+from relspec.lowering.structures import key_of, names_of, with_shared_spares
 from relspec.methods import NO_METHOD, Method
 from relspec.model.structures import Structure
 from relspec.planning.availability import modules_of
@@ -24,6 +27,7 @@ from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
 
 _MOST_LET_IN = 100
 _MOST_AVERAGED = 5_000
+OWN_EVENTS = methods.bounded("each common cause as an independent event, restored as one member is")
 Cut = tuple[int, ...]
 
 
@@ -44,9 +48,15 @@ class Parts:
     def __init__(self, planner: Planner, root: Structure, times: Floats | None, whole: Structure | None = None) -> None:
         if planner.options.second_route:
             raise LimitReached("this needs the decomposition", "there is no second route")
-        self.planner, self.root, self.times = planner, root, times
+        self.planner, self.given, self.times = planner, root, times
         self.when = at_or_long_run(times)
-        self._decompose(root if planner.options.simulation else whole)
+        if has_phases(root) and not phases_steer(root):
+            starts, structures = mission_of(root)
+            root = structures[-1 if times is None else bisect_right(starts, times[0] * (1 + 1e-13)) - 1]
+        make = partial(as_basic_events, with_shared_spares([root, *filter(None, [whole])]))
+        (self.root, *kept), self._is_exact = planner.cached("basic events", (root, whole), make, most=8)
+        root, self.whole = self.root, next(iter(kept), None)
+        self._decompose(root if planner.options.simulation else self.whole)
         self.are_in_step = times is None and self.modules.are_in_step
         """Whether several parts follow a calendar, so that their averages over time do not multiply."""
         if self.are_in_step and self.modules.period is None:
@@ -54,7 +64,7 @@ class Parts:
         self._is_periodic = self.are_in_step and self.modules.are_in_step
 
     def _decompose(self, whole: Structure | None) -> None:
-        self.decomposition = decomposed(self.planner, self.root, "instant", whole)
+        self.decomposition = decomposed(self.planner, self.root, "events", whole)
         question = UpOrDown(self.root, long_run=self.times is None)
         make = partial(modules_of, self.planner, self.decomposition, question)
         self.modules: Modules = self.planner.cached("modules", (question, whole), make, most=8)
@@ -62,7 +72,16 @@ class Parts:
     @property
     def method(self) -> Method:
         """That of the latest answer."""
-        return self.modules.method
+        return self.modules.method + (NO_METHOD if self._is_exact else OWN_EVENTS)
+
+    @cached_property
+    def model_error(self) -> float:
+        """By what share the probability of being down changes if each common cause is an independent event."""
+        if self._is_exact:
+            return 0.0
+        solver = self.planner.availability(UpOrDown(self.given, long_run=self.times is None))
+        true, own = (float(np.ravel(s.probabilities(self.when).failure)[0]) for s in (solver, self.modules))
+        return abs(own - true) / true if true else 0.0
 
     def down(self) -> Estimate:
         """The probability that the whole is down."""
@@ -88,7 +107,7 @@ class Parts:
             return np.array(parts)[:, rows], relative_error(fails, errors)
 
         value, error = self._averaged(curves)
-        return Effects(*value), error
+        return Effects(*value), error + self.model_error
 
     def _sensitivities(self, inputs: Chances, wanted: Sequence[int]) -> Sensitivities:
         """An input that is switched off or on has its effect only if it is `wanted`. A few are let in one at a time."""
@@ -138,7 +157,9 @@ class Parts:
                 break
         rows, names = [places[key_of(part),] for part in parts], names_of(parts)
         ranked = (self._on_average if self._is_periodic else self._at_once)(rows, family, n)
-        return [([names[leaf] for leaf in cut], value, error) for cut, value, error in ranked]
+        return [
+            ([names[leaf] for leaf in cut], value, error + value * self.model_error) for cut, value, error in ranked
+        ]
 
     def _at_once(self, rows: list[int], family: Sets, n: int) -> list[tuple[Cut, float, float]]:
         inputs, errors = self.modules.inputs(self.when)

@@ -12,7 +12,7 @@
 from dataclasses import dataclass, replace
 from typing import assert_never
 
-from relspec.lowering.structures import all_of, in_series, name_of, unwrapped
+from relspec.lowering.structures import all_of, in_series, name_of, unwrapped, with_shared_spares
 from relspec.model.states import StateGraph
 from relspec.model.structures import Structure
 
@@ -70,13 +70,21 @@ def canonical(question: Question) -> Question:
     """The one form of all the spellings of a question: a fault is its block, and a name changes nothing."""
     match question:
         case TimeToFailure():
-            return replace(question, structure=all_of(in_series(unwrapped(question.structure))))
+            return replace(question, structure=all_of(in_series(_plain(question.structure))))
         case UpOrDown():
-            return replace(question, structure=unwrapped(question.structure))
-        case JointStates() | GraphStates() | MinimalSets():
+            return replace(question, structure=_plain(question.structure))
+        case JointStates():
+            return replace(question, members=tuple(with_shared_spares(question.members)))
+        case MinimalSets():
+            return replace(question, structure=with_shared_spares([question.structure])[0])
+        case GraphStates():
             return question
         case _:
             assert_never(question)
+
+
+def _plain(root: Structure) -> Structure:
+    return unwrapped(with_shared_spares([root])[0])
 
 
 def members_of(question: OfStructures | MinimalSets) -> tuple[Structure, ...]:

@@ -2,7 +2,16 @@
 
 from functools import partial
 
-from relspec.planning import approximations, availability, checks, diagrams, first_failure, graph_routes, plants
+from relspec.planning import (
+    approximations,
+    availability,
+    checks,
+    diagrams,
+    first_failure,
+    graph_routes,
+    missions,
+    plants,
+)
 from relspec.planning.planner import Planner, Route
 from relspec.planning.questions import Dynamic, MinimalSets, TimeToFailure, UpOrDown
 
@@ -23,12 +32,15 @@ ROUTES: tuple[Route, ...] = (
     Route("independent lives", TimeToFailure, first_failure.not_independent_lives, first_failure.independent_lives),
     Route("modules in series", TimeToFailure, first_failure.not_in_series, first_failure.modules_in_series),
     Route("convolution", TimeToFailure, first_failure.not_spares, first_failure.convolution),
+    Yielding("order of failures", TimeToFailure, missions.not_ordered, missions.order_of_failures),
+    Yielding("phased mission", TimeToFailure, missions.not_unrepaired_mission, missions.unrepaired_mission),
     Route("renewal at proof tests", TimeToFailure, first_failure.not_renewed, first_failure.renewal),
     Route("unavailability, as nothing recovers", TimeToFailure,
           first_failure.may_recover, first_failure.unavailability),
 
     # Availability, likewise.
     Route("closed form", UpOrDown, availability.no_formula, availability.formula),
+    Route("phase by phase", UpOrDown, missions.not_phased, missions.phase_by_phase),
     Route("independent modules", UpOrDown, availability.no_modules, availability.independent_modules),
     Route("unreliability, as nothing recovers", UpOrDown, availability.recovers, availability.first_failure),
     Yielding("alternating renewal process", UpOrDown, availability.not_alternating, availability.alternating_renewal),

@@ -13,7 +13,7 @@ from relspec.formats.elements import escaped
 from relspec.formats.openpsa.schema import COMPARISONS
 from relspec.formats.spelling import Namer, numeral, one_line
 from relspec.model.laws import PlainLaw, ScaledLaw, constant_rate
-from relspec.model.structures import Component, Connection, Gate, Named, Negation, Structure, in_order
+from relspec.model.structures import Component, Connection, Gate, Named, Negation, Standby, Structure, in_order
 
 _TIME = "<system-mission-time/>"
 _TAGS = {symbol: tag for tag, symbol in COMPARISONS.items()} | {
@@ -38,6 +38,7 @@ def write(
     for part in in_order([root]):
         if isinstance(part, Connection) or not (isinstance(part, Component) or is_logic(part)):
             kind = {"Connection": "network", "Condition": "state graph", "Standby": "standby group"}
+            kind |= {"Ordered": "order gate", "Phased": "phases", "Dependent": "`fails_with`"}
             label = getattr(getattr(part, "network", part), "name", "")
             what = (
                 f"the {kind.get(type(part).__name__, 'shared repair crews')}{f' `{label}`' * bool(label)} in `{name}`"
@@ -112,7 +113,8 @@ class _Writer:
         """In failure logic."""
         if isinstance(part, Negation):
             return [_tagged("not", *inputs)]
-        return self._vote(len(inputs) - (part.k if isinstance(part, Gate) else 1) + 1, inputs)
+        needed = part.k if isinstance(part, Gate) else part.running if isinstance(part, Standby) else len(inputs)
+        return self._vote(len(inputs) - needed + 1, inputs)
 
     def _vote(self, least: int, inputs: list[str]) -> list[str]:
         """Strict readers want two distinct arguments or more, and `atleast` only where it must be."""
@@ -187,7 +189,9 @@ def _chance(unit: Component) -> str:
         return f'<float value="{numeral(unit.fails if life is None else 0)}"/>'
     if rate and not unit.wait and (repair is not None or not unit.repair):
         if interval:
-            return _tagged("periodic-test", rate, *[repair] * (repair is not None), interval, interval, _TIME)
+            return _tagged(
+                "periodic-test", rate, *[repair] * (repair is not None), interval, unit.first_test or interval, _TIME
+            )
         return _tagged("GLM", 0, rate, repair, _TIME) if repair else _tagged("exponential", rate, _TIME)
     if isinstance(life, PlainLaw) and life.family == "weibull" and not (unit.repair or interval):
         shape, scale = life.parameters["shape"], life.parameters["scale"]

@@ -13,7 +13,7 @@ from relspec.library.answers import Block, needs_solving, note, unsolved
 from relspec.library.systems.cuts import natural_order
 from relspec.library.systems.measures import checked_times, parts_of
 from relspec.lowering.structures import is_logic, key_of, names_of, ties_of
-from relspec.model.structures import Common
+from relspec.model.structures import Common, Modes, whole_component
 from relspec.model.tables import Column, Table
 from relspec.planning.parts import Parts
 
@@ -97,8 +97,10 @@ def _input_of(call: Call, solver: Parts, component: Value) -> tuple[Parts, int]:
             raise Mistake("not-a-part", f"no part of this is named `{component}`", hint, span)
         return solver, rows[component]
     wanted = as_block(component, call.frame, span)
-    if is_logic(wanted):
-        solver = parts_of(call, solver.root, solver.times, wanted)
+    wanted = whole_component(wanted) or wanted
+    if is_logic(wanted) and not isinstance(wanted, Modes):
+        solver = parts_of(call, solver.given, solver.times, wanted)
+        wanted = solver.whole or wanted
     for row, part in solver.lone().items():
         if key_of(part) == key_of(wanted):
             return solver, row

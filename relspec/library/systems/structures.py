@@ -5,15 +5,16 @@ from typing import Annotated
 from relspec.diagnostics import Mistake, Span
 from relspec.language.blocks import as_block, at_least, gate, life_dimension
 from relspec.language.builtins import builtin
-from relspec.language.components import flattened
+from relspec.language.components import flattened, plain_probabilities
 from relspec.language.frames import Call
-from relspec.language.kinds import Argument, Kind, Placed, PositiveCount, Probability, Truth, Whole, one_of
+from relspec.language.kinds import Anything, Argument, Kind, Placed, PositiveCount, Probability, Truth, Whole, one_of
 from relspec.language.values import Value
+from relspec.lowering.structures import key_of
 from relspec.model.structures import Component, Named, Repairable, Standby, Structure
 from relspec.syntax import tree
 
 
-def _items(call: Call, arguments: tuple[Argument, ...]) -> tuple[list[Value], list[Span]]:
+def items_of(call: Call, arguments: tuple[Argument, ...]) -> tuple[list[Value], list[Span]]:
     """The items of all the arguments, each with its own text where the list is written out."""
     values, spans = [], []
     written = {recipe.expression.span: recipe.expression for recipe in call.recipes.values()}
@@ -32,7 +33,7 @@ def _items(call: Call, arguments: tuple[Argument, ...]) -> tuple[list[Value], li
 
 
 def _blocks(call: Call, arguments: tuple[Argument, ...]) -> list[Structure]:
-    found = zip(*_items(call, arguments), strict=True)
+    found = zip(*items_of(call, arguments), strict=True)
     return [as_block(value, call.frame, span, at) for at, (value, span) in enumerate(found)]
 
 
@@ -42,7 +43,7 @@ def atleast(call: Call, k: Whole, *items: Placed) -> Value:
 
     True while at least `k` of the items are: in a system, that they work; in a fault, that they have failed.
     """
-    values, spans = _items(call, items)
+    values, spans = items_of(call, items)
     if k > len(values):
         message = f"this needs {k} of only {len(values)} items, and so never holds"
         call.warn("too-few-items", message, "lower `k`, or add items")
@@ -55,7 +56,7 @@ def any_(call: Call, *items: Placed) -> Value:
 
     `or` over a list; false for none.
     """
-    return at_least(1, *_items(call, items), call.frame)
+    return at_least(1, *items_of(call, items), call.frame)
 
 
 @builtin(batches=True)
@@ -64,7 +65,7 @@ def all_(call: Call, *items: Placed) -> Value:
 
     `and` over a list; true for none.
     """
-    values, spans = _items(call, items)
+    values, spans = items_of(call, items)
     return at_least(len(values), values, spans, call.frame)
 
 
@@ -88,19 +89,38 @@ def parallel(call: Call, *items: Placed) -> Value:
 
 
 @builtin()
-def standby(call: Call, *items: Placed, dormancy: Probability = 0.0, switch: Probability = 1.0) -> Value:
-    """`standby(items, dormancy = 0, switch = 1)`
+def standby(
+    call: Call, *items: Placed, dormancy: Anything = 0.0, switch: Probability = 1.0, running: PositiveCount = 1
+) -> Value:
+    """`standby(items, dormancy = 0, switch = 1, running = 1)`
 
-    A group that runs one member at a time, at first the first. Idle members age at `dormancy` times the usual pace:
-    0 is cold and 1 hot. Each switch-over succeeds with probability `switch`; a failed one fails that spare.
+    A group that runs so many members at a time, at first the first, and is down with fewer. Idle members age at
+    `dormancy` times the usual pace: 0 is cold and 1 hot, and a list gives one for each item. Each switch-over succeeds
+    with probability `switch`; a failed one fails that spare. A member of several groups is a shared spare: the first
+    group to need it takes it, and at a tie the first mentioned.
     """
     members = _blocks(call, items)
     if not members:
         raise Mistake("empty-list", "a standby group needs at least one member", "check the list's range or its `if`")
-    known = [member.identity if isinstance(member, Component | Named) else member for member in members]
-    if len(set(known)) < len(known):
+    if len({key_of(member) if not isinstance(member, Named) else member.identity for member in members}) < len(members):
         raise Mistake("repeated-member", "a member is listed twice", "list each unit once")
-    return Standby(members=tuple(members), dormancy=dormancy, switch=switch, dimension=life_dimension(members))
+    span = call.span_of("dormancy") if "dormancy" in call.recipes else call.span
+    dormancies = plain_probabilities(dormancy, "`dormancy`", call.frame, span)
+    if isinstance(dormancy, list) and len(dormancies) != len(members):
+        message = f"the group has {len(members)} members, but `dormancy` has {len(dormancies)} values"
+        call.session.warn("dormancy-count", f"{message}, so this is a group for each", "or give one for each", span)
+        return [standby(call, *items, dormancy=one, switch=switch, running=running) for one in dormancy]
+    if running > len(members):
+        message = f"this runs {running} of only {len(members)} members"
+        raise Mistake("too-few-members", message, "lower `running`, or add members", call.span_of("running"))
+    dormancies = dormancies if isinstance(dormancy, list) else dormancies * len(members)
+    return Standby(
+        members=tuple(members),
+        dormancies=tuple(dormancies),
+        switch=switch,
+        running=running,
+        dimension=life_dimension(members),
+    )
 
 
 @builtin()

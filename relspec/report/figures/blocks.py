@@ -9,9 +9,12 @@ from relspec.model.structures import (
     Component,
     Condition,
     Connection,
+    Dependent,
     Gate,
     Named,
     Negation,
+    Ordered,
+    Phased,
     Repairable,
     Standby,
     Structure,
@@ -74,12 +77,16 @@ def _shape(part: Part, room: float) -> Shape:
         return _block(part)
     if logic(node) == "all":
         return _series([_shape(child, room - _GAP) for child in part.children], room)
-    if isinstance(node, Gate | Standby):
+    if isinstance(node, Dependent):
+        return _framed(
+            _series([_shape(child, room - 24 - _GAP) for child in part.children], room - 24), outline.arrangement(node)
+        )
+    if isinstance(node, Gate | Standby | Ordered | Phased):
         branches = [_shape(child, room - 4 * _GAP) for child in part.children]
         if part.elided:
             branches.append(_box(f"{part.elided:,} more", "", "box elided"))
-        if isinstance(node, Standby):
-            return _framed(_parallel(branches, switched=True), outline.arrangement(node))
+        if not isinstance(node, Gate):
+            return _framed(_parallel(branches, switched=not isinstance(node, Ordered)), outline.arrangement(node))
         group = _parallel(branches)
         return _voted(group, f"{node.k}/{len(node.inputs)}") if node.k > 1 else group
     inner = _shape(part.children[0], room - 24)

@@ -13,9 +13,12 @@ from relspec.model.structures import (
     Component,
     Condition,
     Connection,
+    Dependent,
     Gate,
     Named,
     Negation,
+    Ordered,
+    Phased,
     Repairable,
     Standby,
     Structure,
@@ -111,7 +114,9 @@ def _tree(part: Part) -> Tree:
     else:
         branches += more
     gate = _over(_gate(node), branches)
-    return _over(_box(outline.arrangement(node), "", "box elided"), [gate]) if isinstance(node, Standby) else gate
+    return (
+        _over(_box(outline.arrangement(node), "", "box elided"), [gate]) if isinstance(node, outline.Arranged) else gate
+    )
 
 
 def _gate_word(gate: Gate) -> str:
@@ -122,6 +127,10 @@ def _gate_word(gate: Gate) -> str:
 def _gate(node: Structure) -> Tree:
     if isinstance(node, Gate):
         path, word = _AND if logic(node) == "any" else _OR, _gate_word(node)
+    elif isinstance(node, Ordered):
+        path, word = _AND if node.kind == "pand" else _OR, node.kind.upper()
+    elif isinstance(node, Dependent | Phased):
+        path, word = _OR, "OR" if isinstance(node, Dependent) else "PHASE"
     else:
         path, word = (_NOT, "NOT") if isinstance(node, Negation) else (_SPARE, "SPARE")
     fits_inside = path != _NOT and (path != _OR or len(word) <= 4)

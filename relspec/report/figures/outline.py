@@ -7,11 +7,24 @@ breadth first while the picture stays readable. What stays folded is continued o
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import assert_never
 
 from markupsafe import Markup
 
 from relspec.model.laws import PlainLaw
-from relspec.model.structures import Component, Condition, Connection, Gate, Named, Repairable, Standby, Structure
+from relspec.model.structures import (
+    Component,
+    Condition,
+    Connection,
+    Dependent,
+    Gate,
+    Named,
+    Ordered,
+    Phased,
+    Repairable,
+    Standby,
+    Structure,
+)
 from relspec.report.figures.svg import circle, key, label, legend, picture, rectangle
 from relspec.report.markup import joined, omission, tag
 
@@ -211,10 +224,27 @@ def law_of(unit: Component) -> str:
     return ", ".join(words + ["repaired"] * (unit.repair is not None) + ["tested"] * (unit.proof_test is not None))
 
 
-def arrangement(node: Standby | Repairable) -> str:
-    """The words for a standby group or a pool of crews."""
-    if isinstance(node, Standby):
-        warmth = "cold" if node.dormancy == 0 else "hot" if node.dormancy == 1 else f"warm ({node.dormancy:g})"
-        return f"{warmth} standby" + (f", switch {node.switch:.15g}" if node.switch < 1 else "")
-    crews = "own crews" if node.crews is None else "1 shared crew" if node.crews == 1 else f"{node.crews} shared crews"
-    return ", ".join([crews] + [node.queue] * (node.crews is not None) + ["stops when down"] * node.stop_when_down)
+Arranged = Standby | Repairable | Ordered | Phased | Dependent
+"""What is drawn as its parts in a frame, with words that say how they act together."""
+
+
+def arrangement(node: Arranged) -> str:
+    """The words on its frame."""
+    match node:
+        case Standby():
+            warmth = {0: "cold", 1: "hot", None: "mixed"}.get(node.dormancy) or f"warm ({node.dormancy:g})"
+            details = [f"{node.running} running"] * (node.running > 1) + [f"switch {node.switch:.15g}"] * (
+                node.switch < 1
+            )
+            return ", ".join([f"{warmth} standby", *details])
+        case Repairable():
+            crews = "1 shared crew" if node.crews == 1 else f"{node.crews} shared crews"
+            return ", ".join([crews, node.queue] + ["stops when down"] * node.stop_when_down)
+        case Ordered():
+            return "down if all fail in this order" if node.kind == "pand" else "down if the first fails first"
+        case Phased():
+            return f"{len(node.inputs)} phases, one at a time"
+        case Dependent():
+            return "the first fails with the second"
+        case _:
+            assert_never(node)

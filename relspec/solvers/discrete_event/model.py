@@ -76,7 +76,7 @@ class _Builder:
         self.plant, self.is_settled, self.laws = plant, is_settled, Laws()
         self.members: list[int] = []
         self.first_unit = len(plant.spares)
-        count = self.first_unit + len(plant.units) + len(plant.shocks) + bool(plant.test_intervals)
+        count = self.first_unit + len(plant.units) + len(plant.shocks) + bool(plant.tests)
         self.parts = zeros(count, records.PART)
         for field in ("life", "wait", "repair", "settled_life", "pool", "group"):
             self.parts[field] = NONE

@@ -102,7 +102,7 @@ class TimeScales:
         settling = max([*times, 10 * self._queueing])
         if not 0 < settling < np.inf:
             raise Declined("it is not known when it settles")
-        period = common_period(plant.test_intervals) if plant.test_intervals else settling
+        period = common_period(tests.interval for tests in plant.tests) if plant.tests else settling
         return period * np.ceil(settling / period)
 
     def _forgetting(self, unit: Unit, starts_settled: bool) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from relspec.solvers.bdd.logic import Gate, Logic
 from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.numerics.accuracy import Declined
 from relspec.solvers.numerics.proof_tests import Tests
 from relspec.terms import Term
 
@@ -108,7 +109,9 @@ class Plant(NamedTuple):
 
     @property
     def test_intervals(self) -> list[float]:
-        """In rising order."""
+        """In rising order. For the methods in which every first test comes after one interval."""
+        if any(tests.first != tests.interval for tests in self.tests):
+            raise Declined("a first test is not after one interval")
         return sorted({unit.own.test for unit in self.units if unit.own.test})
 
     @property

@@ -1,0 +1,1 @@
+"""Priority-AND and priority-OR gates over independent lives."""

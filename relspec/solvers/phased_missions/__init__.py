@@ -1,0 +1,1 @@
+"""Phased missions: a structure that changes at set times."""
