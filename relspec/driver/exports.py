@@ -106,7 +106,7 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
         check_identities(value)
     match value, form:
         case Structure(), "open-psa":
-            return writer.write(*with_shared_spares([value]), getattr(value, "name", name), _causes, is_logic)
+            return writer.write(with_shared_spares([value])[0], getattr(value, "name", name), _causes, is_logic)
         case States(), "prism":
             return _prism(run, value.graph)
         case Structure(), "dot" | "graphml":

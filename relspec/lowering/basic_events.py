@@ -5,12 +5,13 @@ it is then an independent unit that is found by their tests, and repaired as one
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from math import isclose
 from typing import NamedTuple
 
 from relspec.lowering.common_causes import causes_of
 from relspec.lowering.structures import all_of, commons_of, is_logic, tests_of, units_of, with_parts
+from relspec.model.base import Identity
 from relspec.model.signatures import signature
 from relspec.model.structures import Component, Modes, Shock, Structure, in_order
 
@@ -82,7 +83,7 @@ def as_basic_events(roots: Sequence[Structure], in_logic_only: bool = False) -> 
 
 
 class _Rewriting:
-    def __init__(self, wanted: set[Hashable], changes: dict[Hashable, dict[str, object] | None]) -> None:
+    def __init__(self, wanted: Collection[Hashable], changes: dict[Hashable, dict[str, object] | None]) -> None:
         self._wanted, self._changes = wanted, changes
         self._events: dict[Hashable, Structure] = {}
 
@@ -95,7 +96,7 @@ class _Rewriting:
         if not units or not all(unit.identity in self._wanted for unit in units) or not any(u.commons for u in units):
             return None
         assert isinstance(part, Component | Modes)
-        events: dict[Hashable, tuple[str, list[Structure]]] = {part.identity: (part.name, [])}
+        events: dict[Identity, tuple[str, list[Component]]] = {part.identity: (part.name, [])}
         for unit in units:
             own, *causes = causes_of(unit)
             events[part.identity][1].append(own)

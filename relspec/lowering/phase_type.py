@@ -100,6 +100,11 @@ def _phases(law: Law | None) -> tuple[int, float] | None:
     return None
 
 
+def is_erlang(law: Law) -> bool:
+    """Whether it becomes stages with rates."""
+    return _phases(law) is not None
+
+
 class _Expansion:
     def __init__(self, graph: StateGraph) -> None:
         self.variables = list(graph.variables)

@@ -56,7 +56,8 @@ class AgeingError:
             assert unit.life
             renewals, life = renewals_of(self._planner, unit.life), life_of(self._planner, unit)
             if t is None:
-                width, expected = np.array([min(window, 1e300)]), window / renewals.mean
+                width = np.array([min(window, 1e300)])
+                expected = width / renewals.mean
             else:
                 width = np.minimum(window, t)
                 expected = renewals.count(t) - renewals.count(t - width)

@@ -1,12 +1,12 @@
-"""The routes by a chain with a calendar, with fewer states than the true one, or with phases or rates for its clocks."""
+"""The routes by a chain with a calendar, with only the likely states, or with phases or rates for its clocks."""
 
 from collections.abc import Callable
 from functools import partial
 
 from relspec.lowering.ageing import ageing_in_service, by_calendar
-from relspec.lowering.phase_type import MOST_STARTS
+from relspec.lowering.phase_type import MOST_STARTS, is_erlang
 from relspec.lowering.structures import units_of
-from relspec.lowering.symmetry import longest_line
+from relspec.lowering.symmetry import longest_line, roles_of
 from relspec.model.laws import PlainLaw
 from relspec.model.states import Event
 from relspec.model.structures import Condition, Negation, Phased, Structure, in_order
@@ -20,7 +20,8 @@ from relspec.solvers.state_space.process import Process
 
 _MOST_WHOLE = 20_000
 _MOST_PLACES = 6
-_MOST_UNITS = 120
+_MOST_ROLES, _MOST_CLOCKED_ROLES = 120, 40
+"""Unlike units beyond which too many states are likely: without clocks, and with their phases."""
 
 
 def _is_fixed(event: Event) -> bool:
@@ -54,7 +55,7 @@ def _why_whole(planner: Planner, question: Dynamic, members: tuple[Structure, ..
 
     if any(isinstance(part, Condition | Negation | Phased) for part in in_order(members)):
         return "it is not a coherent structure of components"
-    if len(units_of(members)) > _MOST_UNITS:
+    if len(roles_of(members)) > _MOST_ROLES:
         return "it has too many units for their likely states to be listed"
     if not isinstance(question, TimeToFailure) and recovery_of(planner, members) is None:
         return "not every failure is repaired at once, by crews that are mostly idle"
@@ -68,9 +69,10 @@ def not_truncatable(planner: Planner, question: Dynamic) -> str | None:
     members = members_of(question)
     if reason := _why_whole(planner, question, members):
         return reason
-    events = expansion_of(planner, assembly_of(planner, members, _places(members)).graph)[0].events
-    clock = next((event for event in events if event.timing == "after"), None)
-    return f"the time to `{clock.name}` is neither exponential nor Erlang" if clock else None
+    for unit in units_of(members):
+        if unit.proof_test or not all(is_erlang(law) for law in (unit.life, unit.wait, unit.repair) if law):
+            return f"`{unit.name}` is tested, or has a time that is neither exponential nor Erlang"
+    return None
 
 
 def truncated_chain(planner: Planner, question: Dynamic) -> Process:
@@ -83,7 +85,12 @@ def nothing_ages(planner: Planner, question: Dynamic) -> str | None:
     """The obstacle to `time_varying_rates`."""
     is_first = isinstance(question, TimeToFailure)
     is_ageing = not isinstance(question, GraphStates) and ageing_in_service(members_of(question), is_first)
-    return None if is_ageing else "no unit ages whenever it works"
+    return _too_many(question) if is_ageing else "no unit ages whenever it works"
+
+
+def _too_many(question: Dynamic) -> str | None:
+    is_many = not isinstance(question, GraphStates) and len(roles_of(members_of(question))) > _MOST_CLOCKED_ROLES
+    return "it has too many unlike units to follow their clocks" if is_many else None
 
 
 def time_varying_rates(planner: Planner, question: Dynamic) -> Process:
@@ -101,7 +108,7 @@ def time_varying_rates(planner: Planner, question: Dynamic) -> Process:
 def no_clocks(planner: Planner, question: Dynamic) -> str | None:
     """The obstacle to `phase_types`."""
     if not isinstance(question, GraphStates) and longest_line(members_of(question)) > MOST_IN_LINE:
-        return None
+        return _too_many(question)
     return not_listable(planner, question) or (None if _clocks(planner, question) else "it has no clocks")
 
 

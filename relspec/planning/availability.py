@@ -232,7 +232,8 @@ def is_sensitive(planner: Planner, question: UpOrDown) -> str | None:
 def insensitivity(planner: Planner, question: UpOrDown) -> Availability:
     """Like spares with repairers of their own, and a vote that stops when down, have a product form.
 
-    So each time may be exponential with its mean. Reference: R. Schassberger (1978), Advances in Applied Probability 10.
+    So each time may be exponential with its mean.
+    Reference: R. Schassberger (1978), Advances in Applied Probability 10.
     """
     planner.one_case()
     units = units_of([question.structure])

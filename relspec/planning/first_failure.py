@@ -20,7 +20,7 @@ from relspec.lowering.structures import (
     with_units,
 )
 from relspec.lowering.symmetry import check_durations
-from relspec.model.laws import constant_rate
+from relspec.model.laws import PlainLaw, ScaledLaw, constant_rate
 from relspec.model.structures import (
     Component,
     Condition,
@@ -35,7 +35,7 @@ from relspec.model.structures import (
     in_order,
 )
 from relspec.planning.diagrams import decomposed, function_of, is_coherent
-from relspec.planning.laws import life_of
+from relspec.planning.laws import life_of, lifetime_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import TimeToFailure, UpOrDown
 from relspec.planning.recovery import can_recover, fails_smoothly, is_unrepaired_standby
@@ -130,7 +130,22 @@ def modules_in_series(planner: Planner, question: TimeToFailure) -> Lifetime:
     planner.one_case()
     direct, others = _series_groups(planner, question.structure)
     modules = [*others, all_of(direct)] if direct else others
-    return _in_own_time(question.structure, laws.Earliest([_module(planner, module) for module in modules]))
+    return _in_own_time(question.structure, _earliest(planner, modules))
+
+
+def _earliest(planner: Planner, modules: Sequence[Structure]) -> Lifetime:
+    """The first of independent modules to fail. Proof tests bend its curve too often for plain quadrature."""
+    lives, units = [_module(planner, module) for module in modules], units_of(modules)
+    tests = sorted(set(filter(None, map(tests_of, units))))
+    is_smooth = all(isinstance(u.life, PlainLaw | ScaledLaw) and not life_of(planner, u).breaks().any() for u in units)
+    has_others = any(isinstance(part, Condition | Phased) for part in in_order(modules))
+    if not (tests and is_smooth) or has_others or any(own.first > own.interval for own in tests):
+        return laws.Earliest(lives)
+    from relspec.solvers.periodic.moments import TestedSeries
+
+    outages = [lifetime_of(planner, law).landmarks() for unit in units for law in (unit.wait, unit.repair) if law]
+    longest = float(np.concatenate([np.zeros(1), *outages]).max())
+    return TestedSeries(lives, tests, longest * np.array([1.0, 3.0]))
 
 
 def not_spares(planner: Planner, question: TimeToFailure) -> str | None:
@@ -246,7 +261,7 @@ def fatal_shocks(planner: Planner, question: TimeToFailure) -> Lifetime:
 
     planner.one_case()
     (rest,) = with_units([question.structure], spared)
-    return laws.Earliest([_module(planner, part) for part in (rest, *shocks.values())])
+    return _earliest(planner, [rest, *shocks.values()])
 
 
 def not_independent(planner: Planner, question: TimeToFailure) -> str | None:

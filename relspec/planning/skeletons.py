@@ -1,13 +1,13 @@
 """A state graph with any clocks, as the process that phase types, calendars and truncation make of it."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from relspec import terms
-from relspec.model.laws import CalendarLaw, Law, PlainLaw
+from relspec.model.laws import FAMILIES, CalendarLaw, Law, PlainLaw
 from relspec.model.signatures import signature
 from relspec.model.states import Event, StateGraph
 from relspec.planning.laws import lifetime_of
@@ -42,8 +42,17 @@ class Asked(NamedTuple):
 
 
 def renewals_of(planner: Planner, life: Law) -> RenewalFunction:
-    """Units with equal lives share one."""
-    return planner.cached("renewals", signature(life), lambda: RenewalFunction(lifetime_of(planner, life)))
+    """Units with equal lives share one, and lives that differ only in scale one solution."""
+
+    def make() -> RenewalFunction:
+        roles = FAMILIES[life.family] if isinstance(life, PlainLaw) else {}
+        scales = [name for name, role in roles.items() if role == "scale" and "place" not in roles.values()]
+        if not (isinstance(life, PlainLaw) and scales) or life.parameters[scales[0]] == 1:
+            return RenewalFunction(lifetime_of(planner, life))
+        standard = life.model_copy(update={"parameters": life.parameters | {scales[0]: 1.0}})
+        return renewals_of(planner, standard).stretched(lifetime_of(planner, life))
+
+    return planner.cached("renewals", signature(life), make, most=512)
 
 
 def _hazard(planner: Planner, law: CalendarLaw) -> Hazard:
@@ -53,12 +62,13 @@ def _hazard(planner: Planner, law: CalendarLaw) -> Hazard:
     scale = float(life.landmarks().min())
     if law.renews:
         renewals = renewals_of(planner, law.part)
-        return Hazard(renewals.density, renewals.between, False, renewals.mean, 1 / renewals.mean)
+        return Hazard(renewals.density, lru_cache(4096)(renewals.between), False, renewals.mean, 1 / renewals.mean)
     tests = Tests(*law.tests) if law.tests else None
 
     def age(t: Floats) -> Floats:
         return since_test(t, tests)[1] if tests else t
 
+    @lru_cache(4096)
     def between(start: float, end: float) -> float:
         later = float(age(np.array((start + end) / 2))) + (end - start) / 2
         earlier = later - (end - start)

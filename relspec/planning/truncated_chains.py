@@ -134,8 +134,8 @@ class TruncatedChain:
                     raise
                 return best
             goal = next(goal for size, goal in _GOALS if solution.space.size <= size)
-            goal = max(goal, relative_error(best.value, best.error - bound, asked.floors) / 2)
-            reached = relative_error(best.value, bound, asked.floors)
+            goal = max(goal, relative_error(best.value, best.error - bound, asked.floors, asked.times) / 2)
+            reached = relative_error(best.value, bound, asked.floors, asked.times)
             if reached <= goal:
                 return best
             next_goal = max(goal, _GOALS[-1][1] if solution.space.size > _GOALS[0][0] / 10 else 0.0)
@@ -169,4 +169,4 @@ class TruncatedChain:
         if asked.measure == "missed":
             return np.inf * np.ones_like(found.value) if found.value.any() else 0 * found.value
         mean = self.read(asked._replace(measure="until"))
-        return 2 * found.value * mean.error / mean.value  # type: ignore[no-any-return]
+        return 2 * found.value * mean.error / mean.value

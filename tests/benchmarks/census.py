@@ -1,4 +1,4 @@
-"""How many small questions are answered without simulation: `python -m tests.benchmarks.census [COUNT [FIRST]] [--check]`.
+"""How many small questions need no simulation: `python -m tests.benchmarks.census [COUNT [FIRST]] [--check]`.
 
 Each seed makes a system of two to six units with a mix of ageing, repair, proof tests, a common cause, standby and
 shared crews, and asks one question of it. With `--check`, each approximation is also set beside the simulator.

@@ -232,7 +232,7 @@ def arrangement(node: Arranged) -> str:
     """The words on its frame."""
     match node:
         case Standby():
-            warmth = {0: "cold", 1: "hot", None: "mixed"}.get(node.dormancy) or f"warm ({node.dormancy:g})"
+            warmth = {0.0: "cold", 1.0: "hot", None: "mixed"}.get(node.dormancy) or f"warm ({node.dormancy:g})"
             details = [f"{node.running} running"] * (node.running > 1) + [f"switch {node.switch:.15g}"] * (
                 node.switch < 1
             )

@@ -1,6 +1,6 @@
 """The rules of the language for units, crews, spares, shocks and proof tests, as steps of the event loop."""
 
-from math import cos, exp, inf, log, pi, sqrt
+from math import ceil, cos, exp, inf, log, pi, sqrt
 
 import numpy as np
 
@@ -198,6 +198,10 @@ def _fail(model: Record, state: Record, scratch: Record, unit: int, now: float, 
     if part.interval or part.repair == NONE:
         state.clocks[unit].condition = HIDDEN
         _schedule(model, state, unit, inf)
+        if part.interval and state.clocks[unit].next_test == inf:
+            tests = max(ceil((now / _LATE - part.first_test) / part.interval), 0)
+            test = state.clocks[unit].next_test = max(part.first_test + tests * part.interval, now)
+            _schedule(model, state, model.clock_count - 1, min(state.due[model.clock_count - 1], test))
     else:
         _report(model, state, scratch, unit, now)
 
@@ -259,17 +263,25 @@ def _freeze(model: Record, state: Record, now: float) -> None:
 
 
 @step
+def _ages(model: Record, clock: int) -> bool:
+    """If not, a test matters to it only after a failure, and is not scheduled before."""
+    life = model.parts[clock].life
+    return bool(life != NONE and model.laws[life].family != EXPONENTIAL)
+
+
+@step
 def _test(model: Record, state: Record, scratch: Record, calendar: int, now: float) -> None:
     following = inf
     for clock in range(calendar):
         part, own = model.parts[clock], state.clocks[clock]
         if own.next_test <= now * _LATE:
-            own.next_test = part.first_test + (round((now - part.first_test) / part.interval) + 1) * part.interval
+            tests = round((now - part.first_test) / part.interval) + 1
+            own.next_test = part.first_test + tests * part.interval if _ages(model, clock) else inf
             if own.condition == HIDDEN and part.repair != NONE:
                 _report(model, state, scratch, clock, now)
             elif own.condition == HIDDEN:
                 _restore(model, state, scratch, clock, now)
-            elif own.condition == UP and model.laws[part.life].family != EXPONENTIAL:
+            elif own.condition == UP:
                 _renew(model, state, scratch, clock, now)
         following = min(following, own.next_test)
     _schedule(model, state, calendar, following)
@@ -349,8 +361,8 @@ def start(model: Record, state: Record, scratch: Record, is_settled: bool) -> No
         state.queues[number].head, state.queues[number].busy = NONE, 0
     for clock in range(model.clock_count):
         part, own = model.parts[clock], state.clocks[clock]
-        own.condition, own.stops, own.next_test = UP, 0, part.first_test
-        first_test = min(first_test, part.first_test)
+        own.condition, own.stops, own.next_test = UP, 0, part.first_test if _ages(model, clock) else inf
+        first_test = min(first_test, own.next_test)
         if is_settled and part.settled_life != NONE:
             length = _drawn(model, scratch, part.settled_life, 1.0)
             _begin(model, state, clock, -length * uniform(scratch), length, 1.0)

@@ -192,9 +192,10 @@ class Experiment:
         scale, (stack, scratches) = self._first_scale(plain), self._spaces[0]
         events = max(_PROBE, 8 * float(plain.events[0]) / (BATCHES * plain.histories))
         for probe in range(16 if scale else 0):
-            scratches.random, scratches.own_events, scratches.copied_events = self._seed + probe, 0, 0
+            scratch = scratches[0]
+            scratch.random[0], scratch.own_events, scratch.copied_events = self._seed + probe, 0, 0
             simulate(self._model, stack, scratches, self._task._replace(scale=scale).packed(events), int(events))
-            excess = float(scratches.copied_events[0] / scratches.own_events[0]) / _COPIES
+            excess = float(scratch.copied_events / scratch.own_events) / _COPIES
             if 0.5 < excess < 2:
                 break
             scale *= float(np.clip(excess, 1e-2, 1e3))

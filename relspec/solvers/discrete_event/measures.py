@@ -44,7 +44,7 @@ class _Simulator:
 
     def __init__(self, plant: Plant, stops: bool, precision: float, seed: int) -> None:
         self.plant, self.scales, self.tests = plant, TimeScales(plant), plant.tests
-        self.has_coins = any(cause.own.fails for cause in (*plant.units, *plant.shocks))
+        self.has_coins = any(own.fails for own in plant.failing)
         self._stops, self._precision, self._seed = stops, precision, seed
         self._model = cache(partial(model_of, plant))
         self.method = methods.simulated("95 % interval")
@@ -73,7 +73,7 @@ class _Simulator:
         self.method = found.method + methods.FEW_EVENTS if is_few else found.method
         # A point of a curve that no history has shown lies below the error of the first that one has.
         seen = np.flatnonzero(sizes > 0)
-        return Estimate(found.value, np.where(sizes == 0, 2 * found.error[seen].min(), found.error), self.method)
+        return Estimate(found.value, np.where(sizes == 0, 2 * np.asarray(found.error)[seen].min(), found.error), self.method)
 
     def scored(self, score: int, measure: int, t: Floats, size: Size = np.abs) -> Estimate:
         """One score at any times. A value at the instant of a test is that just before it."""
@@ -147,7 +147,7 @@ class SimulatedAvailability(Availability):
             raise Declined("a unit is never restored")
 
         def attempt(warm_up: float) -> Estimate:
-            events = warm_up * (simulator.scales.failure_rate + sum(1 / tests.interval for tests in simulator.tests))
+            events = warm_up * simulator.scales.event_rate
             half = warm_up * np.clip(np.ceil(25 / (events or 1.0)), 2, 1000)
 
             def estimator(scores: Floats) -> Floats:

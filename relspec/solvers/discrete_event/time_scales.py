@@ -62,7 +62,7 @@ class TimeScales:
         outages = np.array([self._outage(unit) for unit in plant.units]).reshape(-1, 2)
         outages = np.vstack([outages, *(outages[list(shock.members)].min(axis=0) for shock in plant.shocks)])
         typical = np.clip(outages[:, 0], 1e-9 * horizon, horizon)
-        causes = [cause.own for cause in (*plant.units, *plant.shocks)]
+        causes = plant.failing
         rates = np.array([self._rate(own, horizon) for own in causes])
         unavailability = rates * typical + [own.fails for own in causes]
         for group in plant.spares:
@@ -89,10 +89,16 @@ class TimeScales:
         """Of all units together."""
         return sum(self._rate(unit.own, np.inf) for unit in self._plant.units)
 
+    @property
+    def event_rate(self) -> float:
+        """Of failures, and of the tests that renew an ageing unit."""
+        renewed = {own.test for own in self._plant.failing if own.test and own.life and own.life.rate is None}
+        return self.failure_rate + sum(1 / interval for interval in renewed)
+
     def settling(self, starts_settled: bool) -> float:
         """The time after which the plant has forgotten how it began, in whole periods of its tests."""
         plant = self._plant
-        causes = [cause.own for cause in (*plant.units, *plant.shocks)]
+        causes = plant.failing
         if any(own.life and own.life.rate is None and own.life.law.atoms().size for own in causes):
             raise Declined("exact ages may keep it to a calendar")
         times = [self._forgetting(unit, starts_settled) for unit in plant.units if unit.own.life]

@@ -5,6 +5,7 @@ Formula: an exponential or geometric wait for the total, then a choice in propor
 Reference: P. A. W. Lewis and G. S. Shedler (1979), Naval Research Logistics Quarterly 26, 403-413.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ class Rates:
             if node.operands:
                 known[node] = enclose(node.op, [known[operand] for operand in node.operands])
             else:
-                known[node] = Enclosure(start, end, np.False_, np.array([start, start + (end - start) / np.e]))
+                known[node] = Enclosure(start, end, np.False_, np.array([start, start + (end - start) / math.e]))
         highs = stacked([known[activity.weight].high for activity in self._activities], len(start), float)
         return np.where(factors != 0, np.fmax(highs, 0.0) * factors, 0.0).sum(axis=0)
 

@@ -15,7 +15,7 @@ from relspec.solvers.numerics.quadrature import cumulative_integral
 
 _FAR = 45.0
 """A cumulative hazard beyond which nothing is left."""
-Weight = Callable[[Floats], tuple[Floats, Floats]]
+Weight = Callable[[Floats], tuple[Floats, Floats | float]]
 
 
 class Provided(Lifetime):
@@ -81,9 +81,9 @@ def in_order(lives: Sequence[Lifetime]) -> Lifetime:
         return lives[0]
     earlier = in_order(lives[:-1])
 
-    def weight(t: Floats) -> tuple[Floats, Floats]:
+    def weight(t: Floats) -> tuple[Floats, Floats | float]:
         found = earlier.tails(t)
-        return found.failure, np.asarray(found.failure_error)
+        return found.failure, found.failure_error
 
     return Provided(lives[-1], weight, [earlier])
 
@@ -91,7 +91,7 @@ def in_order(lives: Sequence[Lifetime]) -> Lifetime:
 def first_of(lives: Sequence[Lifetime]) -> Lifetime:
     """The first has ended, and none of the others before it."""
 
-    def weight(t: Floats) -> tuple[Floats, Floats]:
+    def weight(t: Floats) -> tuple[Floats, Floats | float]:
         found = [life.tails(np.nextafter(t, -np.inf)) for life in lives[1:]]
         error = sum((own.survival_error for own in found), np.zeros(np.shape(t)))
         return np.prod([np.ones(np.shape(t)), *(own.survival for own in found)], axis=0), error

@@ -44,7 +44,7 @@ class Schedule:
 def _instants(tests: Tests, start: float, end: float) -> list[float]:
     first = max(0, ceil((start - tests.first) / tests.interval + 1e-9))
     times = tests.first + tests.interval * np.arange(first, (end - tests.first) / tests.interval + 1e-9)
-    return times.tolist()  # type: ignore[no-any-return]
+    return times.tolist()
 
 
 class Stretch:
@@ -77,7 +77,7 @@ class Stretch:
         self, shares: Floats, which: Ints, times: Floats, segments: Ints, rewards: Rewards, integral: bool
     ) -> Reading:
         """At each time, in its segment, for the mixture `shares[which]` of the rows."""
-        value, error = np.zeros((2, rewards.count, len(times)))
+        value, error = np.zeros((2, rewards.size, len(times)))
         for segment in np.unique(segments).tolist():
             chosen, start = np.flatnonzero(segments == segment), float(self.times[segment])
             used, back = np.unique(which[chosen], return_inverse=True)
@@ -97,7 +97,7 @@ class Stretch:
 
 
 def _earned(rewards: Rewards, spent: Floats) -> Floats:
-    return np.einsum("lkn,lrn->kr", rewards.layers[: len(spent)], spent)  # type: ignore[no-any-return]
+    return np.einsum("lkn,lrn->kr", rewards.layers[: len(spent)], spent)
 
 
 class PeriodicChain:
@@ -155,7 +155,7 @@ class PeriodicChain:
         instants = self._instants(times)
         if self.period is None:
             return self._in_turn(times, instants, rewards, integral)
-        value, error = np.zeros((2, rewards.count, len(times)))
+        value, error = np.zeros((2, rewards.size, len(times)))
         early = instants < self._lead
         if early.any():
             value[:, early], error[:, early] = self._in_turn(times[early], instants[early], rewards, integral)
@@ -189,7 +189,7 @@ class PeriodicChain:
 
     def _rounding(self, shares: Floats, errors: Floats | float) -> Floats:
         relative = (errors / np.maximum(shares, 1e-200)).clip(max=1e-9).max(axis=0)
-        return relative + 64 * EPS * len(self._cycle[0].times)  # type: ignore[no-any-return]
+        return relative + 64 * EPS * len(self._cycle[0].times)
 
     def settled(self, times: Floats, rewards: Rewards) -> Reading:
         """As `at`, a very large whole number of periods later."""

@@ -30,7 +30,7 @@ class Rewards(NamedTuple):
     layers: Floats
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         """Of the rewards."""
         return self.layers.shape[1]
 
@@ -193,7 +193,7 @@ def _interpolated(ends: Floats, table: Floats, offsets: Floats, which: Ints) -> 
         gaps = nodes[near][:, :, None] - nodes[near][:, None, :] + np.eye(count)
         weights = np.where(np.eye(count, dtype=bool), 1.0, (x[:, None] - nodes[near])[:, None, :] / gaps).prod(axis=2)
         values = table[1 + near, :, :, which[:, None]]
-        is_positive = (values > 0).all(axis=1)
+        is_positive = values.min(axis=1) > 0
         logs = np.einsum("ij,ijkl->ikl", weights, np.log(np.where(is_positive[:, None], values, 1.0)))
         plain = np.einsum("ij,ijkl->ikl", weights, values)
         found.append(np.where(is_positive, np.exp(np.minimum(logs, 700.0)), plain))

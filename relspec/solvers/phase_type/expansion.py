@@ -22,10 +22,10 @@ HASTE = 1e9
 
 
 class Ticks(NamedTuple):
-    """A fixed time as `count` ticks at `rate`. Clocks of one `source` hear the same ticks."""
+    """A fixed time as so many `ticks` at `rate`. Clocks of one `source` hear the same ticks."""
 
     source: int
-    count: int
+    ticks: int
     rate: float
 
 
@@ -44,7 +44,7 @@ class Expanded(NamedTuple):
 
 def _radices(skeleton: Skeleton, stages: Sequence[Stages]) -> Ints:
     """The number of phases of each clock in each state: (clocks, states)."""
-    counts = [own.count + 1 if isinstance(own, Ticks) else len(own.rates) for own in stages]
+    counts = [own.ticks + 1 if isinstance(own, Ticks) else len(own.rates) for own in stages]
     rows = [np.where(clock.runs, count, 1) for clock, count in zip(skeleton.clocks, counts, strict=True)]
     return np.array(rows, np.int64).reshape(len(rows), skeleton.size)
 
@@ -89,7 +89,7 @@ class _Expansion:
         self.due = np.full(len(self.origin), NO_EVENT)
         for at, own in reversed(list(enumerate(stages))):
             if isinstance(own, Ticks):
-                self.due[(skeleton.clocks[at].pace[self.origin] > 0) & (self.phases[at] == own.count)] = at
+                self.due[(skeleton.clocks[at].pace[self.origin] > 0) & (self.phases[at] == own.ticks)] = at
         self.lasts = self.due == NO_EVENT
 
     def lifted(self, arcs: Arcs, factor: Floats | Flags | None = None, restarted: int = NO_EVENT) -> Arcs:

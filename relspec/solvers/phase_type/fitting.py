@@ -15,6 +15,8 @@ from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Declined, Floats
 
 MOST_PHASES = 32
+ROUGHEST = -2
+"""The level of the exponential law. The next has two phases."""
 GAIN = 3.0
 """By which the misfit is to fall from one level to the next."""
 _FIRST_MISFIT, _LEAST_MISFIT = 0.05, 1e-7
@@ -59,7 +61,7 @@ def target_of(law: Lifetime, shortest: float, longest: float) -> tuple[Target, f
     levels = np.exp(logs)
     times = np.maximum(law.time_at_hazard(np.append(levels, np.log(2))).value, 0.0)
     median, times = float(times[-1]), times[:-1] / times[-1]
-    shortest, longest = (2.0 ** np.round(np.log2(time / median)) for time in (shortest, longest))
+    shortest, longest = np.exp2(np.round(np.log2(np.array([shortest, longest]) / median))).tolist()
     is_early = 2 * longest < 1
     last = 2 * longest if is_early else float(times[np.searchsorted(levels, 12.0)])
     first = max(min(shortest, float(times[np.searchsorted(levels, 0.02)]), last / 8), 1e-12)
@@ -124,6 +126,8 @@ class Fits:
 
     def level(self, level: int) -> Coxian:
         """The first is of the least order that fits roughly, and each further one has a third of the misfit."""
+        if level < 0:
+            return self._rough(level - ROUGHEST + 1)
         while len(self._levels) <= level:
             last = self._levels[-1] if self._levels else None
             if last and last.misfit <= _LEAST_MISFIT:
@@ -134,21 +138,37 @@ class Fits:
             self._levels.append(found)
         return self._levels[level]
 
-    def _solved(self, logs: Floats) -> tuple[Floats, Floats]:
-        """For these logarithms of rates, the best probabilities and the weighted differences."""
-        from scipy.optimize import nnls
+    def _rough(self, count: int) -> Coxian:
+        """One phase has the right mean, and two the right variance too, or the least that they can."""
+        moments = self._target.moments
+        if len(moments) < 2:
+            raise Declined("no phase-type law of low order fits one of its laws closely")
+        variation = max(moments[1] / moments[0] ** 2 - 1, 0.5)
+        onward = [1 / (2 * variation)] * (count - 1)
+        rates = np.array([count, *(2 * share for share in onward)]) / moments[0]
+        shares = np.array([1 - sum(onward), *onward])
+        matrix, wanted = self._equations(rates)
+        misfit = float(np.linalg.norm(matrix @ shares - wanted))
+        return Coxian(rates, np.append(shares[:-1], 1.0), np.append(onward, 0.0), max(misfit, _LEAST_MISFIT))
 
-        target, rates = self._target, np.exp(np.sort(np.clip(logs, -30, 40))[::-1])
+    def _equations(self, rates: Floats) -> tuple[Floats, Floats]:
+        """What each number of phases would give, and what is wanted, both weighted. The rates fall."""
+        target = self._target
         ended, going = _partial_sums(rates, target.first, len(self._wanted))
         curve = np.where(self._is_low[:, None], ended, going) * self._weights[:, None]
         weights = np.array(_MOMENT_WEIGHTS[: len(target.moments)])
         moments = _moments(rates, len(weights)) * (weights / target.moments)[:, None]
         # Of a law that is needed only early on, the rest of the probability may lie anywhere later.
         whole = np.full((min(len(weights), 1), len(rates)), 100.0)
-        matrix = np.vstack([curve, moments, whole])
-        wanted = np.concatenate([self._wanted * self._weights, weights, whole[:, 0]])
+        return np.vstack([curve, moments, whole]), np.concatenate([self._wanted * self._weights, weights, whole[:, 0]])
+
+    def _solved(self, logs: Floats) -> tuple[Floats, Floats]:
+        """For these logarithms of rates, the best probabilities and the weighted differences."""
+        from scipy.optimize import nnls
+
+        matrix, wanted = self._equations(np.exp(np.sort(np.clip(logs, -30, 40))[::-1]))
         sizes = np.linalg.norm(matrix, axis=0) + 1e-300
-        shares = nnls(matrix / sizes, wanted, maxiter=100 * len(rates))[0] / sizes
+        shares = nnls(matrix / sizes, wanted, maxiter=100 * len(logs))[0] / sizes
         excess = max(shares.sum() - 1, 0.0)
         return shares, np.append(matrix @ shares - wanted, 100 * excess)
 

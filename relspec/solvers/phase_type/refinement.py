@@ -1,6 +1,7 @@
 """Ever finer chains for a process with clocks, until their answers agree."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, lru_cache, partial
 from math import lcm
@@ -17,7 +18,7 @@ from relspec.solvers.numerics.edges import followed_by, merged, relaxation
 from relspec.solvers.numerics.proof_tests import Tests, between_tests, times_of_tests
 from relspec.solvers.phase_type.chain import PhasedChain, Request
 from relspec.solvers.phase_type.expansion import Stages, Ticks, expanded, too_many
-from relspec.solvers.phase_type.fitting import Coxian, Fits, Target, target_of
+from relspec.solvers.phase_type.fitting import ROUGHEST, Coxian, Fits, Target, target_of
 from relspec.solvers.state_space.skeleton import Clock, Skeleton, joined
 
 MOST_STATES = 40_000
@@ -41,11 +42,14 @@ class _Solved(NamedTuple):
     """The largest of its laws."""
 
 
-def relative_error(value: Floats, error: Floats, floors: Floats) -> float:
-    """The largest over the rows, each with its floor added to its size. Of a curve, that of the whole."""
+def relative_error(value: Floats, error: Floats, floors: Floats, times: Floats) -> float:
+    """The largest over the rows, each with its floor added to its size. Of a curve, that of its integral."""
     size = np.abs(value) + floors[:, None]
-    if value.shape[1] > _FEW_TIMES:
-        size, error = np.median(size, axis=1), np.median(error, axis=1)
+    if len(times) > _FEW_TIMES:
+        order = np.argsort(times)
+        widths = np.gradient(times[order]) + 1e-300
+        with np.errstate(invalid="ignore"):
+            size, error = size[:, order] @ widths, error[:, order] @ widths
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(error / size, nan=0.0, posinf=np.inf).max())
 
@@ -100,7 +104,7 @@ class Refinement:
     ) -> None:
         self._skeleton, self._tests, self._is_plant, self._fits = skeleton, tests, is_plant, fits
         self._ticks = _shared_ticks(skeleton.clocks)
-        self._sources = {own.source for own in self._ticks.values() if own.count}
+        self._sources = {own.source for own in self._ticks.values() if own.ticks}
         self._is_fitted = len(self._ticks) < len(skeleton.clocks)
         if self._sources and not is_plant and (len(self._sources) > 1 or skeleton.calendars):
             raise Declined("fixed times that have no simple ratio may race each other")
@@ -144,7 +148,7 @@ class Refinement:
         for at in range(len(self._skeleton.clocks)):
             own = self._ticks.get(at)
             stages.append(
-                Ticks(own.source, own.count * steps, own.rate * steps) if own else self._coxian(at, span, level)
+                Ticks(own.source, own.ticks * steps, own.rate * steps) if own else self._coxian(at, span, level)
             )
         chain = PhasedChain(expanded(self._skeleton, stages, most), self._tests)
         return chain, max((own.misfit for own in stages if isinstance(own, Coxian)), default=0.0)
@@ -158,7 +162,7 @@ class Refinement:
 
     def _check_blur(self, request: Request) -> None:
         """Ticks blur the instants at which fixed times end, which shows unless they began at random."""
-        clocks = [self._skeleton.clocks[at] for at, own in self._ticks.items() if own.count]
+        clocks = [self._skeleton.clocks[at] for at, own in self._ticks.items() if own.ticks]
         if request.is_transient and any(self._skeleton.start[clock.runs].any() for clock in clocks):
             raise Declined("a fixed time runs from the start")
         if request.measure == "at" and request.target is None and len(request.times) <= _FEW_TIMES:
@@ -170,6 +174,16 @@ class Refinement:
     def read(self, request: Request, floors: Floats) -> Estimate:
         """A reward smaller than its floor needs only an absolute accuracy."""
         self._check_blur(request)
+        if not self._is_fitted:
+            return self._from_level(0, request, floors)
+        # Where failures wait for a test, the law of a short repair hardly matters, and the roughest fits may do.
+        interval = min((tests.interval for tests, _ in self._skeleton.calendars), default=0.0)
+        if any(20 * float(clock.law.mean().value) > interval for clock in self._skeleton.clocks):
+            with suppress(Declined):
+                return self._from_level(0, request, floors)
+        return self._from_level(ROUGHEST, request, floors)
+
+    def _from_level(self, lowest: int, request: Request, floors: Floats) -> Estimate:
         skeleton, span = self._skeleton, self._span(request)
         follows_time = request.is_transient or bool(skeleton.calendars)
         most = (
@@ -178,13 +192,13 @@ class Refinement:
             else MOST_STATES
         )
         # Without a second order and a third step there would be no error to state, so that chain is built first.
-        needed = self._chain(span, most, 0, 3)[0].size if self._sources else 0
-        needed = max(needed, self._chain(span, most, int(self._is_fitted), 2 if self._sources else 1)[0].size)
+        needed = self._chain(span, most, lowest, 3)[0].size if self._sources else 0
+        needed = max(needed, self._chain(span, most, lowest + self._is_fitted, 2 if self._sources else 1)[0].size)
         affordable = _MOST_DENSE if skeleton.clocks else _MOST_EXACT if skeleton.calendars else np.inf
         is_implicit = bool(skeleton.varying) or (follows_time and needed > affordable)
 
         def solved(level: int, steps: int) -> _Solved:
-            chain, misfit = self._chain(span, most, level, steps if self._sources else 1)
+            chain, misfit = self._chain(span, most, lowest + level, steps if self._sources else 1)
             if follows_time and skeleton.clocks and not is_implicit and chain.size > _MOST_EXACT:
                 raise too_many(_MOST_EXACT)
             return _Solved(*chain.read(request, steps if is_implicit else None), chain.size, misfit)
@@ -192,7 +206,7 @@ class Refinement:
         is_stepped = is_implicit or bool(self._sources)
         found = _extrapolated(partial(solved, 0), request, floors) if is_stepped else solved(0, 1)
         if self._is_fitted:
-            found = _by_order(partial(solved, steps=2), floors, found)
+            found = _by_order(partial(solved, steps=2), request, floors, found)
         return Estimate(found.value, found.noise, self._method(found, is_stepped))
 
     def _method(self, found: _Solved, is_stepped: bool) -> Method:
@@ -218,6 +232,7 @@ class Refinement:
 def _extrapolated(solved: Callable[[int], _Solved], request: Request, floors: Floats) -> _Solved:
     """By Neville's scheme. A total before a failure goes by its inverse, which is the nearer to a polynomial."""
     power = -1.0 if request.measure in ("until", "second moment") else 1.0
+    goal = 3e-7 if len(request.times) <= _FEW_TIMES else 3e-5
     row: list[Floats] = []
     diagonal: list[Floats] = []
     for count, steps in enumerate(_STEPS):
@@ -238,12 +253,12 @@ def _extrapolated(solved: Callable[[int], _Solved], request: Request, floors: Fl
             # One change may be small by chance. The next to last, at the rate at which they fall, guards against that.
             error = np.maximum(changes[-1], changes[-2] / 30) + found.noise + 2.0**count * 1e-13 * np.abs(found.value)
             best = found._replace(value=diagonal[-1], noise=error)
-            if relative_error(best.value, error, floors) < (3e-4 if found.size > _SMALL else 3e-7):
+            if relative_error(best.value, error, floors, request.times) < (3e-4 if found.size > _SMALL else goal):
                 break
     return best
 
 
-def _by_order(solved: Callable[[int], _Solved], floors: Floats, first: _Solved) -> _Solved:
+def _by_order(solved: Callable[[int], _Solved], request: Request, floors: Floats, first: _Solved) -> _Solved:
     """The `first` order has been solved accurately. Rough values are enough to see how it changes with the order."""
     orders: list[_Solved] = [solved(0)]
     for level in range(1, _LEVELS):
@@ -254,7 +269,7 @@ def _by_order(solved: Callable[[int], _Solved], floors: Floats, first: _Solved) 
                 raise
             break
         best = _corrected(first, orders)
-        if relative_error(best.value, best.noise, floors) < (3e-3 if best.size > _SMALL else 3e-4):
+        if relative_error(best.value, best.noise, floors, request.times) < (3e-3 if best.size > _SMALL else 3e-4):
             break
     return best
 

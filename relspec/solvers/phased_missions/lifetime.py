@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import methods
 from relspec.solvers.bdd import Function
@@ -59,7 +60,7 @@ class MissionLifetime(Lifetime):
             )
         return [own[at] for at in range(phase + 1) for own in found]
 
-    def _phases(self, t: Floats) -> list[tuple[int, Floats]]:
+    def _phases(self, t: Floats) -> list[tuple[int, NDArray[np.bool_]]]:
         phases = np.maximum(np.searchsorted(self._starts, t * (1 + 1e-13), "right") - 1, 0)
         return [(phase, phases == phase) for phase in np.unique(phases).tolist()]
 
@@ -90,7 +91,7 @@ class MissionLifetime(Lifetime):
         """The starts at which it may fail, because the new phase needs more."""
         starts = self._starts[1:]
         before, after = (self.tails(times).failure for times in (starts * (1 - 1e-12), starts))
-        return starts[after > before * (1 + 1e-9)]  # type: ignore[no-any-return]
+        return starts[after > before * (1 + 1e-9)]
 
     def landmarks(self) -> Floats:
         return np.unique(np.concatenate([self._starts[1:], *(part.landmarks() for part in self._parts)]))

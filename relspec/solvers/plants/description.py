@@ -115,6 +115,11 @@ class Plant(NamedTuple):
         return sorted({unit.own.test for unit in self.units if unit.own.test})
 
     @property
+    def failing(self) -> list[Failing]:
+        """How each unit fails by itself, and then how each shock strikes."""
+        return [unit.own for unit in self.units] + [shock.own for shock in self.shocks]
+
+    @property
     def tests(self) -> list[Tests]:
         """The distinct calendars of proof tests."""
         return sorted({Tests(unit.own.test, unit.own.first_test) for unit in self.units if unit.own.test})

@@ -30,9 +30,9 @@ class Repaired(NamedTuple):
 
 
 class FailureIntensity(Lifetime):
-    """Formula: R(t) = exp(-∫ w / A), where w = Σ Bᵢ wᵢ is the rate of going down and A the availability. A unit fails at
-    its renewal density m(t), and is down with the odds m(t) times its mean outage. No other property of a repair enters.
+    """Formula: R(t) = exp(-∫ w / A), where w = Σ Bᵢ wᵢ is the rate of going down and A the availability.
 
+    A unit fails at its renewal density m(t), and is down with the odds m(t) times its mean outage.
     Assumes: a coherent structure, and outages that are short beside lives and beside t.
     Error: an estimate from the leading terms that are left out: a second outage before the units of the first are all
         back, the repairs that cannot be under way near time 0, and the selection of ages among the survivors.
@@ -80,7 +80,7 @@ class FailureIntensity(Lifetime):
         growth = np.clip(self._rates(t)[0] * t / np.maximum(hazard, 1e-300), 1.0, None)
         late = 2 * self._limit[1] * growth * self._residual / t
         selection = self._limit[1] * hazard * np.minimum(1.0, self._memory / t)
-        return np.minimum(self._clustering + late + selection, 1.0)  # type: ignore[no-any-return]
+        return np.minimum(self._clustering + late + selection, 1.0)
 
     def accumulated(self, t: Floats) -> Estimate:
         times = np.maximum(np.ravel(t), 0.0)

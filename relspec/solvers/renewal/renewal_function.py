@@ -1,5 +1,7 @@
 """The expected number of failures of a unit that each failure renews at once."""
 
+from copy import copy
+
 import numpy as np
 
 from relspec.solvers.lifetimes.interface import Lifetime
@@ -36,11 +38,18 @@ class RenewalFunction:
         settled = np.abs(slopes[0][-4:] * self.mean / (32 * self._grid[1]) - 1).max()
         self.error = float(np.abs(slopes[1] - slopes[0]).max() / slopes[0].max() + settled)
 
+    def stretched(self, life: Lifetime) -> "RenewalFunction":
+        """That of a life which differs from this one only in scale."""
+        twin = copy(self)
+        twin._life, twin.mean = life, float(life.mean().value)
+        twin.settling, twin._grid = self.settling * twin.mean / self.mean, self._grid * twin.mean / self.mean
+        return twin
+
     def count(self, t: Floats) -> Floats:
         """M(t)."""
         within = np.minimum(t, self.settling)
         failure = self._life.tails(within).failure
-        return failure + np.interp(within, self._grid, self._ratios) * failure**2 + (t - within) / self.mean  # type: ignore[no-any-return]
+        return failure + np.interp(within, self._grid, self._ratios) * failure**2 + (t - within) / self.mean
 
     def between(self, start: float, end: float) -> float:
         """M(end) - M(start)."""

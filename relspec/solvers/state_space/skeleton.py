@@ -24,7 +24,7 @@ class Arcs(NamedTuple):
 
     def chosen(self, wanted: Flags | Ints) -> "Arcs":
         """Some of them."""
-        return Arcs(*(column[wanted] for column in self))
+        return Arcs(self.source[wanted], self.target[wanted], self.weight[wanted], self.event[wanted])
 
 
 def joined(some: Sequence[Arcs]) -> Arcs:
