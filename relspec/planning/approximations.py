@@ -14,7 +14,7 @@ from relspec.planning.graph_routes import MOST_IN_LINE, not_listable
 from relspec.planning.laws import life_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import Dynamic, GraphStates, TimeToFailure, members_of
-from relspec.planning.state_graphs import Translated, assembly_of, expansion_of, from_assembly, lowered
+from relspec.planning.state_graphs import Translated, assembly_of, expansion_of, from_assembly, lowered, shared_process
 from relspec.solvers.numerics.accuracy import Declined, Estimate
 from relspec.solvers.state_space.process import Process
 
@@ -155,14 +155,17 @@ def _process(
         found = from_assembly(question, assembly)
     if len(found.graph.starts) << len(found.graph.initial_choices) > MOST_STARTS:
         raise Declined("its fixed probabilities give too many starting states")
-    graph, origins = expansion_of(planner, found.graph)
     is_plant = _is_plant(planner, question)
-    if truncates and members:
-        chain = TruncatedChain(planner, graph, assembly, found.stop, recovery_of(planner, members), is_plant)
-        read, solution = chain.read, chain.first
-    else:
-        space = space_of(planner, graph, found.stop, min(_MOST_WHOLE, planner.options.max_states))
-        solution = Solution(planner, graph, space, found.stop, is_plant)
-        read = solution.read
-    process = SkeletonProcess(partial(widen, read) if widen else read, solution)
-    return Translated(process, origins, found.works)
+
+    def make() -> Process:
+        graph, origins = expansion_of(planner, found.graph)
+        if truncates and members:
+            chain = TruncatedChain(planner, graph, assembly, found.stop, recovery_of(planner, members), is_plant)
+            read, solution = chain.read, chain.first
+        else:
+            space = space_of(planner, graph, found.stop, min(_MOST_WHOLE, planner.options.max_states))
+            solution = Solution(planner, graph, space, found.stop, is_plant)
+            read = solution.read
+        return Translated(SkeletonProcess(partial(widen, read) if widen else read, solution), origins)
+
+    return shared_process(planner, ("phases", is_plant, found.works if truncates else None), found, make)

@@ -40,7 +40,7 @@ Answer = TypeVar("Answer")
 
 ACCEPTABLE = 0.01
 """The relative error up to which an approximation stands."""
-ACCEPTABLE_IN_MODULE = 0.004
+_ACCEPTABLE_IN_MODULE = 0.004
 _USELESS = 0.2
 _FEW_VALUES = 8
 
@@ -188,8 +188,7 @@ class Planned(Generic[Solver]):
             try:
                 if not is_shown:
                     return request(self._solver(route))
-                allowed = ACCEPTABLE if self._question.may_simulate else ACCEPTABLE_IN_MODULE
-                return self._shown(route, request, passed, allowed if route.approximates else np.inf)
+                return self._shown(route, request, passed, route.approximates)
             except _TooRough as refusal:
                 passed.append((route.name, refusal))
                 rough.append((refusal.error, number))
@@ -199,21 +198,30 @@ class Planned(Generic[Solver]):
                 passed.append((route.name, Declined(refusal.message, refusal.hint)))
         if rough and self._question.may_simulate and min(rough)[0] < _USELESS:
             number = min(rough)[1]
-            return self._shown(self._routes[number], request, passed[:number] + passed[number + 1 :], np.inf)
+            return self._shown(self._routes[number], request, passed[:number] + passed[number + 1 :], False)
         raise self._refusal(passed)
 
     def _shown(
-        self, route: Route, request: Callable[[Solver], Answer], passed: list[tuple[str, Declined]], allowed: float
+        self, route: Route, request: Callable[[Solver], Answer], passed: list[tuple[str, Declined]], is_judged: bool
     ) -> Answer:
         reasons = tuple((name, refusal.message) for name, refusal in passed)
         with self._planner.following(Plan(*self._wording, route.name, reasons)) as plan:
             self.latest = solver = self._solver(route)
             answer = request(solver)
-            if allowed < np.inf and (error := _relative_error(answer)) > allowed:
+            method = getattr(answer, "method", None) or getattr(solver, "method", NO_METHOD)
+            if is_judged and (error := _relative_error(answer)) > self._allowed(method, answer):
                 raise _TooRough(error)
             if not plan.modules:
-                plan.method = getattr(answer, "method", None) or getattr(solver, "method", NO_METHOD)
+                plan.method = method
             return answer
+
+    def _allowed(self, method: Method, answer: object) -> float:
+        """The relative error up to which an answer stands."""
+        if method.kind.is_rough:
+            return ACCEPTABLE if self._question.may_simulate else _ACCEPTABLE_IN_MODULE
+        # A lone probability with fewer than four digits would be refused. Inside a sum it may do no harm.
+        is_lone = isinstance(answer, Tails) and np.size(answer.failure) == 1 and np.all(answer.failure > 0)
+        return 1e-4 if is_lone and self._question.may_simulate else np.inf
 
     def _solver(self, route: Route) -> Solver:
         if route.name not in self._solvers:

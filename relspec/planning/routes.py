@@ -53,7 +53,7 @@ ROUTES: tuple[Route, ...] = (
     Approximate("truncated Markov chain", Dynamic, approximations.not_truncatable, approximations.truncated_chain),
     Route("large Markov chain", Dynamic, graph_routes.not_large, graph_routes.large_markov_chain),
     Route("fatal common causes", TimeToFailure, first_failure.no_fatal_shock, first_failure.fatal_shocks),
-    Yielding("Markov regenerative process", Dynamic, graph_routes.not_listable, graph_routes.regenerative_process),
+    Approximate("Markov regenerative process", Dynamic, graph_routes.not_listable, graph_routes.regenerative_process),
 
     # Several clocks at once.
     Approximate("failure intensity", TimeToFailure, first_failure.not_independent, first_failure.failure_intensity),

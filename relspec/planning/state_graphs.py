@@ -1,6 +1,6 @@
 """What the routes by a state graph share: the graph of a question, and rewards told in its terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -62,7 +62,7 @@ def expansion_of(planner: Planner, graph: StateGraph) -> tuple[StateGraph, Origi
     return planner.cached("expansions", graph, partial(expanded, graph), most=4)
 
 
-def shared_process(planner: Planner, route: str, found: Lowered, make: Callable[[], Process]) -> Process:
+def shared_process(planner: Planner, route: Hashable, found: Lowered, make: Callable[[], Process]) -> Process:
     """Graphs of equal content share one process, and so a thousand like units one solution."""
     graph = found.graph
     ranges = tuple((variable.low, variable.high) for variable in graph.variables)

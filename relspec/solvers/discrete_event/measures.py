@@ -73,7 +73,9 @@ class _Simulator:
         self.method = found.method + methods.FEW_EVENTS if is_few else found.method
         # A point of a curve that no history has shown lies below the error of the first that one has.
         seen = np.flatnonzero(sizes > 0)
-        return Estimate(found.value, np.where(sizes == 0, 2 * np.asarray(found.error)[seen].min(), found.error), self.method)
+        return Estimate(
+            found.value, np.where(sizes == 0, 2 * np.asarray(found.error)[seen].min(), found.error), self.method
+        )
 
     def scored(self, score: int, measure: int, t: Floats, size: Size = np.abs) -> Estimate:
         """One score at any times. A value at the instant of a test is that just before it."""

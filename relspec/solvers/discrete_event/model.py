@@ -139,7 +139,12 @@ def model_of(plant: Plant, is_settled: bool) -> Records:
     arrays = {"parts": builder.parts, "groups": builder.groups(moved), "pools": builder.pools()}
     freezes = [(moved[freeze.node], *builder.listed(freeze.units, builder.first_unit)) for freeze in plant.freezes]
     arrays |= {"freezes": _table(freezes, records.FREEZE), "diagram": _guide(plant, builder.first_unit)}
-    everything: dict[str, NDArray[np.generic]] = {**arrays, **builder.laws.arrays(), **_circuit(plant.logic.leaves, gates), "members": np.array(builder.members, np.int32)}
+    everything: dict[str, NDArray[np.generic]] = {
+        **arrays,
+        **builder.laws.arrays(),
+        **_circuit(plant.logic.leaves, gates),
+        "members": np.array(builder.members, np.int32),
+    }
     found = zeros(1, records.MODEL)
     for name, values in everything.items():
         if len(values) > len(found[name][0]):

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +17,7 @@ _GROWTH = 1.6
 """From one panel of time to the next."""
 _LAST_PANELS = 6
 _FEW_OFFSETS = 8
+_MOST_INVERTED = 40
 _WORK_OF_A_CALL = 3e4
 MOST_WORK = 1.5e9
 """Entries of triangular factors that one request may make or use, which takes a few seconds."""
@@ -108,8 +109,8 @@ class ImplicitSteps:
         # Read by columns, these are the entries of the transposed generators.
         self._entries = np.array([np.where(rows == columns, row_sums(q)[rows], -q[rows, columns]) for q in layers])
         self._identity, self._matrix = 1.0 * (rows == columns), csc_array(pattern.T)
-        self._factors: dict[tuple[float, ...], Callable[[Floats], Floats]] = {}
-        self._filled = 0
+        self._factors: dict[bytes, Callable[[Floats], Floats]] = {}
+        self._filled, self._places = 0, (columns, rows)
 
     def _panels(self, length: float) -> Floats:
         even = length / _LAST_PANELS / (_GROWTH - 1)
@@ -117,19 +118,30 @@ class ImplicitSteps:
         rest = np.linspace(even, length, _LAST_PANELS)
         return np.concatenate([[0.0], even * _GROWTH ** np.arange(-count, 0.0), rest])
 
-    def _step(self, columns: Floats, start: float, width: float) -> tuple[Floats, Floats]:
-        """The columns one step later, and what multiplies each layer over the step."""
+    def _factored(self, entries: Floats) -> Callable[[Floats], Floats]:
+        """Each diagonal entry dominates its column, so no rows are exchanged."""
         from scipy.sparse.linalg import splu
 
+        size = self._matrix.shape[0]
+        if size <= _MOST_INVERTED:
+            dense = np.zeros((size, size))
+            dense[self._places] = entries
+            self._filled = size**2
+            return partial(np.matmul, np.linalg.inv(dense))
+        self._matrix.data = entries
+        factors = splu(self._matrix, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=2, options={"SymmetricMode": True})
+        self._filled = factors.nnz
+        self.work += _WORK_OF_A_CALL * 5 + factors.nnz * (30 + factors.nnz / size / 2)
+        return factors.solve
+
+    def _step(self, columns: Floats, start: float, width: float) -> tuple[Floats, Floats]:
+        """The columns one step later, and what multiplies each layer over the step."""
         amounts = np.array([width, *(hazard.between(start, start + width) for hazard in self._hazards)])
-        key = tuple(float(f"{amount:.11g}") for amount in amounts)
+        key = (amounts.view(np.int64) >> 12).tobytes()  # Equal but for rounding.
         if key not in self._factors:
-            self._matrix.data = self._identity + amounts @ self._entries
-            factors = splu(self._matrix, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=2, options={"SymmetricMode": True})
-            self.work += _WORK_OF_A_CALL * 5 + factors.nnz * (30 + factors.nnz / len(columns) / 2)
-            if len(self._factors) * factors.nnz > 2e7:
+            if len(self._factors) * self._filled > 2e7:
                 self._factors.clear()
-            self._factors[key], self._filled = factors.solve, factors.nnz
+            self._factors[key] = self._factored(self._identity + amounts @ self._entries)
         self.work += _WORK_OF_A_CALL + self._filled * columns.shape[1]
         if self.work > MOST_WORK:
             raise Declined("its chain needs too many implicit steps")
