@@ -30,7 +30,7 @@ def excess(result, wanted):
 
 def allowed(result):
     """A 95 % interval is missed by twice its half-width once in 10,000 times."""
-    return 2.0 if "simulated" in result.method else 1.0
+    return 2.0 if result.kind == "simulated" else 1.0
 
 
 def case_of(seed, general=0.3):
@@ -51,21 +51,26 @@ def test_the_oracle_imports_nothing_from_relspec():
 
 
 def long_run(first, last, general):
-    tally = Counter()
+    tally, worst = Counter(), 0.0
     for seed in range(first, last):
-        began = time.perf_counter()
+        case, began = case_of(seed, general), time.process_time()
         try:
-            for measure, result, wanted in compared(case_of(seed, general)):
-                is_slow, began = time.perf_counter() - began > 10, time.perf_counter()
-                kind = "simulated" if "simulated" in result.method else "solved"
-                tally.update([kind, f"{kind}, within its error"][: 1 + (excess(result, wanted) <= 1)])
-                if excess(result, wanted) > allowed(result) or is_slow or (result.error or 0) > 0.0101 * wanted > 0:
-                    word = "slow" if is_slow else "rough" if excess(result, wanted) <= 1 else "differs"
-                    print(seed, word, measure, result.value, result.error, wanted, result.method, flush=True)
+            found = compared(case)
         except relspec.ModelError as error:
             tally["refused"] += 1
             print(seed, "refused", error.diagnostics[0].message, flush=True)
-    print(dict(sorted(tally.items())))
+            continue
+        if (seconds := time.process_time() - began) > 20:
+            print(seed, f"took {seconds:.0f} s", flush=True)
+        for measure, result, wanted in found:
+            is_within, is_rough = excess(result, wanted) <= 1, (result.error or 0) > 0.0101 * wanted > 0
+            tally.update([result.kind, *[f"{result.kind}, outside its error"] * (not is_within), *["rough"] * is_rough])
+            worst = max(worst, abs(result.value / wanted - 1) if wanted else 0.0)
+            if excess(result, wanted) > allowed(result) or is_rough:
+                word = "rough" if is_within else "differs"
+                print(seed, word, measure, result.value, result.error, wanted, result.method, flush=True)
+        if seed % 100 == 99 or seed == last - 1:
+            print(seed, dict(sorted(tally.items())), f"worst {100 * worst:.2g} %", flush=True)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ MOST_STEPPED = 6_000
 """The same where a course in time is followed."""
 _STEPS = 1, 2, 3, 4, 5, 6, 8, 10
 _MOST_TICKS = 6
-_LEVELS = 4
+_LEVELS = 5
+_MARGIN = 5.0
+"""On the change that the misfit which is left would make, at the rate at which earlier orders made theirs."""
 _FEW_TIMES = 8
 _MOST_DENSE, _MOST_EXACT = 250, 700
 """States up to which matrix exponentials are cheaper than implicit steps, and up to which they are affordable."""
@@ -269,7 +271,9 @@ def _by_order(solved: Callable[[int], _Solved], request: Request, floors: Floats
                 raise
             break
         best = _corrected(first, orders)
-        if relative_error(best.value, best.noise, floors, request.times) < (3e-3 if best.size > _SMALL else 3e-4):
+        error = relative_error(best.value, best.noise, floors, request.times)
+        # Two orders can agree by chance, so a small chain always gets a third.
+        if error < 3e-3 if best.size > _SMALL else (level > 1 and error < 3e-4):
             break
     return best
 
@@ -280,7 +284,9 @@ def _corrected(first: _Solved, orders: Sequence[_Solved]) -> _Solved:
         scale = np.clip(np.nan_to_num(first.value / values[0], nan=1.0), 0.0, 100.0)
         changes = np.nan_to_num(np.abs(np.diff(values, axis=0)), nan=0.0)
         shift = np.nan_to_num(last.value - values[0], nan=0.0) * scale
-    slope = np.max([change / order.misfit for change, order in zip(changes, orders, strict=False)], axis=0)
-    unsettled = np.maximum(changes[-1] * (2.0 if len(changes) == 1 else 1.0), 3 * slope * last.misfit)
+    misfits = np.array([order.misfit for order in orders])
+    gains = np.maximum(-np.diff(misfits), misfits[:-1] / 10)
+    slope = (changes / gains[:, None, None]).max(axis=0)
+    unsettled = np.maximum(changes[-1] * (2.0 if len(changes) == 1 else 1.0), _MARGIN * slope * last.misfit)
     error = first.noise + last.noise + unsettled * scale + np.abs(shift * (scale - 1))
     return last._replace(value=first.value + shift, noise=error)
