@@ -109,8 +109,7 @@ NO_METHOD = Method()
 CLOSED_FORM = exact("closed form")
 QUADRATURE = numerical("quadrature")
 ROOT_FINDING = numerical("root finding")
-FEW_EVENTS = simulated("too few events for an estimate, so only the upper end of its interval tells anything")
-FEW_EVENTS_ERROR = 0.5
-"""The relative half-width from which a simulated value rests on too few events."""
+FEW_EVENTS = simulated("too few events for an estimate")
+"""Only the upper end of its interval tells anything."""
 MERGED = bounded("approximate: states merged by their long-run weights")
 """Its own error is unknown, and is not in that of the result."""

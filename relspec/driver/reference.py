@@ -25,6 +25,7 @@ _TOPICS = {
     "Laws": ("laws",),
     "Structures": ("structures", "dynamic"),
     "Measures": ("measures",),
+    "Upkeep and spares": ("upkeep",),
     "Cuts and importance": ("cuts", "importance"),
     "State graphs": ("graphs", "chains", "clocks", "renewal"),
     "Networks": ("networks", "supply"),

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from relspec.diagnostics import Mistake
+from relspec.diagnostics import Limit, Mistake
 from relspec.driver.outputs import Presenter, converted, method_of
 from relspec.language.arithmetic import compare, margin, spread
 from relspec.language.components import flattened
 from relspec.language.expressions import evaluate
 from relspec.language.frames import Frame
 from relspec.language.values import DIFFERENCE, Quantity, Value, describe, is_number, known, quantity
+from relspec.methods import FEW_EVENTS
 from relspec.model.results import Requirement
 from relspec.syntax import tree
 
@@ -94,6 +95,10 @@ def requirement(node: tree.Require, frame: Frame, presenter: Presenter) -> Requi
     """The verdict of one `require`."""
     with frame.session.tracing() as trace:
         passed, tests = _judge(node.condition, lambda parts: [evaluate(part, frame) for part in parts])
+    if passed and FEW_EVENTS.steps[0] in trace.methods:
+        message = "this rests on a simulation that saw too few events, so it cannot pass"
+        hint = "simplify the model until `--explain` shows a route that does not simulate"
+        raise Limit("few-events", message, hint, node.condition.span)
     label = node.condition.span.text if node.label is None else node.label
     if not tests:
         return Requirement(label, passed, method=method_of(trace))

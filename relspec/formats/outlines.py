@@ -18,7 +18,7 @@ def _key(part: Structure) -> Hashable:
 
 def _figures(part: Structure) -> Attributes:
     """Only where they say all there is to say of the part."""
-    if not isinstance(part, Component) or part.down or part.commons:
+    if not isinstance(part, Component) or part.down or part.commons or part.has_upkeep:
         return {}
     if part.life is None:
         return {"reliability": float(part.works), "unreliability": float(part.fails)}

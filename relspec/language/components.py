@@ -15,7 +15,9 @@ from relspec.language.failure_modes import failure_modes
 from relspec.language.frames import Call, Frame, Mistakes
 from relspec.language.kinds import absorbed, in_dimension, lifetime_law, probability_of
 from relspec.language.program import Declaration
+from relspec.language.stocks import with_all_users
 from relspec.language.symbolic import formula_in_time, with_time
+from relspec.language.upkeep import with_upkeep
 from relspec.language.values import (
     Function,
     Quantity,
@@ -30,12 +32,13 @@ from relspec.language.values import (
 )
 from relspec.model.base import NotBatchable
 from relspec.model.laws import Law, PlainLaw, can_be_negative
-from relspec.model.structures import Common, Component, Dependent, FirstFailure, Modes, Structure
+from relspec.model.structures import Common, Component, Dependent, FirstFailure, Modes, Stock, Structure
 from relspec.syntax import tree
 
 _WAYS_TO_FAIL = ("life", "reliability", "unreliability", "unavailability")
 _TESTING = ("proof_test", "first_test", "test_coverage", "diagnostic_coverage")
-_FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", *_TESTING, "fails_with")
+_UPKEEP = ("overhaul", "overhaul_age", "overhaul_every", "restoration", "spare")
+_FIELDS = (*_WAYS_TO_FAIL, "repair", "wait", *_TESTING, *_UPKEEP, "fails_with")
 FIELDS = {"component": _FIELDS, "common": ("members", "beta", "beta_detected", "mgl", "alpha", "staggered")}
 """By the word that opens the declaration."""
 
@@ -65,6 +68,7 @@ def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
     if isinstance(value, Structure | States):
         structure = as_block(value, frame, span)
         if structure.dimension is not None:
+            structure = with_all_users(structure, frame, tree.Located(span))
             return FirstFailure(structure=structure, dimension=structure.dimension)
         message = f"{what} must be a law, but all probabilities in `{span.text}` are fixed"
         raise Mistake("no-life", message, "use it as a block, or write `reliability = reliability(...)`", span)
@@ -99,7 +103,8 @@ def component(declaration: Declaration, frame: Frame, name: str) -> Structure:
             values[field] = _field_value(field, evaluate(expression, frame), frame, expression)
     mistakes.finish()
     unit = _plain_unit(values, fields, frame, name, node.head.span)
-    modes = failure_modes(unit, values, {field: node.span for field, node in fields.items()})
+    spans = {field: node.span for field, node in fields.items()}
+    modes = failure_modes(with_upkeep(unit, values, spans), values, spans)
     parts = tuple(_struck(part, declaration, frame) for part in modes.values())
     whole: Structure = parts[0]
     if list(modes) != [""]:
@@ -171,10 +176,17 @@ def _field_value(field: str, value: Value, frame: Frame, node: tree.Expression) 
             )
             frame.session.warn("negative-life", message, "use `weibull(mean = ..., sd = ...)` instead", node.span)
         return law
-    if field in ("repair", "wait"):
+    if field in ("repair", "wait", "overhaul"):
         return as_duration(value, frame, node.span, f"`{field}`")
     if field == "unavailability" and isinstance(value, Function):
         return with_time(frame, lambda dimension: _chance_in_time(value, Call(frame, node, {}), dimension))
+    if field == "spare":
+        if not isinstance(value, Stock):
+            hint = "declare one, as in `let parts = stock(size = 2, lead_time = fixed(60 day))`"
+            raise Mistake("not-a-stock", f"`spare` must be a stock, but is {describe(value)}", hint)
+        return value
+    if field in ("overhaul_age", "overhaul_every"):
+        return _time_of_test(field, value, frame)
     if field == "fails_with":
         return as_block(value, frame, node.span)
     if field in ("test_coverage", "diagnostic_coverage"):
@@ -189,7 +201,7 @@ def _time_of_test(field: str, value: Value, frame: Frame) -> Quantity:
         raise NotBatchable
     time = absorbed(value, frame.session).value if is_number(value) else -1.0
     if not (0 < time < float("inf") or (time == 0 and field == "first_test")):
-        what = "a positive interval" if field == "proof_test" else "a time from 0"
+        what = "a time from 0" if field == "first_test" else "a positive interval"
         raise Mistake(
             "bad-interval", f"`{field}` must be {what}, but is {show(value)}", f"write one such as `{field} = 1 yr`"
         )

@@ -87,6 +87,7 @@ def link(program: Program, first: int = 0) -> None:
             declaration.may_use += found.declarations
         declaration.inputs = declaration.bit | SOLVERS | (FITS if found.fits else 0)
     _strike(commons)
+    _draw_on_stocks([declaration for declaration in everything if declaration.keyword == "component"])
     for group in _groups(everything, lambda d: d.uses + d.may_use):
         bits = 0
         for used in (used for member in group for used in (member, *member.uses, *member.may_use)):
@@ -115,6 +116,31 @@ def _strike(commons: list[Declaration]) -> None:
                     declaration.may_use.append(common)
                 else:
                     pending += declaration.uses + declaration.may_use
+
+
+def _draw_on_stocks(components: list[Declaration]) -> None:
+    """Whatever may be a component's `spare` depends on that component in turn, since its failures empty the stock."""
+    for component in components:
+        body = component.node.body
+        fields = body.of(tree.Field) if isinstance(body, tree.Block) else []
+        found = mentions(*(field for field in fields if field.name.text == "spare"))
+        pending, seen = found.declarations + found.possible, set()
+        while pending:
+            declaration = pending.pop()
+            if declaration not in seen and declaration.keyword in ("let", "param"):
+                seen.add(declaration)
+                pending += declaration.uses + declaration.may_use
+                calls = any(getattr(meaning, "name", "") == "stock" for meaning in _meanings(declaration.node))
+                if calls or any(other.is_function for other in declaration.uses):
+                    declaration.may_use.append(component)
+
+
+def _meanings(root: tree.Located) -> Iterator[object]:
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        yield from node.meanings
+        pending.extend(node.children())
 
 
 def _groups(

@@ -34,7 +34,7 @@ def failure_modes(unit: Component, values: dict[str, Value], spans: dict[str, Sp
             (1 - seen) * (more - less),
             dict(tests[number - 1]),
         )
-    modes["never found"] = (1 - seen) * (1 - max(coverages, default=0.0)), {"repair": None, "wait": None}
+    modes["never found"] = (1 - seen) * (1 - max(coverages, default=0.0)), {"repair": None, "wait": None, "spare": None}
     return {mode: _part(unit, mode, share, changes) for mode, (share, changes) in modes.items() if share}
 
 

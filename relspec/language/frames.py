@@ -14,6 +14,7 @@ from relspec.language.values import Skipped, Value
 from relspec.methods import Method, MethodKind, Step
 from relspec.model.options import Options
 from relspec.model.plans import Plans
+from relspec.model.structures import Stock
 from relspec.solvers.fitting.confidence_bounds import Likelihood
 from relspec.solvers.numerics.accuracy import Floats
 from relspec.syntax import tree
@@ -149,6 +150,8 @@ class Session:
         """Hands pieces of a sample to workers, if there are any. The driver supplies it."""
         self.asked: dict[Any, Any] = {}
         """For each named system that a measure was asked of, the first time asked about, if any."""
+        self.stocks: dict[Stock, Scenario] = {}
+        """The params under which each was made."""
         self.depth = 0
         self.recursions: dict[int, int] = {}
         """For each function that is running, how often it has been called from within its outermost call."""

@@ -22,7 +22,7 @@ from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph, Variable
 from relspec.model.stresses import Stress
-from relspec.model.structures import Common, Component, Dependent, Modes, Named, Network, Structure
+from relspec.model.structures import Common, Component, Dependent, Modes, Named, Network, Stock, Structure
 from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
 
@@ -282,7 +282,7 @@ class Function:
 Number: TypeAlias = int | float | Quantity
 ListOfValues: TypeAlias = list[Any]
 """Its items are values. A list is invariant to mypy, so a list of numbers could not otherwise be one."""
-Declared: TypeAlias = Unit | Law | Structure | Common | Stress | States | EventOf | Net | NodeOf
+Declared: TypeAlias = Unit | Law | Structure | Common | Stock | Stress | States | EventOf | Net | NodeOf
 Varying: TypeAlias = Symbolic | Cases
 Value: TypeAlias = (
     Number | bool | str | EmptyCell | ListOfValues | Record | Table | Function | Later | Declared | Varying | None
@@ -306,6 +306,7 @@ _KINDS: tuple[tuple[type, str], ...] = (
     (Table, "a table"),
     (Stress, "a stress"),
     (Common, "a common cause"),
+    (Stock, "a stock"),
     (Record, "a record"),
     (Function, "a function"),
     (Cases, "a value that depends on the state"),
@@ -342,7 +343,7 @@ def content_of(value: Value, enclosing: tuple[Function, ...] = ()) -> Hashable:
     if isinstance(value, Quantity):
         complement = content_of(value.complement)
         return Quantity, signature(value.value), signature(value.error), value.dimension, value.unit, complement
-    if isinstance(value, Law | Stress):
+    if isinstance(value, Law | Stock | Stress):
         return signature(value)
     if isinstance(value, list) and not isinstance(value, Sets):
         indices = tuple(value.members) if isinstance(value, Family) else ()

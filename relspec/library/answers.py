@@ -10,8 +10,9 @@ from relspec.language.arithmetic import ROUNDING
 from relspec.language.blocks import as_block
 from relspec.language.frames import Call, Session
 from relspec.language.kinds import Argument, Kind, in_dimension
+from relspec.language.stocks import with_all_users
 from relspec.language.values import Quantity, Skipped, show
-from relspec.methods import Method
+from relspec.methods import FEW_EVENTS, Method, MethodKind
 from relspec.model.laws import Law
 from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
 from relspec.planning import laws
@@ -20,6 +21,10 @@ from relspec.planning.routes import ROUTES
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Estimate, Floats
 from relspec.units import NONE, Dimension, Unit
+
+_FEW_EVENTS = 0.5
+"""The relative half-width of an interval that rests on about twenty events."""
+_NEAR_ENOUGH = 1.5
 
 
 def _measured(argument: Argument) -> Structure:
@@ -31,7 +36,7 @@ def _measured(argument: Argument) -> Structure:
         message = "outside a `fault`, this combines the faults' not having occurred"
         hint = f"to combine their occurring, declare `fault f = {argument.span.text}`"
         argument.call.session.warn("success-logic", message, hint, argument.span)
-    return block
+    return with_all_users(block, argument.call.frame, argument.call.node) if argument.call.session.stocks else block
 
 
 Block = Annotated[Structure, Kind(_measured)]
@@ -95,9 +100,26 @@ def answer(call: Call, found: Estimate, dimension: Dimension = NONE, scale: Unit
     error: Any = np.broadcast_to(found.error, np.shape(found.value)).ravel() + call.session.trace.inherited * abs(value)
     error = np.where(np.isinf(value) | (error <= ROUNDING * abs(value)) | (error < 1e-290), 0.0, error)
     note(call, found.method)
+    if value.size == 1 and found.method.kind & MethodKind.SIMULATED:
+        _judge_simulation(call, abs(float(value[0])), float(error[0]))
     if value.size == 1:
         return Quantity(float(value[0]), dimension, float(error[0]), scale)
     return Quantity(value, dimension, error, scale)
+
+
+def _judge_simulation(call: Call, size: float, error: float) -> None:
+    """Say plainly where the budget ended a simulation short of its precision."""
+    hint = "ask about a likelier event, or simplify the model until `--explain` shows a route that does not simulate"
+    if error > _FEW_EVENTS * size:
+        note(call, FEW_EVENTS)
+        message = (
+            f"the simulation saw too few events for an estimate, and tells only that this is below {size + error:.2g}"
+        )
+        call.warn("few-events", message, hint)
+    elif error > _NEAR_ENOUGH * call.session.options.simulation_settings.precision * size:
+        call.warn(
+            "rough-simulation", f"the simulation spent its budget, and reached only ±{100 * error / size:.2g} %", hint
+        )
 
 
 def chance(call: Call, found: Estimate, opposite: Estimate) -> Quantity:

@@ -14,7 +14,11 @@ def ageing_in_service(roots: Sequence[Structure], until_failure: bool) -> list[C
     for role in roles_of(roots):
         stopping = [group for group in role.repairables if group.stop_when_down]
         is_stopped = any(not (until_failure and group is roots[0]) for group in stopping)
-        if role.unit.life and constant_rate(role.unit.life) is None and not (role.standbys or is_stopped):
+        if (
+            role.unit.life
+            and constant_rate(role.unit.life) is None
+            and not (role.standbys or is_stopped or role.unit.has_upkeep)
+        ):
             found += role.units
     return found
 

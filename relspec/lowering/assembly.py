@@ -13,6 +13,7 @@ from relspec.lowering.decomposition import Blocks
 from relspec.lowering.phase_type import Starts, chosen_starts, reentering, values_at
 from relspec.lowering.reactions import Order, Spares, Trigger
 from relspec.lowering.repair_queues import Change, RepairQueues, Stage, UnitClass, minus, total
+from relspec.lowering.stocks import Store
 from relspec.lowering.structures import bound_units, commons_of, dimension_of, is_logic, key_of, tests_of, units_of
 from relspec.lowering.symmetry import groups_in, members_holding, roles_of
 from relspec.model.laws import Law, PlainLaw, constant_rate, is_memoryless, scaled
@@ -35,6 +36,7 @@ from relspec.model.structures import (
     in_order,
     whole_component,
 )
+from relspec.solvers.numerics.accuracy import Declined
 from relspec.solvers.numerics.proof_tests import Tests
 from relspec.terms import FALSE, ONE, TRUE, ZERO, Term, constant, term
 
@@ -62,11 +64,16 @@ def only_graph(roots: Sequence[Structure]) -> StateGraph | None:
     return conditions[0].graphs[0] if is_one else None
 
 
-def assembled(roots: Sequence[Structure], block_of: Blocks, most_places: int | None = None) -> Assembled:
-    """With `most_places`, no queue is longer, which makes each event cheap where few units are down at once."""
+def assembled(
+    roots: Sequence[Structure], block_of: Blocks, most_places: int | None = None, until_failure: bool = False
+) -> Assembled:
+    """With `most_places`, no queue is longer, which makes each event cheap where few units are down at once.
+
+    With `until_failure`, the one root counts as working until a stop begins with a failure, and not with an overhaul.
+    """
     if graph := only_graph(roots):
         return Assembled(graph, tuple(root.holds for root in roots if isinstance(root, Condition)))
-    return _Assembly(roots, block_of, most_places).build()
+    return _Assembly(roots, block_of, most_places).build(until_failure)
 
 
 def _some(count: Term) -> Term:
@@ -102,15 +109,17 @@ class _Assembly:
         """For what can fail just once and is no unit, such as a shock, the variable that tells if it has."""
         self.reactions: list[Order | Trigger] = []
         self.phase_changes: list[Event] = []
+        self.stores: dict[Hashable, Store] = {}
         self.epochs: dict[Tests, int] = {}
         """For each calendar of proof tests, a variable that flips at every test, which restarts the clocks of lives."""
 
-    def build(self) -> Assembled:
+    def build(self, until_failure: bool) -> Assembled:
         parts = in_order(self.roots)
         self.dimension = dimension_of(self.roots) or ()
         graphs = list({g.identity: g for part in parts if isinstance(part, Condition) for g in part.graphs}.values())
         starts = self._embed(graphs)
         self.queues = RepairQueues(roles_of(self.roots), self.variables, self.most_places)
+        self._open_stores()
         embedded, self.events = self.events, []
         apart = [group for group in groups_in(self.roots) if isinstance(group, Standby) and not self._is_counted(group)]
         for group in (group for group in apart if group.is_plain):
@@ -129,9 +138,17 @@ class _Assembly:
             self._repairs(unit_class)
         self._shocks()
         self._tests()
+        self._deliveries()
+        works = [self.works[key_of(root)] for root in self.roots]
+        failed_stop = self._failed_stop(works[0]) if until_failure else None
         starts = [((*state, *[0] * (len(self.variables) - len(state))), share) for state, share in starts]
         if self.running or pooled:
             starts, initial_choices = self._opened(chosen_starts(starts, initial_choices)), []
+        if failed_stop is not None:
+            starts, initial_choices = chosen_starts(starts, initial_choices), []
+            (begins_up,) = values_at([state for state, _ in starts], works)
+            starts = [((*state[:-1], int(not up)), p) for (state, p), up in zip(starts, begins_up, strict=True)]
+            works = [terms.equals(failed_stop, 0)]
         graph = StateGraph(
             identity=(),
             name="this structure",
@@ -146,10 +163,10 @@ class _Assembly:
             caveat=methods.joined(graph.caveat for graph in graphs),
             span=_NOWHERE,
         )
-        working = total(unit_class.working(Change()) for unit_class in self.queues.classes)
+        working = total(own.working(Change()) for own in dict.fromkeys(self.queues.by_unit.values()))
         failed = minus(constant(len(self.queues.by_unit)), working)
         overflow = terms.joined("or", [crews.overflow() for crews in self.queues.crews])
-        return Assembled(graph, tuple(self.works[key_of(root)] for root in self.roots), failed, overflow)
+        return Assembled(graph, tuple(works), failed, overflow)
 
     def _embed(self, graphs: list[StateGraph]) -> Starts:
         starts: Starts = [((), 1.0)]
@@ -172,6 +189,45 @@ class _Assembly:
             self.events = _in_one_step(self.events, events) if graph.discrete else self.events + events
             starts = [((*state, *own), share * p) for state, share in starts for own, p in graph.starts]
         return starts
+
+    def _open_stores(self) -> None:
+        units = [unit_class.role.unit for unit_class in self.queues.classes]
+        if any(unit.restoration < 1 for unit in units):
+            raise Declined("a repair leaves a unit some of its age, which no state graph remembers")
+        for identity, stock in {unit.spare.identity: unit.spare for unit in units if unit.spare}.items():
+            users = [
+                own for own in self.queues.classes if (spare := own.role.unit.spare) and spare.identity == identity
+            ]
+            self.stores[identity] = Store(stock, self.queues, [own for own in users if own.role.unit.owed is None])
+
+    def _deliveries(self) -> None:
+        for store in self.stores.values():
+            law = store.stock.lead_time
+            for slot in store.on_order.slots:
+                held = terms.variable(slot)
+                pace = held if constant_rate(law) is not None else ONE
+                self._add(
+                    f"delivery to {store.stock.name}", _some(held), law, store.delivery(slot), store.classes, pace
+                )
+
+    def _failed_stop(self, works: Term) -> int:
+        """A last variable, which tells that a stop has begun with something other than an overhaul."""
+        flag = self.queues.new("failed", 1)
+        for at, event in enumerate(self.events):
+            after = Change(event.updates).of(works)
+            if not event.is_overhaul and after is not works:
+                stops = flag, term("or", terms.variable(flag), term("and", works, terms.negation(after)))
+                self.events[at] = event.model_copy(update={"updates": (*event.updates, stops)})
+        return flag
+
+    def _overhaul(self, unit_class: UnitClass, guard: Term, time: float, pace: Term = ONE) -> None:
+        """A unit that is down skips it."""
+        assert unit_class.overhauled
+        now, law = Change(), PlainLaw(family="fixed", parameters={"value": time}, dimension=self.dimension)
+        unit_class.overhauled.fail(now, unit_class.working(Change()))
+        first = len(self.events)
+        self._add(f"overhaul of {unit_class.role.unit.name}", guard, law, now, [unit_class.overhauled], pace)
+        self.events[first:] = [event.model_copy(update={"is_overhaul": True}) for event in self.events[first:]]
 
     def _is_counted(self, group: Standby) -> bool:
         first = group.members[0]
@@ -205,6 +261,8 @@ class _Assembly:
     def _works(self, part: Structure) -> Term:
         inputs = [self.works[key_of(inner)] for inner in part.parts]
         match known := by_type(part):
+            case Component() if known.spare and known.owed is not None:
+                return self.stores[known.spare.identity].owes_less_than(known.owed)
             case Component():
                 shocks = [terms.equals(self.struck[c.identity], 0) for c in commons_of(known) if known.life is None]
                 return terms.joined("and", [_some(self.queues.by_unit[known.identity].working(Change())), *shocks])
@@ -420,8 +478,14 @@ class _Assembly:
             self._add(
                 f"failure of {unit.name}", terms.joined("and", [guard, epoch]), law, now, [unit_class], pace, True
             )
+        for epoch in self._epochs(unit, None) if unit.overhaul_age else ():
+            self._overhaul(
+                unit_class, term("and", guard, epoch), unit.overhaul_age or 0.0, terms.joined("multiply", paces)
+            )
+        if unit.overhaul_every:
+            self._overhaul(unit_class, TRUE, unit.overhaul_every)
 
-    def _epochs(self, unit: Component, law: Law) -> list[Term]:
+    def _epochs(self, unit: Component, law: Law | None) -> list[Term]:
         tests = tests_of(unit)
         if not tests or is_memoryless(law):
             return [TRUE]
@@ -437,7 +501,7 @@ class _Assembly:
                 now.take(slot, ONE)
                 pace = held if constant_rate(stage.law) is not None else ONE
                 if word == "wait":
-                    unit_class.call_crew(now, ONE)
+                    unit_class.fetch_part(now, ONE)
                 elif unit_class.crews and unit_class.crews.group.queue == "priority":
                     pace = term("min", held, unit_class.crews.free_for(unit_class))
                 self._add(f"{word} of {unit_class.role.unit.name}", _some(held), stage.law, now, [unit_class], pace)
@@ -474,8 +538,8 @@ class _Assembly:
                 term("multiply", unit_class.working(Change()), self._unfrozen(unit_class)) for unit_class in classes
             ]
             guard = _some(total(unit_class.working(Change()) for unit_class in classes))
-            renewals = {(f.role.unit.repair is not None, tests_of(f.role.unit)) for f in classes}
-            if not is_memoryless(law) and (len(renewals) > 1 or unit.repair):
+            renewals = {(bool(f.role.unit.repair or f.role.unit.overhaul), tests_of(f.role.unit)) for f in classes}
+            if not is_memoryless(law) and (len(renewals) > 1 or unit.repair or unit.overhaul):
                 message = f"the members of `{common.name}` age and are renewed apart, so the shock has no one hazard"
                 hint = "give them exponential lives, or model the cause as a component in series"
                 raise Mistake("ageing-shock", message, hint, common.span)

@@ -26,6 +26,8 @@ class BasicEvents(NamedTuple):
 
 def _restoring(members: Sequence[Component]) -> dict[str, object] | None:
     """The tests that first find one of the members, if those make one calendar and their repairs are alike."""
+    if any(member.has_upkeep for member in members):
+        return None
     if len({signature([member.wait, member.repair]) for member in members}) > 1:
         return None
     calendars = sorted(filter(None, set(map(tests_of, members))))

@@ -48,6 +48,8 @@ _MOST_ENTANGLED = 6
 
 def _certain_state(unit: Component) -> bool | None:
     """True for a unit that can never fail, and False for one that never works."""
+    if unit.has_upkeep:
+        return None
     if unit.down is not None:
         return {terms.ZERO: True, terms.ONE: False}.get(unit.down)
     if unit.life is not None:
@@ -134,7 +136,7 @@ class Decomposition:
             return False
         if self.purpose in ("first failure", "logic", "sets"):
             return True
-        return not any(unit.repair for unit in units) and len(set(map(tests_of, units))) == 1
+        return not any(unit.repair or unit.has_upkeep for unit in units) and len(set(map(tests_of, units))) == 1
 
     def _keep_entangled(self, root: Structure, groups: list[list[Structure]]) -> None:
         """A gate over the members of one group alone becomes a leaf of that group."""

@@ -3,6 +3,7 @@
 It uses none of the other lowerings, so that a fault in them shows as a disagreement under `--verify`.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import assert_never
 
@@ -71,7 +72,7 @@ def _rule(event: Event, places: Sequence[int]) -> plants.Rule:
 
 
 def _comes_back(part: Structure) -> bool:
-    is_restored = isinstance(part, Component) and (part.repair or part.proof_test or part.down)
+    is_restored = isinstance(part, Component) and (part.is_restored or part.down)
     return bool(is_restored) or isinstance(part, Condition | Negation)
 
 
@@ -136,6 +137,11 @@ class _Lister:
             return found
         return found._replace(works=unit.works + (1 - share) * unit.fails, fails=share * unit.fails)
 
+    def _upkeep(self, unit: Component, stocks: Sequence[Hashable]) -> plants.Upkeep:
+        stock = stocks.index(unit.spare.identity) if unit.spare else None
+        when = unit.overhaul_age or math.inf, unit.overhaul_every or math.inf
+        return plants.Upkeep(self._duration(unit.overhaul), *when, 1 - unit.restoration, stock, unit.owed)
+
     def _spares(self) -> list[plants.Spares]:
         groups = {signature(part): part for part in self._parts if isinstance(part, Standby)}
         found = []
@@ -158,7 +164,7 @@ class _Lister:
 
     def _pools(self, groups: Iterable[Repairable]) -> Iterator[plants.Pool]:
         """The innermost group repairs a unit."""
-        waiting = {at for at, unit in enumerate(self._units.values()) if unit.repair}
+        waiting = {at for at, unit in enumerate(self._units.values()) if unit.repair or unit.overhaul}
         for group in groups:
             units = tuple(at for at in self._within(group) if at in waiting)
             waiting.difference_update(units)
@@ -171,11 +177,13 @@ class _Lister:
         for common in {common.identity: common for unit in components for common in unit.commons}.values():
             members = tuple(at for at, unit in enumerate(components) if unit.identity in common.identities)
             shocks.append(plants.Shock(self._failing(common.name, components[members[0]], common.beta), members))
+        stocks = {unit.spare.identity: unit.spare for unit in components if unit.spare}
         units = []
         for unit in components:
             share = max(1 - sum(common.beta for common in unit.commons), 0.0)
             own = self._failing(unit.name, unit, share)
-            units.append(plants.Unit(own, self._duration(unit.wait), self._duration(unit.repair)))
+            upkeep = self._upkeep(unit, list(stocks)) if unit.has_upkeep else None
+            units.append(plants.Unit(own, self._duration(unit.wait), self._duration(unit.repair), upkeep))
         groups = [part for part in self._parts if isinstance(part, Repairable)]
         freezes = [plants.Freeze(self._nodes[group], self._within(group)) for group in groups if group.stop_when_down]
         graphs = {graph.identity: graph for condition in self._conditions.values() for graph in condition.graphs}
@@ -187,4 +195,5 @@ class _Lister:
             tuple(freezes),
             graphs_of(list(graphs.values()), list(self._conditions.values())),
             logic.Logic(len(self._leaves), tuple(self._gates), self._nodes[self._root]),
+            tuple((stock.size, self._lifetime(stock.lead_time)) for stock in stocks.values()),
         )

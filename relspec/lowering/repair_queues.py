@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Protocol
 
 from relspec import terms
 from relspec.lowering.structures import bound_units, has_crews_enough, key_of
 from relspec.lowering.symmetry import Role
 from relspec.model.laws import Law, constant_rate
 from relspec.model.states import Variable
-from relspec.model.structures import Repairable
+from relspec.model.structures import Component, Repairable
 from relspec.terms import ONE, ZERO, Term, constant, term
 
 
@@ -62,6 +63,16 @@ class Stage:
         now.add(self.slots[-1], count)
 
 
+class Supplier(Protocol):
+    """A stock, as its users see it."""
+
+    def order(self, now: Change, count: Term) -> None:
+        """At a failure that is known."""
+
+    def claim(self, now: Change, unit_class: "UnitClass", count: Term) -> Term:
+        """Gives how many get a part at once."""
+
+
 @dataclass(eq=False)
 class UnitClass:
     """The variables of one role."""
@@ -74,10 +85,16 @@ class UnitClass:
     """Waiting for a crew. Where unlike units share the crews, it also counts those under repair."""
     repairing: Stage | None = None
     crews: "Crews | None" = None
+    store: Supplier | None = None
+    awaiting: int | None = None
+    """Without a part."""
+    overhauled: "UnitClass | None" = None
+    """For a unit that is overhauled, a class of one that is down meanwhile, and whose repair is the overhaul."""
 
     def working(self, now: Change) -> Term:
         """How many of its units work."""
-        counts = [now[at] for at in (self.hidden, self.queued) if at is not None]
+        counts = [now[at] for at in (self.hidden, self.awaiting, self.queued) if at is not None]
+        counts += [minus(ONE, self.overhauled.working(now))] if self.overhauled else []
         counts += [stage.held(now) for stage in (self.waiting, self.repairing) if stage]
         return minus(constant(len(self.role.units)), total(counts))
 
@@ -90,10 +107,16 @@ class UnitClass:
 
     def report(self, now: Change, count: Term) -> None:
         """Make known that some have failed, which begins their wait or calls a crew."""
+        if self.store:
+            self.store.order(now, count)
         if self.waiting:
             self.waiting.admit(now, count)
         else:
-            self.call_crew(now, count)
+            self.fetch_part(now, count)
+
+    def fetch_part(self, now: Change, count: Term) -> None:
+        """Call a crew for as many as have their part."""
+        self.call_crew(now, self.store.claim(now, self, count) if self.store else count)
 
     def call_crew(self, now: Change, count: Term) -> None:
         """Send some to the queue, or straight to their repair."""
@@ -135,11 +158,7 @@ class Crews:
     def enqueue(self, now: Change, unit_class: UnitClass, count: Term) -> None:
         """Put some units of a class at the end of the queue."""
         assert unit_class.queued is not None
-        first = _occupied(now, self.line)
-        end = total([first, count])
-        for place, at in enumerate(self.line):
-            taken = term("and", term("<=", first, constant(place)), term("<", constant(place), end))
-            now[at] = terms.choose(taken, self.number(unit_class), now[at])
+        join_line(now, self.line, self.number(unit_class), count)
         now.add(unit_class.queued, count)
 
     def dispatch(self, now: Change) -> None:
@@ -167,8 +186,26 @@ class Crews:
                     now[a], now[b] = term("max", now[a], now[b]), term("min", now[a], now[b])
 
 
+def join_line(now: Change, line: list[int], number: Term, count: Term) -> None:
+    """Put `number` in so many of the first free places."""
+    first = _occupied(now, line)
+    end = total([first, count])
+    for place, at in enumerate(line):
+        taken = term("and", term("<=", first, constant(place)), term("<", constant(place), end))
+        now[at] = terms.choose(taken, number, now[at])
+
+
 def _occupied(now: Change, places: list[int]) -> Term:
     return total(term("<", ZERO, now[at]) for at in places)
+
+
+def _overhaul_of(role: Role) -> Role:
+    unit = role.unit
+    name = f"{unit.name} overhaul"
+    stand_in = Component(
+        identity=(*unit.identity, "overhaul"), name=name, span=unit.span, repair=unit.overhaul, dimension=None
+    )
+    return Role([stand_in], [], role.repairables)
 
 
 class RepairQueues:
@@ -178,11 +215,16 @@ class RepairQueues:
         self.variables = variables
         self.classes = [UnitClass(role) for role in roles]
         self.by_unit = {unit.identity: unit_class for unit_class in self.classes for unit in unit_class.role.units}
+        for unit_class in list(self.classes):
+            if unit_class.role.unit.overhaul:
+                unit_class.overhauled = UnitClass(_overhaul_of(unit_class.role))
+                self.classes.append(unit_class.overhauled)
         pools = {key_of(role.pool): role.pool for role in roles if role.pool and not has_crews_enough(role.pool)}
         self.crews = [Crews(group) for group in pools.values()]
         for crews in self.crews:
             mentioned = dict.fromkeys(self.by_unit[unit.identity] for unit in bound_units(crews.group))
-            crews.classes = [unit_class for unit_class in mentioned if unit_class.role.pool is crews.group]
+            both = (own for unit_class in mentioned for own in (unit_class, unit_class.overhauled) if own)
+            crews.classes = [own for own in both if own.role.pool is crews.group and own.role.unit.repair]
             for unit_class in crews.classes:
                 unit_class.crews = crews
             if crews.group.queue == "fifo" and len(crews.classes) > 1:
@@ -200,18 +242,19 @@ class RepairQueues:
 
     def _furnish(self, unit_class: UnitClass) -> None:
         unit, size = unit_class.role.unit, len(unit_class.role.units)
-        if unit.proof_test or not unit.repair:
+        if (unit.proof_test or not unit.repair) and unit.owed is None:
             unit_class.hidden = self.new(f"{unit.name} failed", size)
         if unit.wait:
-            unit_class.waiting = self._stage(f"{unit.name} waiting", unit.wait, size)
+            unit_class.waiting = self.stage(f"{unit.name} waiting", unit.wait, size)
         crews = unit_class.crews
         in_turn = crews.group.crews if crews and crews.group.queue == "fifo" else None
         if in_turn:
             unit_class.queued = self.new(f"{unit.name} queued", size)
         if unit.repair and not (crews and crews.line):
-            unit_class.repairing = self._stage(f"{unit.name} in repair", unit.repair, min(size, in_turn or size))
+            unit_class.repairing = self.stage(f"{unit.name} in repair", unit.repair, min(size, in_turn or size))
 
-    def _stage(self, name: str, law: Law, most: int) -> Stage:
+    def stage(self, name: str, law: Law, most: int) -> Stage:
+        """The variables of a time that so many can be in at once."""
         if constant_rate(law) is not None:
             return Stage(law, [self.new(name, most)])
         return Stage(law, [self.new(f"{name}[{slot + 1}]", 1) for slot in range(most)])

@@ -23,6 +23,7 @@ from relspec.model.structures import (
     Repairable,
     Shock,
     Standby,
+    Stock,
     Structure,
     by_type,
     in_order,
@@ -107,7 +108,7 @@ def with_parts(whole: Structure, new: Callable[[Structure], Structure]) -> Struc
 
 def has_crews_enough(group: Repairable) -> bool:
     """Whether no unit can ever wait for a crew."""
-    return sum(unit.repair is not None for unit in bound_units(group)) <= group.crews
+    return sum(bool(unit.repair or unit.overhaul) for unit in bound_units(group)) <= group.crews
 
 
 def is_logic(part: Structure) -> bool:
@@ -129,7 +130,7 @@ def is_logic(part: Structure) -> bool:
 
 
 def _may_recover(part: Structure) -> bool:
-    is_restored = isinstance(part, Component) and (part.repair or part.proof_test or part.down)
+    is_restored = isinstance(part, Component) and (part.is_restored or part.down)
     return bool(is_restored) or isinstance(part, Condition | Negation | Phased)
 
 
@@ -168,7 +169,19 @@ def unwrapped(root: Structure) -> Structure:
 
 
 def in_series(root: Structure) -> list[Structure]:
-    """The parts of which the first to fail is the first failure of the whole."""
+    """The parts of which the first to fail is the first failure of the whole.
+
+    A failure during an overhaul begins no stop, so where there are overhauls the whole is one part.
+    """
+    return [root] if has_overhauls([root]) else _in_series(root)
+
+
+def has_overhauls(roots: Sequence[Structure]) -> bool:
+    """Whether any of their units is overhauled."""
+    return any(unit.overhaul for unit in units_of(roots))
+
+
+def _in_series(root: Structure) -> list[Structure]:
 
     def is_crewed(part: Structure) -> bool:
         return isinstance(part, Repairable) and not has_crews_enough(part)
@@ -181,7 +194,7 @@ def in_series(root: Structure) -> list[Structure]:
 
     found: list[Structure] = []
     for part in (part for part in in_order([root], opens) if not opens(part)):
-        inner = in_series(part.parts[0]) if is_crewed(part) else []
+        inner = _in_series(part.parts[0]) if is_crewed(part) else []
         fatal = [unit for unit in inner if isinstance(unit, Component)]
         others = [other for other in inner if not isinstance(other, Component)]
         # A unit whose failure is the end never takes a crew.
@@ -225,6 +238,7 @@ def ties_of(root: Structure) -> set[Hashable]:
         if isinstance(part, Component):
             ties.add(part.identity)
             ties.update(common.identity for common in commons_of(part))
+            ties.update([part.spare.identity] if part.spare else [])
         elif isinstance(part, Condition):
             ties.update(graph.identity for graph in part.graphs)
     return ties
@@ -251,11 +265,11 @@ def clusters(parts: Sequence[Structure], ties: Sequence[Collection[Hashable]]) -
 
 def check_identities(root: Structure) -> None:
     """`a or (a with (rate = ...))` names one unit twice, with two laws."""
-    known: dict[Hashable, Component | Shock | StateGraph] = {}
+    known: dict[Hashable, Component | Shock | Stock | StateGraph] = {}
     for part in in_order([root]):
-        things: Sequence[Component | Shock | StateGraph] = part.graphs if isinstance(part, Condition) else ()
+        things: Sequence[Component | Shock | Stock | StateGraph] = part.graphs if isinstance(part, Condition) else ()
         if isinstance(part, Component):
-            things = [part, *commons_of(part)]
+            things = [part, *commons_of(part), *filter(None, [part.spare])]
         for thing in things:
             other = known.setdefault(thing.identity, thing)
             if other is not thing and signature(other) != signature(thing):

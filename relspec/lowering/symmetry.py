@@ -40,7 +40,7 @@ class Role:
     @property
     def pool(self) -> Repairable | None:
         """The innermost `repairable` provides the crews."""
-        return self.repairables[0] if self.repairables and self.unit.repair else None
+        return self.repairables[0] if self.repairables and (self.unit.repair or self.unit.overhaul) else None
 
 
 def groups_in(roots: Sequence[Structure]) -> list[Standby | Repairable]:
@@ -148,7 +148,7 @@ def _check_unit(role: Role) -> None:
 def _is_countable(role: Role) -> bool:
     unit, pool = role.unit, role.pool
     is_interrupted = pool and pool.queue == "priority" and constant_rate(unit.repair) is None
-    return is_memoryless(unit.life) and not is_interrupted
+    return is_memoryless(unit.life) and not (is_interrupted or unit.overhaul)
 
 
 def _may_count(group: Standby) -> bool:
@@ -168,12 +168,13 @@ def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Rol
         alike: dict[Hashable, list[Role]] = {}
         for unit in part.parts:
             if isinstance(unit, Component) and mentions[unit.identity] == 1 and _is_countable(roles[unit.identity]):
-                laws = signature([unit.life, unit.wait, unit.repair, unit.proof_test, unit.first_test])
+                laws = signature([unit.life, unit.wait, unit.repair, unit.proof_test, unit.first_test, unit.spare])
                 kind = laws, tuple(common.identity for common in commons_of(unit))
                 alike.setdefault(kind, []).append(roles[unit.identity])
         for first, *others in alike.values():
             # Where the order of mention decides who is served first, no other unit may come between.
             by_order = first.pool and (first.pool.queue == "priority" or first.unit.commons or first.unit.proof_test)
+            by_order = by_order or (first.unit.spare and (first.unit.commons or first.unit.proof_test))
             adjacent = not others or position[others[-1].unit.identity] - position[first.unit.identity] == len(others)
             if (adjacent or not by_order) and (not is_spared or len(others) + 1 == len(part.parts)):
                 first.units += [roles.pop(other.unit.identity).unit for other in others]

@@ -94,6 +94,11 @@ def constant_rate(law: Law | None) -> Number:
     return law.parameters["rate"] if isinstance(law, PlainLaw) and law.family == "exponential" else None
 
 
+def fixed_time(law: Law | None) -> float | None:
+    """The value of a fixed law, and None for any other."""
+    return law.parameters["value"] if isinstance(law, PlainLaw) and law.family == "fixed" else None
+
+
 def scaled(law: Law, factor: Number) -> Law:
     """The law with `factor` times the hazard."""
     if isinstance(law, PlainLaw) and law.family == "exponential":

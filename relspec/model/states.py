@@ -40,6 +40,8 @@ class Event(Description):
     """It is another outcome of the event before it."""
     first: float | None = None
     """For a fixed clock that always runs, the time of its first firing, if that is not after one interval."""
+    is_overhaul: bool = False
+    """It takes a unit down for an overhaul, so a stop that it begins is no failure."""
     is_failure: bool = False
     """It fails a unit of a structure. A truncated chain leaves out only such events."""
     span: Span

@@ -20,6 +20,16 @@ class Structure(Description):
         return ()
 
 
+class Stock(Description):
+    """Spare parts, of which one is ordered at each failure."""
+
+    identity: Identity
+    name: str
+    size: int
+    lead_time: Law
+    span: Span
+
+
 class Component(Structure):
     """One unit. It has a `life`, or else fixed chances `works` and `fails`."""
 
@@ -36,10 +46,29 @@ class Component(Structure):
     proof_test: float | None = None
     first_test: float | None = None
     """None for one interval."""
+    overhaul: Law | None = None
+    """How long it is taken down for, at the `overhaul_age` or `overhaul_every` so often."""
+    overhaul_age: float | None = None
+    overhaul_every: float | None = None
+    restoration: float = 1.0
+    """The share of its age that a repair takes off."""
+    spare: Stock | None = None
+    owed: int | None = None
+    """For a gauge of its `spare`: it is down while so many more parts are on order than the stock holds."""
     commons: tuple["Shock", ...] = ()
     """The common causes that strike it."""
     awaited_common: str = ""
     """While a common cause lists its members, its name: until that is done, `commons` is not known."""
+
+    @property
+    def is_restored(self) -> bool:
+        """Whether it can work again after it has been down."""
+        return bool(self.repair or self.proof_test or self.overhaul or self.spare)
+
+    @property
+    def has_upkeep(self) -> bool:
+        """Whether it needs more than a life, a repair and tests to describe it."""
+        return bool(self.overhaul or self.spare or self.restoration < 1)
 
 
 class Shock(Description):

@@ -34,6 +34,8 @@ class AgeingError:
         self._renewed = [unit for unit in ageing if unit.repair and not unit.proof_test]
         tested = [unit for unit in ageing if unit.repair and unit.proof_test]
         outages = sorted(mean_outage(planner, unit)[1] for unit in units if unit.repair)
+        if any(unit.has_upkeep for unit in units) and (self._renewed or tested):
+            raise Declined("it has overhauls, imperfect repairs or a stock")
         self._overlap = sum(outages[-2:])
         has_graphs = any(isinstance(part, Condition) for part in in_order(members))
         stays = [unit.proof_test or (0.0 if unit.repair else np.inf) for unit in units]

@@ -14,7 +14,7 @@ from relspec.planning.graph_routes import MOST_IN_LINE, not_listable
 from relspec.planning.laws import life_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import Dynamic, GraphStates, TimeToFailure, members_of
-from relspec.planning.state_graphs import Translated, assembly_of, expansion_of, from_assembly, lowered, shared_process
+from relspec.planning.state_graphs import Translated, assembly_for, expansion_of, from_assembly, lowered, shared_process
 from relspec.solvers.numerics.accuracy import Declined, Estimate
 from relspec.solvers.state_space.process import Process
 
@@ -55,6 +55,8 @@ def _why_whole(planner: Planner, question: Dynamic, members: tuple[Structure, ..
 
     if any(isinstance(part, Condition | Negation | Phased) for part in in_order(members)):
         return "it is not a coherent structure of components"
+    if any(unit.has_upkeep for unit in units_of(members)):
+        return "it has overhauls, imperfect repairs or a stock"
     if len(roles_of(members)) > _MOST_ROLES:
         return "it has too many units for their likely states to be listed"
     if not isinstance(question, TimeToFailure) and recovery_of(planner, members) is None:
@@ -130,7 +132,8 @@ def _is_plant(planner: Planner, question: Dynamic) -> bool:
         isinstance(p, Condition | Phased) for p in in_order(members_of(question))
     ):
         return False
-    return not any(life_of(planner, unit).atoms().size for unit in units_of(members_of(question)) if unit.life)
+    units = [unit for unit in units_of(members_of(question)) if unit.life]
+    return not any(unit.overhaul_age or life_of(planner, unit).atoms().size for unit in units)
 
 
 def _process(
@@ -151,7 +154,7 @@ def _process(
     else:
         if not truncates and longest_line(members) > MOST_IN_LINE:
             raise Declined("too many unlike units share a queue to list all their orders")
-        assembly = assembly_of(planner, members, _places(members) if truncates else None)
+        assembly = assembly_for(planner, question, members, _places(members) if truncates else None)
         found = from_assembly(question, assembly)
     if len(found.graph.starts) << len(found.graph.initial_choices) > MOST_STARTS:
         raise Declined("its fixed probabilities give too many starting states")

@@ -19,7 +19,7 @@ from relspec.lowering.structures import (
     with_units,
 )
 from relspec.lowering.symmetry import check_durations, roles_of
-from relspec.model.laws import Law, PlainLaw, constant_rate
+from relspec.model.laws import Law, PlainLaw, constant_rate, fixed_time
 from relspec.model.signatures import signature
 from relspec.model.structures import (
     Component,
@@ -47,10 +47,11 @@ from relspec.solvers.numerics.accuracy import Declined, Estimate
 _MOST_IN_MOVES = 4
 """Members of a group up to which the moves between its outcomes are followed one by one."""
 _NOT_LONE = "it is not a lone unit"
+_KEPT_UP = "it has overhauls, imperfect repairs or a stock"
 
 
 def _has_formula(part: Structure) -> bool:
-    if not isinstance(part, Component):
+    if not isinstance(part, Component) or part.has_upkeep:
         return False
     if not part.repair:
         return True
@@ -63,7 +64,7 @@ def no_formula(planner: Planner, question: UpOrDown) -> str | None:
     unit = question.structure
     if not isinstance(unit, Component) or (commons_of(unit) and unit.life is None):
         return _NOT_LONE
-    return None if _has_formula(unit) else "its repair is not one exponential time"
+    return None if _has_formula(unit) else _KEPT_UP if unit.has_upkeep else "its repair is not one exponential time"
 
 
 def formula(planner: Planner, question: UpOrDown) -> Availability:
@@ -113,9 +114,9 @@ def modules_of(planner: Planner, decomposition: Decomposition, question: UpOrDow
 
     def module(group: list[Structure]) -> Module:
         if len(group) > 1:
-            joint = JointStates(tuple(group), question.long_run, question.may_simulate)
+            joint = JointStates(tuple(group), question.long_run, question.may_simulate, question.counts_overhauls)
             return Group(planner.process(joint), len(group))
-        own = UpOrDown(group[0], question.long_run, question.may_simulate)
+        own = UpOrDown(group[0], question.long_run, question.may_simulate, question.counts_overhauls)
         # A tree may have thousands of such leaves, and no other route could serve them better.
         is_plain = _has_formula(group[0]) and not planner.options.simulation
         return formula(planner, own) if is_plain else planner.availability(own)
@@ -166,6 +167,8 @@ def not_alternating(planner: Planner, question: UpOrDown) -> str | None:
     unit = question.structure
     if not isinstance(unit, Component):
         return _NOT_LONE
+    if unit.has_upkeep:
+        return _KEPT_UP
     if unit.proof_test or not question.long_run:
         return "its failures wait for a test" if unit.proof_test else "mean times tell only the long run"
     planner.one_case()
@@ -189,6 +192,8 @@ def not_tested(planner: Planner, question: UpOrDown) -> str | None:
     unit = question.structure
     if not isinstance(unit, Component):
         return _NOT_LONE
+    if unit.has_upkeep:
+        return _KEPT_UP
     if unit.first_test:
         return "its first test is not after one interval"
     return None if unit.proof_test and constant_rate(unit.life) is not None else "it is not tested, or it ages"
@@ -209,17 +214,32 @@ def tested_repair(planner: Planner, question: UpOrDown) -> Availability:
     return TestedRepair(rate, outage, unit.proof_test, lags)
 
 
+def _draws_alike(root: Structure) -> bool:
+    """Whether like units that do not age draw on one stock, and are back as soon as they have a part."""
+    if not all(is_logic(part) or isinstance(part, Component) for part in in_order([root])):
+        return False
+    users = [unit for unit in units_of([root]) if unit.owed is None]
+    kinds = {signature([unit.life, unit.spare, unit.repair]) for unit in users}
+    if len(kinds) != 1 or any(unit.wait or unit.proof_test or unit.commons or unit.overhaul for unit in users):
+        return False
+    unit = users[0]
+    is_instant = constant_rate(unit.life) is not None and fixed_time(unit.repair) == 0
+    return is_instant and unit.spare is not None and constant_rate(unit.spare.lead_time) is None
+
+
 def is_sensitive(planner: Planner, question: UpOrDown) -> str | None:
     """The obstacle to `insensitivity`."""
     root, units = question.structure, units_of([question.structure])
     if not question.long_run:
         return "mean times tell only the long run"
+    if _draws_alike(root):
+        return None
     if all(constant_rate(law) is not None for unit in units for law in (unit.life, unit.wait, unit.repair) if law):
         return "its times are exponential already"
     group = root.inner if isinstance(root, Repairable) and has_crews_enough(root) else root
     group = unwrapped(group)
     is_flat = len(units) == len(group.parts) and all(isinstance(part, Component) for part in group.parts)
-    if is_flat and all(unit.repair and not (unit.proof_test or unit.commons) for unit in units):
+    if is_flat and all(unit.repair and not (unit.proof_test or unit.commons or unit.has_upkeep) for unit in units):
         if isinstance(group, Standby) and group.switch == 1 and group.dormancy is not None:
             are_alike = len({signature([unit.life, unit.wait, unit.repair]) for unit in units}) == 1
             if are_alike and constant_rate(units[0].life) is not None:
@@ -230,7 +250,7 @@ def is_sensitive(planner: Planner, question: UpOrDown) -> str | None:
 
 
 def insensitivity(planner: Planner, question: UpOrDown) -> Availability:
-    """Like spares with repairers of their own, and a vote that stops when down, have a product form.
+    """Like spares with their own repairers, a vote that stops when down, and like users of a stock have a product form.
 
     So each time may be exponential with its mean.
     Reference: R. Schassberger (1978), Advances in Applied Probability 10.
@@ -239,7 +259,7 @@ def insensitivity(planner: Planner, question: UpOrDown) -> Availability:
     units = units_of([question.structure])
     check_durations(units)
     roles_of([question.structure])
-    if any(life_of(planner, unit).atoms().size for unit in units):
+    if any(life_of(planner, unit).atoms().size for unit in units if unit.life):
         raise Declined("exact ages may keep it to a calendar")
     errors = [0.0]
 
@@ -251,6 +271,9 @@ def insensitivity(planner: Planner, question: UpOrDown) -> Availability:
         return PlainLaw(family="exponential", parameters={"rate": 1 / mean}, dimension=like.dimension)
 
     def by_means(unit: Component) -> Component:
+        if unit.spare:
+            lead_time = exponential([lifetime_of(planner, unit.spare.lead_time)], unit.spare.lead_time)
+            return unit.model_copy(update={"spare": unit.spare.model_copy(update={"lead_time": lead_time})})
         assert unit.life
         life, repair = (exponential(own, unit.life) for own in ([life_of(planner, unit)], _stages(planner, unit)))
         return unit.model_copy(update={"life": life, "wait": None, "repair": repair})

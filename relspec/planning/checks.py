@@ -6,7 +6,7 @@ from typing import cast
 
 from relspec.lowering.assembly import only_graph
 from relspec.lowering.plants import graphs_of, plant_of
-from relspec.lowering.structures import numbered
+from relspec.lowering.structures import numbered, units_of
 from relspec.model.structures import Modes, Structure, in_order
 from relspec.planning.diagrams import block_of
 from relspec.planning.laws import lifetime_of
@@ -30,6 +30,8 @@ from relspec.solvers.state_space.process import Process
 
 
 def _plant(planner: Planner, root: Structure) -> Plant:
+    if any(unit.has_upkeep for unit in units_of([root])):
+        raise Declined("it has overhauls, imperfect repairs or a stock")
     return plant_of(root, partial(lifetime_of, planner), partial(block_of, planner))
 
 

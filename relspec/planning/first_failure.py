@@ -10,6 +10,7 @@ from relspec.lowering.structures import (
     all_of,
     clusters,
     commons_of,
+    has_overhauls,
     in_series,
     in_steps,
     is_logic,
@@ -78,6 +79,8 @@ def _series_groups(planner: Planner, root: Structure) -> tuple[list[Structure], 
 def _stays_failed(planner: Planner, needed: Sequence[Structure]) -> bool:
     """Whether being down at t is the same as having failed by t, and logic over independent lives can tell."""
     # What follows the failure of a unit in series does not matter, but a test before it makes an ageing unit new.
+    if has_overhauls(needed):
+        return False
     units = [part for part in needed if isinstance(part, Component)]
     fatal = {unit.identity for unit in units if not unit.proof_test or constant_rate(unit.life) is not None}
     if len(needed) == 1 and not is_logic(needed[0]):
@@ -173,6 +176,8 @@ def not_renewed(planner: Planner, question: TimeToFailure) -> str | None:
     """The obstacle to `renewal`."""
     root = question.structure
     units = units_of([root])
+    if has_overhauls([root]):
+        return "a unit is overhauled"
     if len(set(map(tests_of, units))) != 1 or not units[0].proof_test or units[0].first_test:
         return "its units are not all tested at one interval"
     fatal = {part.identity for part in in_series(root) if isinstance(part, Component)}
@@ -223,7 +228,11 @@ def _fatal_commons(planner: Planner, root: Structure) -> list[Shock]:
     """Those whose every shock brings it down at once."""
     parts, units = in_order([root]), units_of([root])
     commons = {common.identity: common for unit in units if unit.life for common in commons_of(unit)}
-    if not commons or any(isinstance(part, Negation | Condition | Dependent | Ordered | Phased) for part in parts):
+    if (
+        not commons
+        or any(unit.has_upkeep for unit in units)
+        or any(isinstance(part, Negation | Condition | Dependent | Ordered | Phased) for part in parts)
+    ):
         return []
     if any(isinstance(part, Standby) and part.is_shared for part in parts):
         return []
@@ -269,7 +278,7 @@ def not_independent(planner: Planner, question: TimeToFailure) -> str | None:
     parts = in_order([question.structure])
     if any(isinstance(part, Negation) or not (is_logic(part) or isinstance(part, Component)) for part in parts):
         return "it is not a coherent structure of units that each have a repairer"
-    if any(unit.proof_test or unit.commons or not unit.repair for unit in units_of(parts)):
+    if any(unit.proof_test or unit.commons or unit.has_upkeep or not unit.repair for unit in units_of(parts)):
         return "not every unit fails alone and is repaired at once"
     return None
 

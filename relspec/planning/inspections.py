@@ -251,7 +251,7 @@ def _can_simulate(planner: Planner, decomposition: Decomposition) -> bool:
 def check_inspectable(root: Structure) -> None:
     """Refuse a system with a unit that is restored between two renewals of the whole."""
     for unit in units_of([root]):
-        if unit.repair or unit.proof_test or unit.down is not None:
+        if unit.is_restored or unit.down is not None:
             message = f"nothing is mended between two renewals of the whole, but `{unit.name}` is restored on its own"
             raise Mistake("restored-apart", message, "give it only a `life`")
     check_durations(units_of(part for part in in_order([root]) if isinstance(part, Standby) and not is_logic(part)))

@@ -24,14 +24,14 @@ def not_a_plant(planner: Planner, question: TimeToFailure | UpOrDown) -> str | N
     if root.dimension is None:
         return "it has no lives"
     roles = roles_of([root])
-    is_tossed = any(unit.life is None for unit in units) or any(isinstance(p, Standby) and p.switch < 1 for p in parts)
+    is_tossed = any(unit.fails for unit in units) or any(isinstance(p, Standby) and p.switch < 1 for p in parts)
     if is_tossed and any(isinstance(part, Negation) for part in parts):
         return "a failure can restore it, and several can come at one instant"
     for role in roles:
         unit = role.unit
         for common in commons_of(unit) if unit.life and constant_rate(unit.life) is None else ():
             fellows = [other for other in units if other.identity in common.identities]
-            is_apart = any(other.repair or tests_of(other) != tests_of(unit) for other in fellows)
+            is_apart = any(other.repair or other.overhaul or tests_of(other) != tests_of(unit) for other in fellows)
             if is_apart or any(group.stop_when_down for group in role.repairables):
                 return f"the members of `{common.name}` age and are renewed apart"
     return None
@@ -43,5 +43,6 @@ def discrete_events(planner: Planner, question: TimeToFailure | UpOrDown) -> Lif
 
     planner.one_case()
     plant = plant_of(question.structure, partial(lifetime_of, planner), partial(block_of, planner))
-    solver = SimulatedLifetime if isinstance(question, TimeToFailure) else SimulatedAvailability
-    return solver(plant, *planner.options.simulation_settings)
+    if isinstance(question, TimeToFailure):
+        return SimulatedLifetime(plant, *planner.options.simulation_settings)
+    return SimulatedAvailability(plant, *planner.options.simulation_settings, question.counts_overhauls)

@@ -33,6 +33,8 @@ class UpOrDown:
     structure: Structure
     long_run: bool
     may_simulate: bool = True
+    counts_overhauls: bool = False
+    """Its stops are counted where they begin with an overhaul, and not with a failure."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class JointStates:
     members: tuple[Structure, ...]
     long_run: bool
     may_simulate: bool = True
+    counts_overhauls: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,7 @@ def can_recover(
     """Whether any part can work again after it has failed. The units whose identities are `ignored` do not count."""
     parts = in_order(roots)
     units = (part for part in parts if isinstance(part, Component) and part.identity not in ignored)
-    if any(unit.repair or unit.proof_test for unit in units) or (
-        counts_phases and any(isinstance(p, Phased) for p in parts)
-    ):
+    if any(unit.is_restored for unit in units) or (counts_phases and any(isinstance(p, Phased) for p in parts)):
         return True
     return any(_recovers(planner, part) for part in parts if isinstance(part, Condition))
 

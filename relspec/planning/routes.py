@@ -11,6 +11,7 @@ from relspec.planning import (
     graph_routes,
     missions,
     plants,
+    upkeep,
 )
 from relspec.planning.planner import Planner, Route
 from relspec.planning.questions import Dynamic, MinimalSets, TimeToFailure, UpOrDown
@@ -35,6 +36,7 @@ ROUTES: tuple[Route, ...] = (
     Yielding("order of failures", TimeToFailure, missions.not_ordered, missions.order_of_failures),
     Yielding("phased mission", TimeToFailure, missions.not_unrepaired_mission, missions.unrepaired_mission),
     Route("renewal at proof tests", TimeToFailure, first_failure.not_renewed, first_failure.renewal),
+    Yielding("age replacement", Measured, upkeep.not_age_replaced, upkeep.age_replacement),
     Route("unavailability, as nothing recovers", TimeToFailure,
           first_failure.may_recover, first_failure.unavailability),
 
@@ -45,6 +47,7 @@ ROUTES: tuple[Route, ...] = (
     Route("unreliability, as nothing recovers", UpOrDown, availability.recovers, availability.first_failure),
     Yielding("alternating renewal process", UpOrDown, availability.not_alternating, availability.alternating_renewal),
     Yielding("recurrence over proof tests", UpOrDown, availability.not_tested, availability.tested_repair),
+    Yielding("minimal repair", UpOrDown, upkeep.not_minimal, upkeep.minimal_repair),
     Yielding("insensitivity", UpOrDown, availability.is_sensitive, availability.insensitivity),
 
     # Anything, by a state graph that is solved exactly, or with bounds.

@@ -8,6 +8,7 @@ from relspec import terms
 from relspec.lowering.assembly import Assembled, assembled, only_graph
 from relspec.lowering.phase_type import Origins, expanded
 from relspec.lowering.slicing import sliced
+from relspec.lowering.structures import has_overhauls
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
 from relspec.model.structures import Condition, Structure, in_order
@@ -28,19 +29,23 @@ class Lowered(NamedTuple):
     """What each variable of a reward stands for. None where rewards are in the graph's own terms."""
     stop: Term | None
     """For a first failure, the states beyond which nothing is built."""
+    counted: tuple[int, ...] | None = None
+    """The events whose firings are stops, where not all are."""
 
 
-def assembly_of(planner: Planner, members: tuple[Structure, ...], most_places: int | None = None) -> Assembled:
+def assembly_of(
+    planner: Planner, members: tuple[Structure, ...], most_places: int | None = None, until_failure: bool = False
+) -> Assembled:
     """One graph of them all, without the variables that have no bearing on whether they work."""
     if only_graph(members) is None:
         planner.one_case()
 
     def make() -> Assembled:
-        found = assembled(members, partial(block_of, planner), most_places)
+        found = assembled(members, partial(block_of, planner), most_places, until_failure)
         has_graphs = any(isinstance(part, Condition) for part in in_order(members))
         return found._replace(graph=sliced(found.graph, found.works)) if has_graphs else found
 
-    return planner.cached("assemblies", (members, most_places), make, most=16)
+    return planner.cached("assemblies", (members, most_places, until_failure), make, most=16)
 
 
 def lowered(planner: Planner, question: Dynamic) -> Lowered:
@@ -48,13 +53,22 @@ def lowered(planner: Planner, question: Dynamic) -> Lowered:
     planner.one_case()
     if isinstance(question, GraphStates):
         return Lowered(question.graph, None, None)
-    return from_assembly(question, assembly_of(planner, members_of(question)))
+    return from_assembly(question, assembly_for(planner, question, members_of(question)))
+
+
+def assembly_for(
+    planner: Planner, question: Dynamic, members: tuple[Structure, ...], most_places: int | None = None
+) -> Assembled:
+    """That of the `members`, which are the question's own or stand for them."""
+    return assembly_of(planner, members, most_places, isinstance(question, TimeToFailure) and has_overhauls(members))
 
 
 def from_assembly(question: Dynamic, assembly: Assembled) -> Lowered:
     """For a question about the structures that were assembled."""
     stop = terms.negation(assembly.works[0]) if isinstance(question, TimeToFailure) else None
-    return Lowered(assembly.graph, assembly.works, stop)
+    is_planned = getattr(question, "counts_overhauls", False)
+    counted = tuple(at for at, event in enumerate(assembly.graph.events) if event.is_overhaul == is_planned)
+    return Lowered(assembly.graph, assembly.works, stop, counted if len(counted) < len(assembly.graph.events) else None)
 
 
 def expansion_of(planner: Planner, graph: StateGraph) -> tuple[StateGraph, Origins]:
@@ -81,14 +95,20 @@ def shared_process(planner: Planner, route: Hashable, found: Lowered, make: Call
     process = planner.cached(topic, key, attempt, most)
     if isinstance(process, Declined):
         raise Declined(process.message, process.hint)
-    return process if found.works is None else Translated(process, works=found.works)
+    return process if found.works is None else Translated(process, works=found.works, counted=found.counted)
 
 
 class Translated(Process):
     """The process of a rewritten graph, asked in the terms of the original: its events, or the members that work."""
 
-    def __init__(self, inner: Process, origins: Origins | None = None, works: Sequence[Term] | None = None) -> None:
-        self._inner, self._origins, self._works = inner, origins, works
+    def __init__(
+        self,
+        inner: Process,
+        origins: Origins | None = None,
+        works: Sequence[Term] | None = None,
+        counted: tuple[int, ...] | None = None,
+    ) -> None:
+        self._inner, self._origins, self._works, self._counted = inner, origins, works, counted
 
     def _value(self, value: Term) -> Term:
         works = self._works
@@ -100,7 +120,7 @@ class Translated(Process):
 
     def _events(self, wanted: tuple[int, ...] | None) -> tuple[int, ...] | None:
         if self._origins is None:
-            return wanted
+            return self._counted if wanted is None else wanted
         return tuple(
             at for at, old in enumerate(self._origins) if old is not None and (wanted is None or old in wanted)
         )

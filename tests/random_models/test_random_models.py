@@ -63,7 +63,7 @@ def long_run(first, last, general):
         if (seconds := time.process_time() - began) > 20:
             print(seed, f"took {seconds:.0f} s", flush=True)
         for measure, result, wanted in found:
-            is_within, is_rough = excess(result, wanted) <= 1, (result.error or 0) > 0.0101 * wanted > 0
+            is_within, is_rough = excess(result, wanted) <= 1, bool((result.error or 0) > 0.0101 * wanted > 0)
             tally.update([result.kind, *[f"{result.kind}, outside its error"] * (not is_within), *["rough"] * is_rough])
             worst = max(worst, abs(result.value / wanted - 1) if wanted else 0.0)
             if excess(result, wanted) > allowed(result) or is_rough:

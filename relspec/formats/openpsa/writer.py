@@ -185,6 +185,8 @@ def _operation(term: terms.Term, parts: list[str]) -> str | None:
 def _chance(unit: Component) -> str:
     life, factor = (unit.life.part, unit.life.factor) if isinstance(unit.life, ScaledLaw) else (unit.life, 1)
     rate, repair, interval = constant_rate(life), constant_rate(unit.repair), unit.proof_test
+    if unit.has_upkeep:
+        raise inexpressible(f"the upkeep of `{unit.name}`", "leave out its overhauls, restoration and stock", unit.span)
     if life is None or rate == 0 or factor == 0:
         return f'<float value="{numeral(unit.fails if life is None else 0)}"/>'
     if rate and not unit.wait and (repair is not None or not unit.repair):

@@ -35,7 +35,7 @@ def _is_quick(root: Structure) -> bool:
             and (part.commons or (part.proof_test and not constant_rate(part.life)))
         ):
             return False
-        if not (is_logic(part) or isinstance(part, Component)):
+        if not (is_logic(part) or (isinstance(part, Component) and not part.has_upkeep)):
             return False
     return True
 

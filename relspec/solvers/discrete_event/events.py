@@ -7,6 +7,7 @@ import numpy as np
 from relspec.solvers.discrete_event.records import (
     CALENDAR,
     CALLED,
+    DELIVERY,
     EXPONENTIAL,
     FIXED,
     HIDDEN,
@@ -18,6 +19,7 @@ from relspec.solvers.discrete_event.records import (
     UP,
     WAITING,
     WEIBULL,
+    WITHOUT_PART,
     Record,
 )
 from relspec.solvers.numerics.accuracy import Floats
@@ -121,9 +123,17 @@ def _ageing_pace(model: Record, state: Record, clock: int) -> float:
 
 
 @step
-def _renew(model: Record, state: Record, scratch: Record, clock: int, now: float) -> None:
-    part = model.parts[clock]
-    _begin(model, state, clock, now, _drawn(model, scratch, part.life, part.share), _ageing_pace(model, state, clock))
+def _renew(model: Record, state: Record, scratch: Record, clock: int, now: float, age: float) -> None:
+    """Begin a life at some age. It ends in a failure, or in an overhaul if that comes first."""
+    part, own = model.parts[clock], state.clocks[clock]
+    if age and part.share:
+        level = cumulative_hazard(model, part.life, age) - log(uniform(scratch)) / part.share
+        end = max(age_at_hazard(model, part.life, level), age)
+    else:
+        end = _drawn(model, scratch, part.life, part.share)
+    own.is_overhauled = part.overhaul_age < end
+    _begin(model, state, clock, now, min(end, part.overhaul_age) - age, _ageing_pace(model, state, clock))
+    own.length, own.age = own.length + age, age
 
 
 @step
@@ -163,7 +173,7 @@ def _dispatch(model: Record, state: Record, number: int, now: float) -> None:
 def _call_crew(model: Record, state: Record, scratch: Record, unit: int, now: float) -> None:
     part = model.parts[unit]
     state.clocks[unit].condition = CALLED
-    is_served = part.pool == NONE
+    law, is_served = part.overhaul if state.clocks[unit].is_overhauled else part.repair, part.pool == NONE
     if not (is_served or model.pools[part.pool].by_priority):
         queue = state.queues[part.pool]
         is_served = queue.head == NONE and queue.busy < model.pools[part.pool].crews
@@ -175,16 +185,72 @@ def _call_crew(model: Record, state: Record, scratch: Record, unit: int, now: fl
             state.clocks[queue.tail].behind = unit
             queue.tail = unit
         state.clocks[unit].behind = NONE
-    _begin(model, state, unit, now, _drawn(model, scratch, part.repair, 1.0), 1.0 if is_served else 0.0)
+    _begin(model, state, unit, now, _drawn(model, scratch, law, 1.0), 1.0 if is_served else 0.0)
     if not is_served:
         _dispatch(model, state, part.pool, now)
 
 
 @step
+def _count_order(model: Record, state: Record, scratch: Record, number: int, change: int) -> None:
+    stock, shelf = model.stocks[number], state.shelves[number]
+    shelf.on_order += change
+    if stock.gauge != NONE and 2 * (shelf.on_order - stock.size - stock.owed) - change == -1:
+        _propagate(model, state, scratch, stock.gauge, -change)
+
+
+@step
+def _order(model: Record, state: Record, scratch: Record, number: int, now: float) -> None:
+    stock = model.stocks[number]
+    clock = stock.first
+    while clock < stock.end - 1 and state.due[clock] < inf:
+        clock += 1
+    _begin(model, state, clock, now, _drawn(model, scratch, stock.lead_time, 1.0), 1.0)
+    _count_order(model, state, scratch, number, 1)
+
+
+@step
+def _fetch_part(model: Record, state: Record, scratch: Record, unit: int, now: float) -> None:
+    number = model.parts[unit].stock
+    if number != NONE:
+        shelf = state.shelves[number]
+        if not shelf.free:
+            if shelf.head == NONE:
+                shelf.head = unit
+            else:
+                state.clocks[shelf.tail].behind = unit
+            shelf.tail, state.clocks[unit].behind, state.clocks[unit].condition = unit, NONE, WITHOUT_PART
+            _schedule(model, state, unit, inf)
+            return
+        shelf.free -= 1
+    _call_crew(model, state, scratch, unit, now)
+
+
+@step
+def _deliver(model: Record, state: Record, scratch: Record, number: int, now: float) -> None:
+    shelf = state.shelves[number]
+    _count_order(model, state, scratch, number, -1)
+    shelf.free += 1
+    if shelf.head != NONE:
+        unit = shelf.head
+        shelf.head = state.clocks[unit].behind
+        _fetch_part(model, state, scratch, unit, now)
+
+
+@step
+def _overhaul(model: Record, state: Record, scratch: Record, unit: int, now: float, event: float) -> None:
+    own = state.clocks[unit]
+    own.failed_at, own.worn, own.is_overhauled, state.by_overhaul = event, 0.0, True, True
+    _propagate(model, state, scratch, model.parts[unit].leaf, -1)
+    _call_crew(model, state, scratch, unit, now)
+
+
+@step
 def _report(model: Record, state: Record, scratch: Record, unit: int, now: float) -> None:
-    wait = model.parts[unit].wait
+    wait, stock = model.parts[unit].wait, model.parts[unit].stock
+    if stock != NONE:
+        _order(model, state, scratch, stock, now)
     if wait == NONE:
-        _call_crew(model, state, scratch, unit, now)
+        _fetch_part(model, state, scratch, unit, now)
     else:
         state.clocks[unit].condition = WAITING
         _begin(model, state, unit, now, _drawn(model, scratch, wait, 1.0), 1.0)
@@ -192,8 +258,8 @@ def _report(model: Record, state: Record, scratch: Record, unit: int, now: float
 
 @step
 def _fail(model: Record, state: Record, scratch: Record, unit: int, now: float, event: float) -> None:
-    part = model.parts[unit]
-    state.clocks[unit].failed_at = event
+    part, own = model.parts[unit], state.clocks[unit]
+    own.failed_at, own.worn, own.is_overhauled = event, own.age + (now - own.since) * own.pace, False
     _propagate(model, state, scratch, part.leaf, -1)
     if part.interval or part.repair == NONE:
         state.clocks[unit].condition = HIDDEN
@@ -211,7 +277,7 @@ def _restore(model: Record, state: Record, scratch: Record, unit: int, now: floa
     part = model.parts[unit]
     state.clocks[unit].condition = UP
     _propagate(model, state, scratch, part.leaf, 1)
-    _renew(model, state, scratch, unit, now)
+    _renew(model, state, scratch, unit, now, part.kept * state.clocks[unit].worn)
     if part.pool != NONE:
         state.queues[part.pool].busy -= 1
         _dispatch(model, state, part.pool, now)
@@ -266,11 +332,11 @@ def _freeze(model: Record, state: Record, now: float) -> None:
 def _ages(model: Record, clock: int) -> bool:
     """If not, a test matters to it only after a failure, and is not scheduled before."""
     life = model.parts[clock].life
-    return bool(life != NONE and model.laws[life].family != EXPONENTIAL)
+    return bool(life != NONE and (model.laws[life].family != EXPONENTIAL or model.parts[clock].overhaul_age < inf))
 
 
 @step
-def _test(model: Record, state: Record, scratch: Record, calendar: int, now: float) -> None:
+def _test(model: Record, state: Record, scratch: Record, calendar: int, now: float, event: float) -> None:
     following = inf
     for clock in range(calendar):
         part, own = model.parts[clock], state.clocks[clock]
@@ -280,10 +346,17 @@ def _test(model: Record, state: Record, scratch: Record, calendar: int, now: flo
             if own.condition == HIDDEN and part.repair != NONE:
                 _report(model, state, scratch, clock, now)
             elif own.condition == HIDDEN:
+                own.worn = 0.0
                 _restore(model, state, scratch, clock, now)
             elif own.condition == UP:
-                _renew(model, state, scratch, clock, now)
-        following = min(following, own.next_test)
+                _renew(model, state, scratch, clock, now, 0.0)
+        if own.next_overhaul <= now * _LATE:
+            own.next_overhaul = (round(now / part.overhaul_every) + 1) * part.overhaul_every
+            if own.condition == UP:
+                _overhaul(model, state, scratch, clock, now, event)
+                if part.group != NONE:
+                    _take_over(model, state, part.group, now, False)
+        following = min(following, own.next_test, own.next_overhaul)
     _schedule(model, state, calendar, following)
 
 
@@ -299,7 +372,7 @@ def _strike(model: Record, state: Record, scratch: Record, shock: int, now: floa
         if model.parts[unit].group != NONE:
             _take_over(model, state, model.parts[unit].group, now, False)
     if part.life != NONE:
-        _renew(model, state, scratch, shock, now)
+        _renew(model, state, scratch, shock, now, 0.0)
 
 
 @step
@@ -316,7 +389,7 @@ def is_failure(model: Record, state: Record, scratch: Record, clock: int) -> boo
     part = model.parts[clock]
     if part.life == NONE:
         return part.kind != CALENDAR and uniform(scratch) < part.chance
-    return state.clocks[clock].condition == UP
+    return bool(state.clocks[clock].condition == UP and not state.clocks[clock].is_overhauled)
 
 
 @step
@@ -325,15 +398,21 @@ def fire(model: Record, state: Record, scratch: Record, clock: int, now: float, 
     part = model.parts[clock]
     if part.life == NONE:
         _schedule(model, state, clock, inf)
+    if fails or part.kind != SWITCH:
+        state.by_overhaul = False
     if part.kind == UNIT:
         if fails:
             _fail(model, state, scratch, clock, now, event)
         elif state.clocks[clock].condition == CALLED:
             _restore(model, state, scratch, clock, now)
         elif state.clocks[clock].condition == WAITING:
-            _call_crew(model, state, scratch, clock, now)
+            _fetch_part(model, state, scratch, clock, now)
+        elif part.life != NONE:
+            _overhaul(model, state, scratch, clock, now, event)
+    elif part.kind == DELIVERY:
+        _deliver(model, state, scratch, part.stock, now)
     elif part.kind == CALENDAR:
-        _test(model, state, scratch, clock, now)
+        _test(model, state, scratch, clock, now, event)
     elif fails and part.kind == SHOCK:
         _strike(model, state, scratch, clock, now, event)
     elif fails:
@@ -362,14 +441,21 @@ def start(model: Record, state: Record, scratch: Record, is_settled: bool) -> No
     for clock in range(model.clock_count):
         part, own = model.parts[clock], state.clocks[clock]
         own.condition, own.stops, own.next_test = UP, 0, part.first_test if _ages(model, clock) else inf
-        first_test = min(first_test, own.next_test)
+        own.next_overhaul, own.is_overhauled = part.overhaul_every, False
+        first_test = min(first_test, own.next_test, own.next_overhaul)
         if is_settled and part.settled_life != NONE:
             length = _drawn(model, scratch, part.settled_life, 1.0)
             _begin(model, state, clock, -length * uniform(scratch), length, 1.0)
         elif part.life != NONE:
-            _renew(model, state, scratch, clock, 0.0)
-        elif part.kind != SWITCH:
+            _renew(model, state, scratch, clock, 0.0, 0.0)
+        elif part.kind not in (SWITCH, DELIVERY):
             _begin(model, state, clock, 0.0, first_test if part.kind == CALENDAR else 0.0, 1.0)
+    for number in range(model.stock_count):
+        stock, shelf = model.stocks[number], state.shelves[number]
+        shelf.head, shelf.free, shelf.on_order = NONE, stock.size, 0
+        if stock.gauge != NONE and not stock.size + stock.owed:
+            _propagate(model, state, scratch, stock.gauge, -1)
+    state.by_overhaul = False
     for number in range(model.group_count):
         _take_over(model, state, number, 0.0, True)
     _freeze(model, state, 0.0)

@@ -55,6 +55,7 @@ class Task(NamedTuple):
     is_settled: bool
     times: Floats
     shortest: float
+    counts_overhauls: bool = False
     scale: float = 0.0
 
     def packed(self, most_events: float) -> Records:
@@ -63,6 +64,7 @@ class Task(NamedTuple):
             raise Declined("too many times are asked about at once")
         found = zeros(1, TASK)
         found.measure, found.stops, found.is_settled = self.measure, self.stops, self.is_settled
+        found.counts_overhauls = self.counts_overhauls
         found.shortest, found.scale, found.most_events = self.shortest, self.scale, most_events
         found.times[0, : len(self.times)], found.time_count = self.times, len(self.times)
         return found

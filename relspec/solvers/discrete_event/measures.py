@@ -42,7 +42,8 @@ def _first_only(values: Floats) -> Floats:
 class _Simulator:
     """What the measures share."""
 
-    def __init__(self, plant: Plant, stops: bool, precision: float, seed: int) -> None:
+    def __init__(self, plant: Plant, stops: bool, precision: float, seed: int, counts_overhauls: bool = False) -> None:
+        self._counts_overhauls = counts_overhauls
         self.plant, self.scales, self.tests = plant, TimeScales(plant), plant.tests
         self.has_coins = any(own.fails for own in plant.failing)
         self._stops, self._precision, self._seed = stops, precision, seed
@@ -63,14 +64,12 @@ class _Simulator:
         self.scales.guide(model[0], float(times[-1]), instant)
         outages = model.parts["outage"]
         shortest = float(outages[outages > 0].min()) if measure == OUTAGES else 0.0
-        task = Task(measure, self._stops, start == "settled", times, shortest)
+        task = Task(measure, self._stops, start == "settled", times, shortest, self._counts_overhauls)
         found = Experiment(model, task, estimator, size, self._seed).estimate(self._precision)
         sizes = size(found.value)
         if not (sizes[np.nanargmax(sizes)] if len(sizes) > FEW_POINTS else np.nanmin(sizes)) > 0:
             raise Declined("no history showed what is asked for")
-        is_rough = found.error > methods.FEW_EVENTS_ERROR * sizes
-        is_few = is_rough[np.nanargmax(sizes)] if len(sizes) > FEW_POINTS else is_rough.any()
-        self.method = found.method + methods.FEW_EVENTS if is_few else found.method
+        self.method = found.method
         # A point of a curve that no history has shown lies below the error of the first that one has.
         seen = np.flatnonzero(sizes > 0)
         return Estimate(
@@ -97,7 +96,7 @@ class _Simulator:
         times = np.ravel(t)
         if len(times) > FEW_POINTS or times.min() <= 0:
             raise Declined("it counts the rate of failing at only a few times after 0")
-        widths = _WINDOW * (times - between_tests(times, self.tests)[0])
+        widths = _WINDOW * (times - between_tests(times, self.plant.calendars)[0])
 
         def estimator(width: float, scores: Floats) -> Floats:
             early, late = np.diff(scores[OUTAGES], axis=0) / width
@@ -122,7 +121,7 @@ class _Simulator:
         raise Declined("its histories do not settle")
 
     def edges(self, horizon: float) -> Floats:
-        return merged((times_of_tests(tests, horizon) for tests in self.tests), horizon)
+        return merged((times_of_tests(tests, horizon) for tests in self.plant.calendars), horizon)
 
 
 class SimulatedAvailability(Availability):
@@ -132,8 +131,8 @@ class SimulatedAvailability(Availability):
     goes before the window, whose two halves must agree.
     """
 
-    def __init__(self, plant: Plant, precision: float, seed: int) -> None:
-        self._simulator = _Simulator(plant, False, precision, seed)
+    def __init__(self, plant: Plant, precision: float, seed: int, counts_overhauls: bool = False) -> None:
+        self._simulator = _Simulator(plant, False, precision, seed, counts_overhauls)
         self._long_run = cache(self._averaged)
 
     @property
@@ -141,7 +140,7 @@ class SimulatedAvailability(Availability):
         return self._simulator.method
 
     def may_cycle(self) -> bool:
-        return bool(self._simulator.tests)
+        return bool(self._simulator.plant.calendars)
 
     def _averaged(self, measure: int) -> Estimate:
         simulator = self._simulator

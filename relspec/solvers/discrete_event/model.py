@@ -1,5 +1,6 @@
 """Takes a plant, and gives the arrays of the event loop."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,6 +16,9 @@ from relspec.solvers.numerics.accuracy import Declined, LimitReached
 from relspec.solvers.plants.description import Duration, Failing, Plant
 
 _MOST_NETWORK_NODES = 100_000
+_COUNTED = {"clock": "parts", "node": "surplus", "branch": "diagram"} | {
+    name: f"{name}s" for name in ("group", "pool", "freeze", "stock")
+}
 
 
 def _table(rows: Iterable[tuple[float, ...]], layout: np.dtype[np.void]) -> Records:
@@ -76,11 +80,15 @@ class _Builder:
         self.plant, self.is_settled, self.laws = plant, is_settled, Laws()
         self.members: list[int] = []
         self.first_unit = len(plant.spares)
-        count = self.first_unit + len(plant.units) + len(plant.shocks) + bool(plant.tests)
+        self.first_delivery = self.first_unit + len(plant.units) + len(plant.shocks)
+        users = Counter(unit.upkeep.stock for unit in plant.units if unit.upkeep)
+        self.deliveries = [size + users[number] for number, (size, _) in enumerate(plant.stocks)]
+        count = self.first_delivery + sum(self.deliveries) + bool(plant.calendars)
         self.parts = zeros(count, records.PART)
-        for field in ("life", "wait", "repair", "settled_life", "pool", "group"):
+        for field in ("life", "wait", "repair", "overhaul", "settled_life", "pool", "stock", "group"):
             self.parts[field] = NONE
-        self.parts.kind, self.parts.first_test = records.CALENDAR, np.inf
+        self.parts.kind = records.CALENDAR
+        self.parts.first_test = self.parts.overhaul_age = self.parts.overhaul_every = np.inf
 
     def listed(self, numbers: Iterable[int], offset: int) -> tuple[int, int]:
         first = len(self.members)
@@ -104,7 +112,11 @@ class _Builder:
             self.failing(self.first_unit + leaf, records.UNIT, unit.own)
             part, life = self.parts[self.first_unit + leaf], unit.own.life
             part.leaf, part.wait, part.repair = leaf, self.duration(unit.wait), self.duration(unit.repair)
-            if self.is_settled and life and life.rate is None and not (unit.own.test or leaf in spared):
+            if upkeep := unit.upkeep:
+                part.overhaul, part.kept = self.duration(upkeep.overhaul), upkeep.kept
+                part.overhaul_age, part.overhaul_every = upkeep.age, upkeep.every
+                part.stock = NONE if upkeep.stock is None else upkeep.stock
+            elif self.is_settled and life and life.rate is None and not (unit.own.test or leaf in spared):
                 part.settled_life = self.laws.settled_life(life.law, unit.own.share)
         for clock, shock in enumerate(self.plant.shocks, self.first_unit + len(self.plant.units)):
             self.failing(clock, records.SHOCK, shock.own)
@@ -124,6 +136,16 @@ class _Builder:
             rows.append((group.dormancy, group.switch, number, *nodes, *clocks))
         return _table(rows, records.GROUP)
 
+    def stocks(self) -> Records:
+        rows, first = [], self.first_delivery
+        upkeeps = [(leaf, unit.upkeep) for leaf, unit in enumerate(self.plant.units) if unit.upkeep]
+        for number, ((size, lead_time), count) in enumerate(zip(self.plant.stocks, self.deliveries, strict=True)):
+            gauges = ((leaf, own.owed) for leaf, own in upkeeps if own.stock == number and own.owed is not None)
+            rows.append((size, self.laws.duration(lead_time), first, first + count, *next(gauges, (NONE, 0))))
+            self.parts.kind[first : first + count], self.parts.stock[first : first + count] = records.DELIVERY, number
+            first += count
+        return _table(rows, records.STOCK)
+
     def pools(self) -> Records:
         for number, pool in enumerate(self.plant.pools):
             self.parts.pool[self.first_unit + np.array(pool.units)] = number
@@ -136,7 +158,12 @@ def model_of(plant: Plant, is_settled: bool) -> Records:
     builder = _Builder(plant, is_settled)
     gates, moved = _in_votes(plant.logic)
     builder.units()
-    arrays = {"parts": builder.parts, "groups": builder.groups(moved), "pools": builder.pools()}
+    arrays = {
+        "parts": builder.parts,
+        "groups": builder.groups(moved),
+        "pools": builder.pools(),
+        "stocks": builder.stocks(),
+    }
     freezes = [(moved[freeze.node], *builder.listed(freeze.units, builder.first_unit)) for freeze in plant.freezes]
     arrays |= {"freezes": _table(freezes, records.FREEZE), "diagram": _guide(plant, builder.first_unit)}
     everything: dict[str, NDArray[np.generic]] = {
@@ -151,8 +178,6 @@ def model_of(plant: Plant, is_settled: bool) -> Records:
             raise Declined("it has too many parts")
         found[name][0, : len(values)] = values
     found.top, found.width = moved[plant.logic.top], max(2, 1 << (len(builder.parts) - 1).bit_length())
-    found.clock_count, found.group_count, found.pool_count, found.freeze_count, found.branch_count = map(
-        len, arrays.values()
-    )
-    found.node_count = len(everything["surplus"])
+    for count, name in _COUNTED.items():
+        found[f"{count}_count"] = len(everything[name])
     return found

@@ -139,6 +139,8 @@ def _copy(model: Record, old: Record, new: Record) -> None:
         new.surplus[at] = old.surplus[at]
     for at in range(max(model.group_count, model.freeze_count, model.pool_count)):
         new.queues[at], new.running[at], new.is_frozen[at] = old.queues[at], old.running[at], old.is_frozen[at]
+    for at in range(model.stock_count):
+        new.shelves[at] = old.shelves[at]
     new.events, new.is_down = old.events, old.is_down
 
 
@@ -153,6 +155,12 @@ def _latest_failure(model: Record, state: Record) -> float:
 
 
 @step
+def _begins(state: Record, task: Record) -> bool:
+    """For a plant that is down: whether a stop of the kind that is counted has just begun."""
+    return bool(not state.is_down and state.by_overhaul == task.counts_overhauls)
+
+
+@step
 def _score(state: Record, scratch: Record, task: Record, until: float) -> None:
     """Note that the plant is down from now `until` some time."""
     for at in range(task.time_count):
@@ -160,7 +168,7 @@ def _score(state: Record, scratch: Record, task: Record, until: float) -> None:
         if state.now <= time:
             scratch.totals[3 * at + AT_TIMES] += state.weight * (time < until)
             scratch.totals[3 * at + DOWNTIME] += state.weight * (min(until, time) - state.now)
-            scratch.totals[3 * at + OUTAGES] += state.weight * (state.now > 0 and not state.is_down)
+            scratch.totals[3 * at + OUTAGES] += state.weight * (state.now > 0 and _begins(state, task))
 
 
 @step
@@ -183,9 +191,10 @@ def _next_event(model: Record, state: Record, scratch: Record, task: Record, dep
     """Score a path up to its next event. Gives a copy to be made first, or that event with no weight, or no clock."""
     clock, horizon = int(state.soonest[1]), task.times[task.time_count - 1]
     until, is_scored, is_down = state.due[clock], state.muted_at == inf, state.surplus[model.top] < 0
-    if is_down and is_scored and not state.is_planned:
+    is_over = is_down and task.stops and _begins(state, task)
+    if is_scored and not state.is_planned and (is_over if task.stops else is_down):
         _score(state, scratch, task, inf if task.stops else until)
-    if is_down and task.stops:
+    if is_over:
         return NONE, 0.0, 0.0
     state.is_down = is_down
     if is_scored and task.scale > 0:

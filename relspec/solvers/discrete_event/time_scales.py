@@ -9,7 +9,7 @@ from relspec.solvers.discrete_event.records import Record
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Declined, Floats
 from relspec.solvers.numerics.proof_tests import common_period
-from relspec.solvers.plants.description import Failing, Plant, Unit
+from relspec.solvers.plants.description import Failing, Plant, Unit, Upkeep
 
 _LEVELS = -np.log1p(-(np.arange(20) + 0.5) / 20)
 _FAR = 12.0
@@ -46,6 +46,10 @@ class TimeScales:
         if not (unit.repair or unit.own.test):
             return Span(np.inf, np.inf)
         stages = [self._span(stage.law) for stage in (unit.wait, unit.repair) if stage]
+        if unit.upkeep and unit.upkeep.stock is not None:
+            stages.append(Span(0.0, self._span(self._plant.stocks[unit.upkeep.stock][1]).longest))
+        if unit.upkeep and unit.upkeep.overhaul:
+            stages.append(Span(0.0, self._span(unit.upkeep.overhaul.law).longest))
         hidden = Span(unit.own.test / 2, max(unit.own.test, unit.own.first_test))
         return Span(*np.sum([hidden, *stages], axis=0))
 
@@ -93,7 +97,8 @@ class TimeScales:
     def event_rate(self) -> float:
         """Of failures, and of the tests that renew an ageing unit."""
         renewed = {own.test for own in self._plant.failing if own.test and own.life and own.life.rate is None}
-        return self.failure_rate + sum(1 / interval for interval in renewed)
+        overhauls = sum(1 / min(unit.upkeep.age, unit.upkeep.every) for unit in self._plant.units if unit.upkeep)
+        return self.failure_rate + overhauls + sum(1 / interval for interval in renewed)
 
     def settling(self, starts_settled: bool) -> float:
         """The time after which the plant has forgotten how it began, in whole periods of its tests."""
@@ -108,12 +113,14 @@ class TimeScales:
         settling = max([*times, 10 * self._queueing])
         if not 0 < settling < np.inf:
             raise Declined("it is not known when it settles")
-        period = common_period(tests.interval for tests in plant.tests) if plant.tests else settling
+        period = common_period(tests.interval for tests in plant.calendars) if plant.calendars else settling
         return period * np.ceil(settling / period)
 
     def _forgetting(self, unit: Unit, starts_settled: bool) -> float:
         life, outage = self._life(unit.own), self._outage(unit)
         assert unit.own.life
+        if unit.upkeep and (unit.upkeep.overhaul or unit.upkeep.kept):
+            return self._with_upkeep(unit, unit.upkeep) + (2 * outage.longest if outage.longest < np.inf else 0.0)
         if unit.own.life.rate == 0:
             return 0.0
         if outage.longest == np.inf:
@@ -121,7 +128,21 @@ class TimeScales:
         if unit.own.life.rate is not None or unit.own.test:
             return 2 * outage.longest
         ageing = max(8 * life.typical, life.longest)
-        return 2 * outage.longest + (min(ageing, _AFFORDABLE / self.failure_rate) if starts_settled else ageing)
+        return 2 * outage.longest + (
+            min(ageing, _AFFORDABLE / self.failure_rate) if starts_settled and not unit.upkeep else ageing
+        )
+
+    def _with_upkeep(self, unit: Unit, upkeep: Upkeep) -> float:
+        """Overhauls by age keep to a calendar until a failure shifts it. An age that is kept fades repair by repair."""
+        assert unit.own.life
+        cycle = min(upkeep.age, upkeep.every)
+        if cycle == np.inf:
+            life = self._life(unit.own)
+            return max(8 * life.typical, life.longest) / (1 - upkeep.kept) if upkeep.kept < 1 else np.inf
+        if upkeep.every < np.inf and unit.repair:
+            return 3 * upkeep.every
+        failures = float(unit.own.life.law.tails(np.array([cycle])).failure[0])
+        return _FAR * cycle / failures if failures else np.inf
 
 
 def rough_probability(model: Record, delay: float) -> float:

@@ -35,12 +35,26 @@ class Failing(NamedTuple):
     first_test: float = 0.0
 
 
+class Upkeep(NamedTuple):
+    """A unit's overhauls, which never come where their times are infinite, and what its repairs need and do."""
+
+    overhaul: Duration | None
+    age: float
+    every: float
+    kept: float
+    """The share of its age that it keeps through a repair."""
+    stock: int | None
+    owed: int | None
+    """For a gauge, which is down while so many more parts are on order than its stock holds."""
+
+
 class Unit(NamedTuple):
     """One component."""
 
     own: Failing
     wait: Duration | None
     repair: Duration | None
+    upkeep: Upkeep | None = None
 
 
 class Shock(NamedTuple):
@@ -106,6 +120,8 @@ class Plant(NamedTuple):
     freezes: tuple[Freeze, ...]
     graphs: Graphs
     logic: Logic
+    stocks: tuple[tuple[int, Lifetime], ...] = ()
+    """The size and the lead time of each."""
 
     @property
     def test_intervals(self) -> list[float]:
@@ -123,6 +139,12 @@ class Plant(NamedTuple):
     def tests(self) -> list[Tests]:
         """The distinct calendars of proof tests."""
         return sorted({Tests(unit.own.test, unit.own.first_test) for unit in self.units if unit.own.test})
+
+    @property
+    def calendars(self) -> list[Tests]:
+        """Those of the tests, and of the overhauls that keep to one."""
+        intervals = {unit.upkeep.every for unit in self.units if unit.upkeep} - {float("inf")}
+        return self.tests + [Tests(interval, interval) for interval in sorted(intervals)]
 
     def causes(self) -> Logic:
         """The logic with a further leaf for each shock, after all the others."""

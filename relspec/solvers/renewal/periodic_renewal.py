@@ -16,11 +16,11 @@ from relspec.solvers.numerics.quadrature import integrate
 class Renewed(Lifetime):
     """Formula: R(nτ + x) = R₀(τ)ⁿ R₀(x), so T is τ times a geometric count plus a failure time within one interval."""
 
-    def __init__(self, once: Lifetime, interval: float) -> None:
+    def __init__(self, once: Lifetime, interval: float, occasion: str = "proof test") -> None:
         self._once, self._interval, self._tests = once, interval, Tests(interval, interval)
         self._whole = once.accumulated(np.array([interval]))
         self._lost = float(-np.expm1(-self._whole.value[0]))
-        self.method = once.method + methods.exact("renewal at each proof test")
+        self.method = once.method + methods.exact(f"renewal at each {occasion}")
 
     def accumulated(self, t: Floats) -> Estimate:
         tests, age = since_test(t, self._tests)
