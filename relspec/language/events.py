@@ -1,10 +1,12 @@
 """Takes the arrows and events of a `states` block, and gives their guards, timings and updates as terms."""
 
-from typing import Any
+import math
+from functools import partial
+from typing import Literal
 
 from relspec import terms, units
 from relspec.diagnostics import Mistake, Span, nearest
-from relspec.language.arithmetic import arithmetic, as_term
+from relspec.language.arithmetic import arithmetic, as_term, complement_of
 from relspec.language.blocks import measured_in
 from relspec.language.components import as_duration
 from relspec.language.expressions import evaluate, truth
@@ -12,12 +14,15 @@ from relspec.language.frames import Frame
 from relspec.language.kinds import absorbed, probability_of, rate_dimension
 from relspec.language.members import element
 from relspec.language.symbolic import condition_term, is_condition
-from relspec.language.values import Cases, Later, Owner, Symbolic, Value, describe, is_number, show
+from relspec.language.values import Cases, Later, Owner, Quantity, Symbolic, Value, describe, is_number, show
 from relspec.model.base import NotBatchable
 from relspec.model.states import Event
 from relspec.syntax import tree
-from relspec.terms import Term
+from relspec.terms import ONE, ZERO, Term, term
 from relspec.units import Dimension
+
+_SLACK = 1e-15
+"""By which chances that are meant to add up to 1 may miss it."""
 
 
 class Events:
@@ -26,7 +31,7 @@ class Events:
     def __init__(self, owner: Owner, time: Dimension | None) -> None:
         self.owner = owner
         self.variables: dict[str, Later] = {}
-        self.drafts: list[dict[str, Any]] = []
+        self._events: list[Event] = []
         self._time: tuple[Dimension, Span | None] | None = None if time is None else (time, None)
         self._first: tree.Timing | None = None
 
@@ -48,25 +53,27 @@ class Events:
     def add_arrow(self, arrow: tree.Arrow, frame: Frame, tail: int, head: int) -> None:
         """Add the event of an arrow between two states."""
         labels = self.owner.variables[0].labels
-        name, updates = f"{labels[tail]} -> {labels[head]}", {0: terms.constant(head)}
-        self._add(name, self.in_state(tail), arrow.timing, frame, updates, arrow.span)
+        event = self._timed(f"{labels[tail]} -> {labels[head]}", self.in_state(tail), arrow.timing, frame, arrow.span)
+        self._events.append(event.model_copy(update={"updates": ((0, terms.constant(head)),)}))
 
-    def add_event(self, node: tree.Event, frame: Frame, name: str) -> int:
-        """Add an `event`, and give its position."""
+    def add_event(self, node: tree.Event, frame: Frame, name: str) -> tuple[int, ...]:
+        """Add an `event`, and give the position of each of its branches."""
+        first = len(self._events)
         guard = condition_term(truth(node.guard, frame)) if node.guard else terms.TRUE
         if node.guard:
             check_timeless(guard, "a guard", node.guard.span)
         if guard is terms.FALSE:  # The rest may well be undefined, as x[i + 1] is for the last i.
-            timing = "chance" if node.timing.keyword == "chance" else "at"
-            draft = {"name": name, "guard": guard, "timing": timing, "weight": terms.ZERO, "updates": {}}
-            self.drafts.append(draft | {"span": node.span})
-        else:
-            self._add(name, guard, node.timing, frame, self._updates(node.updates, frame), node.span)
-        return len(self.drafts) - 1
+            timing: Literal["at", "chance"] = "chance" if node.timing.keyword == "chance" else "at"
+            self._events.append(Event(name=name, guard=guard, timing=timing, weight=ZERO, updates=(), span=node.span))
+            return (first,)
+        outcomes = [tuple(self._updates(branch.updates, frame).items()) for branch in node.branches]
+        event = self._timed(name, guard, node.timing, frame, node.span)
+        for at, (updates, share) in enumerate(zip(outcomes, _shares(node, frame), strict=True)):
+            self._events.append(event.model_copy(update={"updates": updates, "share": share, "alternative": at > 0}))
+        return tuple(range(first, len(self._events)))
 
-    def _add(
-        self, name: str, guard: Term, timing: tree.Timing, frame: Frame, updates: dict[int, Term], span: Span
-    ) -> None:
+    def _timed(self, name: str, guard: Term, timing: tree.Timing, frame: Frame, span: Span) -> Event:
+        """An event that changes nothing yet."""
         self._first = self._first or timing
         if (self._first.keyword == "chance") != (timing.keyword == "chance"):
             message = (
@@ -75,18 +82,18 @@ class Events:
             hint = "a graph moves either in steps, by `chance`, or in continuous time, by `at` and `after`"
             raise Mistake("steps-and-time", message, hint, timing.span)
         value = evaluate(timing.value, frame)
-        draft = {"name": name, "guard": guard, "timing": timing.keyword, "updates": updates, "span": span}
-        if timing.keyword == "after":
-            selector, given = value if isinstance(value, Cases) else (terms.ZERO, [value])
-            check_timeless(selector, "the choice of a law", timing.value.span)
-            laws = [None if law is None else as_duration(law, frame, timing.value.span, "`after`") for law in given]
-            for law in filter(None, laws):
-                self._measure(law.dimension, timing.value.span)
-            if frame.session.batch_in_objects:
-                raise NotBatchable
-            self.drafts.append(draft | {"weight": selector, "laws": tuple(laws)})
-        else:
-            self.drafts.append(draft | {"weight": self._weight(value, timing, frame)})
+        event = partial(Event, name=name, guard=guard, updates=(), span=span)
+        if timing.keyword != "after":
+            weight = self._weight(value, timing, frame)
+            return event(timing="chance" if timing.keyword == "chance" else "at", weight=weight)
+        selector, given = value if isinstance(value, Cases) else (ZERO, [value])
+        check_timeless(selector, "the choice of a law", timing.value.span)
+        laws = [None if law is None else as_duration(law, frame, timing.value.span, "`after`") for law in given]
+        for law in filter(None, laws):
+            self._measure(law.dimension, timing.value.span)
+        if frame.session.batch_in_objects:
+            raise NotBatchable
+        return event(timing="after", weight=selector, laws=tuple(laws))
 
     def _weight(self, value: Value, timing: tree.Timing, frame: Frame) -> Term:
         span, word = timing.value.span, "chance" if timing.keyword == "chance" else "rate"
@@ -100,7 +107,7 @@ class Events:
         if weight.op == "constant" and not 0 <= weight.payload < float("inf"):
             hint = "a rate is finite, and 0 or more"
             raise Mistake("negative-rate", f"this rate is {show(value)}", hint, span)
-        if word == "chance" or amount.dimension or weight is not terms.ZERO:
+        if word == "chance" or amount.dimension or weight is not ZERO:
             self._measure(rate_dimension(amount.dimension, span), span)
         return weight
 
@@ -127,7 +134,7 @@ class Events:
                 if is_condition(value) or isinstance(value, Symbolic)
                 else as_term(absorbed(value, frame.session))
             )
-            check_timeless(terms.term("add", new, target.term), "an update", update.span)
+            check_timeless(term("add", new, target.term), "an update", update.span)
             for position, hit in _hits(target.term).items():
                 before, earlier = assigned.get(position, (terms.FALSE, terms.variable((self.owner, position))))
                 if hit is before is terms.TRUE:
@@ -162,14 +169,38 @@ class Events:
                 raise Mistake("foreign-state", message, "put the variables of both in one `states` block")
             return key[1]
 
-        roots = [t for draft in self.drafts for t in (draft["guard"], draft["weight"], *draft["updates"].values())]
-        new = terms.rekeyed([*roots, up or terms.TRUE], position)
-        events = []
-        for draft in self.drafts:
-            updates = tuple((at, new[value]) for at, value in draft["updates"].items())
-            rekeyed: dict[str, Any] = {"guard": new[draft["guard"]], "weight": new[draft["weight"]], "updates": updates}
-            events.append(Event(**draft | rekeyed))
-        return tuple(events), up and new[up]
+        new = terms.rekeyed([*(part for event in self._events for part in event.terms), up or terms.TRUE], position)
+        return tuple(event.with_terms(new) for event in self._events), up and new[up]
+
+
+def _shares(node: tree.Event, frame: Frame) -> list[Term]:
+    """The chance of each branch. In a state where they are not valid, the first is undefined."""
+    chances = [_chance(branch.chance, frame) for branch in node.branches if branch.chance]
+    shares = [as_term(chance) for chance in chances]
+    numbers = [chance for chance in chances if isinstance(chance, Quantity)]
+    if not chances:
+        return [ONE]
+    if len(numbers) < len(chances):
+        left = term("subtract", ONE, terms.joined("add", shares))
+        shares.append(terms.choose(term("<", term("abs", left), terms.constant(_SLACK)), ZERO, left))
+        is_valid = terms.joined("and", (term("<=", ZERO, share) for share in shares))
+        return [terms.choose(is_valid, shares[0], terms.UNDEFINED), *shares[1:]]
+    *smaller, largest = sorted(numbers, key=lambda number: number.value)
+    most = complement_of(largest).value  # Keeps the digits of a small rest.
+    rest = most - math.fsum(number.value for number in smaller)
+    if rest < -_SLACK:
+        message = f"the chances of these branches add up to {100 * (1 - rest):.10g} %"
+        hint = "each is a share of all the firings, so they may add up to 100 % at most"
+        raise Mistake("chances-above-one", message, hint, node.branches[0].span.through(node.branches[-2].span))
+    return [*shares, terms.constant(rest if rest > _SLACK * most else 0)]
+
+
+def _chance(node: tree.Expression, frame: Frame) -> Quantity | Symbolic:
+    value = evaluate(node, frame)
+    if not isinstance(value, Symbolic) or value.dimension or value.is_truth:
+        return probability_of(value, "a chance", frame.session, node.span)
+    check_timeless(value.term, "the chance of a branch", node.span)
+    return value
 
 
 def _hits(target: Term) -> dict[int, Term]:
@@ -181,7 +212,7 @@ def _hits(target: Term) -> dict[int, Term]:
         return {target.payload[1]: terms.TRUE}
     positions = [key[1] for key in terms.keys_of(_choices(target))]
     number = _numbered(target)
-    return {position: terms.term("==", number, terms.constant(position)) for position in positions}
+    return {position: term("==", number, terms.constant(position)) for position in positions}
 
 
 def _choices(target: Term) -> list[Term]:
@@ -190,7 +221,7 @@ def _choices(target: Term) -> list[Term]:
 
 def _numbered(target: Term) -> Term:
     if target.op == "pick":
-        return terms.term("pick", target.operands[0], *map(_numbered, target.operands[1:]))
+        return term("pick", target.operands[0], *map(_numbered, target.operands[1:]))
     return terms.constant(target.payload[1]) if target.op == "variable" else terms.UNDEFINED
 
 

@@ -287,7 +287,7 @@ class Resolver:
         self._under(node.head, node.range, node.initial)
 
     def _event(self, node: tree.Event) -> None:
-        self._under(node.head, node.guard, node.timing, *node.updates)
+        self._under(node.head, node.guard, node.timing, *node.branches)
 
     def unit(self, name: str) -> Declaration | units.Unit | None:
         """The declaration or the built-in unit of this name."""

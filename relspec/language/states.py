@@ -219,11 +219,11 @@ class _Builder:
             span=self.node.head.span,
         )
         self._warn_of_unreachable(arrows, set(starts), graph)
-        members = gathered({key: EventOf(graph, position) for key, position in events.items()})
+        members = gathered({key: EventOf(graph, positions) for key, positions in events.items()})
         return States(graph, members | self.members)
 
-    def _events(self) -> dict[tuple[str, Key], int]:
-        positions: dict[tuple[str, Key], int] = {}
+    def _events(self) -> dict[tuple[str, Key], tuple[int, ...]]:
+        positions: dict[tuple[str, Key], tuple[int, ...]] = {}
         for node, frame, loops in self._each(tree.Event):
             name, bindings = node.head.name.text, node.head.bindings or []
             outer = tuple(index for loop, index in loops.items() if loop not in [b.name.text for b in bindings])

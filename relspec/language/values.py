@@ -242,7 +242,8 @@ class EventOf(NamedTuple):
     """One event of a graph."""
 
     graph: StateGraph
-    position: int
+    positions: tuple[int, ...]
+    """Of its branches."""
 
 
 @dataclass(eq=False)

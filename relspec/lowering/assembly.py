@@ -91,8 +91,13 @@ def _in_one_step(first: list[Event], second: list[Event]) -> list[Event]:
         guard, weight = term("and", a.guard, b.guard), term("multiply", a.weight, b.weight)
         return a.model_copy(update={"guard": guard, "weight": weight, "updates": a.updates + b.updates})
 
+    def unbranched(e: Event) -> Event:
+        weight = terms.joined("multiply", [e.weight, e.share])
+        return e.model_copy(update={"weight": weight, "share": ONE, "alternative": False})
+
     if not first:
         return second
+    first, second = [*map(unbranched, first)], [*map(unbranched, second)]
     return [*alone(first, second), *alone(second, first), *(both(a, b) for a in first for b in second)]
 
 
@@ -180,12 +185,8 @@ class _Assembly:
             graph = reentering(graph)[0]
             offset = self.offsets[graph.identity] = len(self.variables)
             self.variables += graph.variables
-            roots = [t for e in graph.events for t in (e.guard, e.weight, *(value for _, value in e.updates))]
-            new = terms.rekeyed(roots, offset.__add__)
-            events = []
-            for e in graph.events:
-                updates = tuple((at + offset, new[value]) for at, value in e.updates)
-                events.append(e.model_copy(update={"guard": new[e.guard], "weight": new[e.weight], "updates": updates}))
+            new = terms.rekeyed([part for event in graph.events for part in event.terms], offset.__add__)
+            events = [event.with_terms(new, offset) for event in graph.events]
             self.events = _in_one_step(self.events, events) if graph.discrete else self.events + events
             starts = [((*state, *own), share * p) for state, share in starts for own, p in graph.starts]
         return starts

@@ -67,6 +67,7 @@ def _rule(event: Event, places: Sequence[int]) -> plants.Rule:
     if event.timing == "after":
         rate = constant_rate(event.laws[0]) if len(event.laws) == 1 else None
         weight = None if rate is None else terms.constant(rate)
+    weight = weight and terms.joined("multiply", [weight, _moved(event.share, places)])
     updates = tuple((places[at], _moved(value, places)) for at, value in event.updates)
     return plants.Rule(_moved(event.guard, places), weight, updates)
 

@@ -1,10 +1,11 @@
 """State graphs, as variables and events. A graph of arrows is one variable and an event for each arrow."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 from relspec.methods import NO_METHOD
 from relspec.model.base import Description, Dimension, Identity, Method, Span, Term
-from relspec.model.laws import Law
+from relspec.model.laws import Law, PlainLaw
 from relspec.terms import ONE
 
 CHOSEN_LAW = "the law of "
@@ -45,6 +46,23 @@ class Event(Description):
     is_failure: bool = False
     """It fails a unit of a structure. A truncated chain leaves out only such events."""
     span: Span
+
+    @property
+    def is_immediate(self) -> bool:
+        """Whether it fires as soon as its guard holds."""
+        if self.timing != "after" or self.pace is not ONE or self.first is not None:
+            return False
+        return all(isinstance(x, PlainLaw) and x.family == "fixed" and x.parameters["value"] == 0 for x in self.laws)
+
+    @property
+    def terms(self) -> list[Term]:
+        """All that it reads of the state."""
+        return [self.guard, self.weight, self.pace, self.share, *(value for _, value in self.updates)]
+
+    def with_terms(self, new: Mapping[Term, Term], offset: int = 0) -> "Event":
+        """With each of its `terms` exchanged, and the variables that it changes moved by `offset`."""
+        own = {name: new[getattr(self, name)] for name in ("guard", "weight", "pace", "share")}
+        return self.model_copy(update={**own, "updates": tuple((at + offset, new[x]) for at, x in self.updates)})
 
 
 class StateGraph(Description):

@@ -4,6 +4,7 @@ from functools import partial
 
 from relspec import terms
 from relspec.lowering.phase_type import MOST_STARTS, expanded, reentering, with_first_firings
+from relspec.lowering.priorities import vanishes
 from relspec.lowering.symmetry import longest_line, most_states
 from relspec.model.states import StateGraph
 from relspec.planning.laws import lifetime_of
@@ -38,7 +39,7 @@ def has_clocks(planner: Planner, question: Dynamic) -> str | None:
     if reason := not_listable(planner, question):
         return reason
     events = expansion_of(planner, lowered(planner, question).graph)[0].events
-    clock = next((event for event in events if event.timing == "after"), None)
+    clock = next((event for event in events if event.timing == "after" and not event.is_immediate), None)
     return f"the time to `{clock.name}` is neither exponential nor Erlang" if clock else None
 
 
@@ -92,11 +93,12 @@ def one_clock_at_a_time(planner: Planner, graph: StateGraph, stop: Term | None =
     from relspec.planning.regenerative import ClockedProcess
     from relspec.planning.spaces import space_of
 
-    clocks = [event for event in graph.events if event.timing == "after" and not event.alternative]
+    timed = {at: event for at, event in enumerate(graph.events) if event.timing == "after" and not event.is_immediate}
+    clocks = [event for event in timed.values() if not event.alternative]
     several = terms.term("<", terms.ONE, terms.joined("add", [clock.guard for clock in clocks]))
     paced = [clock for clock in clocks if clock.pace is not terms.ONE]
     slowed = [terms.term("and", clock.guard, terms.term("!=", clock.pace, terms.ONE)) for clock in paced]
-    beyond = terms.joined("or", [several, *slowed])
+    beyond = terms.joined("and", [terms.negation(vanishes(graph)), terms.joined("or", [several, *slowed])])
     if stop is not None:
         beyond = terms.term("and", terms.negation(stop), beyond)
     try:
@@ -107,7 +109,7 @@ def one_clock_at_a_time(planner: Planner, graph: StateGraph, stop: Term | None =
     if (barred := space.values(beyond) != 0).any():
         is_several = space.values(several)[barred].any()
         raise Declined("several clocks run at once" if is_several else "a clock is slowed down or interrupted")
-    if not any(len(space.firings(at)[0]) for at, event in enumerate(graph.events) if event.timing == "after"):
+    if not any(len(space.firings(at)[0]) for at in timed):
         return MarkovProcess(graph, space)
     if any(event.weight.timed for event in graph.events):
         raise Declined("a rate depends on time")

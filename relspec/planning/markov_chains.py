@@ -1,19 +1,22 @@
-"""State graphs whose events all have rates, or all chances: Markov chains."""
+"""State graphs whose events all have rates or are immediate, or all have chances: Markov chains."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from relspec import methods, terms
 from relspec.diagnostics import Mistake
+from relspec.methods import NO_METHOD, Method
 from relspec.model.states import StateGraph
-from relspec.planning.spaces import check_chances, explained, undefined_in
+from relspec.planning import timed_rewards
+from relspec.planning.spaces import check_chances, check_time_passes, explained, immediate_events, undefined_in
 from relspec.solvers import markov
 from relspec.solvers.lifetimes.first_passage import PassageTime, StepPassageTime
 from relspec.solvers.lifetimes.interface import Lifetime
+from relspec.solvers.markov.vanishing import Vanishing
 from relspec.solvers.numerics.accuracy import Estimate, Floats
+from relspec.solvers.numerics.arrays import Flags
 from relspec.solvers.numerics.edges import check_count, relaxation
 from relspec.solvers.numerics.walks import has_class_without
 from relspec.solvers.state_space import Space
@@ -50,24 +53,62 @@ def rates_of(graph: StateGraph, space: Space, firings: Firings, events: Sequence
         return total * before
 
 
+class ImmediateSteps(Vanishing):
+    """The states of a graph that take no time, but for those that are `kept`. There may be none."""
+
+    def __init__(self, graph: StateGraph, space: Space, kept: Flags | bool = False) -> None:
+        self._graph, self._space, self._events = graph, space, immediate_events(graph)
+        check_time_passes(graph, space)
+        super().__init__(space.matrix(self._events), (space.outflow(self._events) > 0) & np.logical_not(kept))
+
+    def _counts(self, firings: Firings) -> Floats:
+        """From each state, how many of the firings are expected before time goes on."""
+        return self.totals(rates_of(self._graph, self._space, firings, self._events))
+
+    def rates(self, firings: Firings, events: Sequence[int], time: float = 0.0) -> Floats:
+        """As `rates_of`, with the immediate firings that follow the `events`."""
+        own = rates_of(self._graph, self._space, firings, events, time)
+        if not self.states.any():
+            return own
+        return np.where(self.states, 0.0, own + self._space.matrix(events, time) @ self._counts(firings))
+
+    def with_start(self, found: Estimate, rewards: Sequence[Reward]) -> Estimate:
+        """Totals over time, with the firings at time 0 added."""
+        start = start_of(self._graph, self._space)
+        if not start[self.states].any():
+            return found
+        counts = [[start @ self._counts(reward) if isinstance(reward, Firings) else 0.0] for reward in rewards]
+        return found._replace(value=found.value + np.array(counts))
+
+    @property
+    def method(self) -> Method:
+        """What to say of them."""
+        count = int(self.states.sum())
+        return methods.exact("immediate steps eliminated", methods.counted(count, "state")) if count else NO_METHOD
+
+
 class MarkovProcess(Process):
     """An explored graph without clocks."""
 
     def __init__(self, graph: StateGraph, space: Space) -> None:
         self.graph, self.space = graph, space
         self.timed = any(event.weight.timed for event in graph.events)
+        self._by_rate = [at for at, event in enumerate(graph.events) if not event.is_immediate]
+        self._steps = ImmediateSteps(graph, space)
 
     @cached_property
-    def chain(self) -> Any:
+    def chain(self) -> markov.Chain | markov.VaryingChain | markov.VaryingStepChain:
         """The solver for its kind of time, and of rates."""
         graph, space = self.graph, self.space
-        start = start_of(graph, space)
+        start = self._steps.settled(start_of(graph, space))
         with explained(graph):
             if not self.timed:
-                return (markov.StepChain if graph.discrete else markov.Chain)(space.matrix(), start)
-            source, target, weights_at, edges = space.arcs_in_time()
+                rates = self._steps.bypassed(space.matrix(self._by_rate))
+                return (markov.StepChain if graph.discrete else markov.Chain)(rates, start)
+            arcs = space.arcs_in_time()
+        source, target, weights_at = self._steps.bypassed_arcs(arcs.source, arcs.target, arcs.weights_at)
         if not graph.discrete:
-            return markov.VaryingChain(space.size, source, target, weights_at, start, edges)
+            return markov.VaryingChain(space.size, source, target, weights_at, start, arcs.edges)
 
         def chances_at(step: float) -> Floats:
             check_chances(graph, space, space.outflow(None, step), f" after {step:g} steps")
@@ -76,12 +117,10 @@ class MarkovProcess(Process):
         return markov.VaryingStepChain(space.size, source, target, chances_at, start)
 
     def _rows(self, rewards: Sequence[Reward], time: float = 0.0) -> Floats:
-        graph, space, events = self.graph, self.space, range(len(self.graph.events))
+        graph, space, steps = self.graph, self.space, self._steps
         rows = np.empty((len(rewards), space.size))
         for row, r in zip(rows, rewards, strict=True):
-            row[:] = (
-                values_of(graph, space, r, time) if isinstance(r, Term) else rates_of(graph, space, r, events, time)
-            )
+            row[:] = values_of(graph, space, r, time) if isinstance(r, Term) else steps.rates(r, self._by_rate, time)
         return rows
 
     def _solve(self, method: Callable[..., Estimate], rewards: Sequence[Reward], times: Floats) -> Estimate:
@@ -93,28 +132,35 @@ class MarkovProcess(Process):
     def labelled(self, found: Estimate) -> Estimate:
         """With the chain and its size ahead of the method."""
         own = methods.exact("Markov chain", methods.counted(self.space.size, "state"))
-        return found._replace(method=own + found.method + self.graph.caveat)
+        return found._replace(method=own + self._steps.method + found.method + self.graph.caveat)
 
     def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
         return self._solve(self.chain.at, rewards, times)
 
     def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
-        return self._solve(self.chain.accumulated, rewards, times)
+        return self._steps.with_start(self._solve(self.chain.accumulated, rewards, times), rewards)
 
     def probabilities(self, times: Floats | None) -> Estimate:
         """Of every state, at `times` or in the long run."""
         if times is not None:
             with explained(self.graph):
                 return self.labelled(self.chain.at(times, None))
-        if self.timed:
+        if not isinstance(self.chain, markov.Chain):
             raise no_long_run()
-        found: Estimate = self.chain.long_run()
-        return self.labelled(found)
+        return self.labelled(self.chain.long_run())
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         shares, rows = self.probabilities(None), self._rows(rewards)
         error = np.abs(rows) @ np.broadcast_to(shares.error, shares.value.shape)
         return Estimate((rows @ shares.value)[:, None], error[:, None], shares.method)
+
+    def total(self, value: Term) -> Estimate:
+        if not isinstance(self.chain, markov.Chain):
+            return timed_rewards.total(self.graph, self, value)
+        return self.labelled(self.chain.total(values_of(self.graph, self.space, value)))
+
+    def in_the_end(self, conditions: Sequence[Term]) -> Estimate:
+        return timed_rewards.in_the_end(self.graph, self, conditions) if self.timed else self.long_run(conditions)
 
     def may_cycle(self) -> bool:
         if not self.graph.discrete or self.timed:
@@ -127,10 +173,9 @@ class MarkovProcess(Process):
             check_count(horizon)
             return np.arange(1.0, horizon + 1)
         with explained(self.graph):
-            if self.timed:
-                found: Floats = self.chain.edges(horizon)
-                return found
-            return relaxation(float(self.space.outflow(None).max()), self.space.size, horizon)
+            if isinstance(self.chain, markov.VaryingChain):
+                return self.chain.edges(horizon)
+            return relaxation(float(self.space.outflow(self._by_rate).max()), self.space.size, horizon)
 
     def first_passage(self, target: Term) -> Lifetime:
         """For a space that was built no further than `target`."""
@@ -141,14 +186,14 @@ class MarkovProcess(Process):
         def curves(times: Floats) -> Estimate:
             return self.at(rewards, times) if rows is None else self.labelled(self.chain.at(times, rows))
 
-        passage = None if self.timed else self.chain.passage(reached)
+        passage = self.chain.passage(reached) if isinstance(self.chain, markov.Chain) else None
         kind = StepPassageTime if self.graph.discrete else PassageTime
         return kind(curves, passage, self.labelled, self._scales, self.edges)
 
     def _scales(self) -> Floats:
         with explained(self.graph):
             rates = np.concatenate(
-                [self.space.outflow(None, time) for time in ((1.0, 1e3, 1e6) if self.timed else (0.0,))]
+                [self.space.outflow(self._by_rate, time) for time in ((1.0, 1e3, 1e6) if self.timed else (0.0,))]
             )
         return stay_scales(rates)
 

@@ -69,6 +69,12 @@ class SimulatedProcess(Process):
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         return self._labelled(self._simulation.long_run(rewards))
 
+    def total(self, value: Term) -> Estimate:
+        return self._labelled(self._simulation.total(value))
+
+    def in_the_end(self, conditions: Sequence[Term]) -> Estimate:
+        return self._labelled(self._simulation.in_the_end(conditions))
+
     def may_cycle(self) -> bool:
         return self._has_atoms
 

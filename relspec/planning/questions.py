@@ -15,6 +15,7 @@ from typing import assert_never
 from relspec.lowering.structures import all_of, in_series, name_of, unwrapped, with_shared_spares
 from relspec.model.states import StateGraph
 from relspec.model.structures import Structure
+from relspec.terms import Term
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class GraphStates:
 
     graph: StateGraph
     may_simulate: bool = True
+    stop: Term | None = None
+    """Holds in states in which none of its guards does, and whose clocks are thus no obstacle to a route."""
 
 
 @dataclass(frozen=True)

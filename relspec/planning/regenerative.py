@@ -3,16 +3,18 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from relspec import methods, terms
 from relspec.model.laws import Law
-from relspec.model.states import StateGraph
-from relspec.planning.markov_chains import rates_of, start_of, stay_scales, values_of
+from relspec.model.states import Event, StateGraph
+from relspec.planning.markov_chains import ImmediateSteps, start_of, stay_scales, values_of
 from relspec.planning.spaces import explained, tests_in
 from relspec.solvers.lifetimes.first_passage import PassageTime
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.mrgp import Clock, RegenerativeProcess
-from relspec.solvers.numerics.accuracy import Estimate, Floats
+from relspec.solvers.numerics.accuracy import Declined, Estimate, Floats
+from relspec.solvers.numerics.arrays import Flags
 from relspec.solvers.numerics.proof_tests import is_test
 from relspec.solvers.numerics.walks import has_class_without
 from relspec.solvers.state_space import Space
@@ -21,23 +23,40 @@ from relspec.terms import Term
 
 
 class ClockedProcess(Process):
-    """An explored graph in which one clock runs at a time: a Markov regenerative process."""
+    """An explored graph in which one clock runs at a time: a Markov regenerative process.
+
+    An immediate step is eliminated where a clock runs through it. Elsewhere it is itself the clock, so that one which
+    it interrupts starts anew.
+    """
 
     def __init__(self, graph: StateGraph, space: Space, lifetime: Callable[[Law], Lifetime]) -> None:
         self.graph, self.space = graph, space
         self.by_rate = [at for at, event in enumerate(graph.events) if event.timing == "at"]
         self.by_clock = [at for at, event in enumerate(graph.events) if event.timing == "after"]
         self.clocks: list[Clock] = []
+        lasting = [event.guard for event in graph.events if event.timing == "after" and not event.is_immediate]
         with explained(graph):
+            self._steps = steps = ImmediateSteps(graph, space, kept=space.values(terms.joined("or", lasting)) == 0)
+            rates = space.matrix(self.by_rate)
             for positions in graph.activities():
-                law = next(iter(graph.events[positions[0]].laws), None)
-                if law is not None and (runs := space.outflow(positions) > 0).any():
-                    self.clocks.append(Clock(lifetime(law), runs, self._fires(positions)))
-            self.chain = RegenerativeProcess(space.matrix(self.by_rate), self.clocks, start_of(graph, space))
+                event = graph.events[positions[0]]
+                law = next(iter(event.laws), None)
+                if law is not None and (runs := (space.outflow(positions) > 0) & ~steps.states).any():
+                    self._check_carried(event, lifetime(law), runs, rates)
+                    self.clocks.append(Clock(lifetime(law), runs, steps.bypassed(self._fires(positions), loops=True)))
+            self.chain = RegenerativeProcess(steps.bypassed(rates), self.clocks, steps.settled(start_of(graph, space)))
 
-    def _fires(self, positions: list[int]) -> object:
-        from scipy.sparse import csr_array
+    def _check_carried(self, event: Event, law: Lifetime, runs: Flags, rates: csr_array) -> None:
+        """Declines unless a clock keeps its age through the eliminated steps, whenever it runs before and after."""
+        if self._steps.states.any() and not event.is_immediate:
+            passed = self._steps.following(runs @ rates > 0) & self._steps.states
+            dropped = passed & (self.space.values(event.guard) == 0)
+            if (self._steps.following(dropped) & runs).any():
+                raise Declined("an immediate step restarts one clock while another runs")
+            if law.tails(np.zeros(1)).failure[0] > 0:
+                raise Declined("a clock may tie with an immediate step")
 
+    def _fires(self, positions: list[int]) -> csr_array:
         source, target = np.concatenate([self.space.firings(at) for at in positions], axis=1)
         shares = np.concatenate([self.space.weights(at) for at in positions])
         return csr_array((shares, (source, target)), shape=(self.space.size,) * 2)
@@ -46,8 +65,8 @@ class ClockedProcess(Process):
         held, fired = np.zeros((2, len(rewards), self.space.size))
         for row, reward in enumerate(rewards):
             if isinstance(reward, Firings):
-                held[row] = rates_of(self.graph, self.space, reward, self.by_rate)
-                fired[row] = rates_of(self.graph, self.space, reward, self.by_clock)
+                held[row] = self._steps.rates(reward, self.by_rate)
+                fired[row] = self._steps.rates(reward, self.by_clock)
             else:
                 held[row] = values_of(self.graph, self.space, reward)
         return held, fired if fired.any() else None
@@ -55,7 +74,7 @@ class ClockedProcess(Process):
     def labelled(self, found: Estimate) -> Estimate:
         """With the process and its size ahead of the method."""
         own = methods.exact("Markov regenerative process", methods.counted(self.space.size, "state"))
-        return found._replace(method=own + found.method + self.graph.caveat)
+        return found._replace(method=own + self._steps.method + found.method + self.graph.caveat)
 
     def at(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
         return self._read(self.chain.at, self._rows(rewards), times)
@@ -71,11 +90,14 @@ class ClockedProcess(Process):
         return self.labelled(Estimate(value, error, method))
 
     def accumulated(self, rewards: Sequence[Reward], times: Floats) -> Estimate:
-        return self._read(self.chain.accumulated, self._rows(rewards), times)
+        return self._steps.with_start(self._read(self.chain.accumulated, self._rows(rewards), times), rewards)
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         value, error, method = self.chain.long_run(*self._rows(rewards))
         return self.labelled(Estimate(value[:, None], (error + 0 * value)[:, None], method))
+
+    def total(self, value: Term) -> Estimate:
+        return self.labelled(self.chain.total(values_of(self.graph, self.space, value)))
 
     def may_cycle(self) -> bool:
         """A stay of continuous length, or a clock dropped at a random moment, blurs any calendar."""

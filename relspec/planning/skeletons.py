@@ -122,6 +122,8 @@ class Solution:
     def __init__(self, planner: Planner, graph: StateGraph, space: Space, stop: Term | None, is_plant: bool) -> None:
         self.graph, self.space, self._is_plant = graph, space, is_plant
         self.skeleton = skeleton_of(planner, graph, space, stop)
+        if not is_plant and self.skeleton.calendars[1:] and any(event.is_immediate for event in graph.events):
+            raise Declined("an immediate step may come between two fixed times that end together")
         self._fits: Callable[..., Fits] = lambda target: planner.cached("fits", target, partial(Fits, target))
 
     def _refinement(self, skeleton: Skeleton) -> Refinement:
@@ -179,6 +181,14 @@ class SkeletonProcess(Process):
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         return self._rewards("long run", rewards, _NO_TIMES)
+
+    def total(self, value: Term) -> Estimate:
+        """Gains and losses go apart, since a total is extrapolated by its inverse."""
+        if self.long_run([terms.term("abs", value)]).value.any():
+            raise Declined("with phases for its clocks the total has no end")
+        parts = (terms.term("max", terms.ZERO, side) for side in (value, terms.term("negate", value)))
+        gain, loss = (self._read(Asked("until", [part], _NO_TIMES, np.zeros(1), terms.FALSE)) for part in parts)
+        return Estimate(gain.value - loss.value, gain.error + loss.error, gain.method + loss.method)
 
     @cached_property
     def period(self) -> float | None:

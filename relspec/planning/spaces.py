@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from relspec import terms, units
 from relspec.diagnostics import Mistake
-from relspec.lowering.phase_type import no_law
+from relspec.lowering.phase_type import no_law, values_at
+from relspec.lowering.priorities import firing_guards
 from relspec.model.states import CHOSEN_LAW, StateGraph
 from relspec.planning.planner import Planner
 from relspec.solvers import state_space
@@ -26,6 +27,10 @@ def explained(graph: StateGraph) -> Iterator[None]:
         raise _out_of_range(graph, fault) from None
     except state_space.BadWeight as fault:
         event = graph.events[fault.rule]
+        if event.share.op != "constant" and not values_at([fault.state], [event.share])[0][0] >= 0:
+            message = f"the branches of `{event.name}` have no valid chances in the state `{graph.label(fault.state)}`"
+            hint = "each must be 0 or more, and they may add up to 100 % at most"
+            raise Mistake("chances-above-one", message, hint, event.span) from None
         if event.timing == "after":
             raise no_law(event, f"in the state `{graph.label(fault.state)}`") from None
         word = "chance" if graph.discrete else "rate"
@@ -86,14 +91,14 @@ def variables_of(graph: StateGraph) -> list[state_space.Variable]:
 
 def rules_of(graph: StateGraph) -> list[state_space.Rule]:
     """Its events, likewise."""
-    pairs = zip(graph.events, weights_of(graph), strict=True)
-    return [state_space.Rule(event.guard, weight, event.updates) for event, weight in pairs]
+    parts = zip(firing_guards(graph), weights_of(graph), graph.events, strict=True)
+    return [state_space.Rule(guard, weight, event.updates) for guard, weight, event in parts]
 
 
 def shape_of(graph: StateGraph, stop: Term | None) -> tuple[object, ...]:
     """All that decides the states, but for which weights are 0."""
     ranges = tuple((variable.low, variable.high) for variable in graph.variables)
-    rules = tuple((event.guard, event.updates) for event in graph.events)
+    rules = tuple(zip(firing_guards(graph), (event.updates for event in graph.events), strict=True))
     return ranges, rules, tuple(state for state, _ in graph.starts), stop
 
 
@@ -127,6 +132,27 @@ def try_out(planner: Planner, graphs: Sequence[StateGraph], stop: Term | None = 
     """For a check: look for mistakes in the states nearest the start."""
     for graph in graphs:
         try:
-            space_of(planner, graph, stop, min(_CHECKED_STATES, planner.options.max_states))
+            space = space_of(planner, graph, stop, min(_CHECKED_STATES, planner.options.max_states))
         except LimitReached:
             continue
+        check_time_passes(graph, space)
+
+
+def immediate_events(graph: StateGraph) -> list[int]:
+    """Their positions."""
+    return [at for at, event in enumerate(graph.events) if event.is_immediate]
+
+
+def check_time_passes(graph: StateGraph, space: state_space.Space) -> None:
+    """Refuse a loop of immediate steps that has no way out."""
+    if not (immediate := immediate_events(graph)):
+        return
+    from relspec.solvers.markov.vanishing import state_in_loop
+
+    state = state_in_loop(space.matrix(immediate), space.outflow(immediate) > 0)
+    if state is not None:
+        event = next(graph.events[at] for at in immediate if state in space.firings(at)[0])
+        where = f"from the state `{graph.label(space.state(state))}`"
+        message = f"`{event.name}` is in a loop of immediate steps that never ends, {where}"
+        hint = "give one of them a duration, or a `when` that the loop makes false"
+        raise Mistake("immediate-loop", message, hint, event.span)

@@ -147,6 +147,12 @@ class PlannedProcess(Process):
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         return self._planned.ask(lambda solver: solver.long_run(rewards))
 
+    def total(self, value: Term) -> Estimate:
+        return self._planned.ask(lambda solver: solver.total(value))
+
+    def in_the_end(self, conditions: Sequence[Term]) -> Estimate:
+        return self._planned.ask(lambda solver: solver.in_the_end(conditions))
+
     def first_passage(self, target: Term) -> Lifetime:
         return self._planned.ask(lambda solver: solver.first_passage(target))
 

@@ -52,7 +52,7 @@ def lowered(planner: Planner, question: Dynamic) -> Lowered:
     """The user's own graph, or that of the structures."""
     planner.one_case()
     if isinstance(question, GraphStates):
-        return Lowered(question.graph, None, None)
+        return Lowered(question.graph, None, question.stop)
     return from_assembly(question, assembly_for(planner, question, members_of(question)))
 
 
@@ -144,6 +144,12 @@ class Translated(Process):
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         return self._inner.long_run(self._rewards(rewards))
+
+    def total(self, value: Term) -> Estimate:
+        return self._inner.total(self._value(value))
+
+    def in_the_end(self, conditions: Sequence[Term]) -> Estimate:
+        return self._inner.in_the_end([*map(self._value, conditions)])
 
     def first_passage(self, target: Term) -> Lifetime:
         return self._inner.first_passage(self._value(target))

@@ -1,6 +1,7 @@
-"""Values of the state that also depend on time, such as a discounted cost."""
+"""Values of the state that also depend on time, such as a discounted cost, and totals over all time of what does."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 
@@ -19,6 +20,9 @@ Products = list[tuple[Term, Term]]
 """A sum of products, each of a value of the state alone and a function of time alone."""
 
 _MOST_PRODUCTS = 64
+_HORIZONS = 2.0 ** np.arange(-20, 50)
+_MOST_STEPS = 2**19
+_NEGLIGIBLE = 1e-13
 _COMBINING = ("add", "subtract", "negate", "multiply", "and", "or", "not", "if", "pick")
 """These jump, bend or peak only where their operands do."""
 
@@ -47,6 +51,54 @@ def accumulated(graph: StateGraph, process: Process, reward: Term, times: Floats
         return Estimate(value, error, steps.method)
     found = cumulative_integral(curve, edges(graph, process, reward, float(times.max())), times, 1e-10)
     return found._replace(method=curve(times[:1]).method + found.method)
+
+
+def total(graph: StateGraph, process: Process, reward: Term) -> Estimate:
+    """Its integral over all time: up to twice a horizon by which it has died away. The later half counts as error."""
+    if (products := _separated(reward)) is None:
+        message = "this mixes the state and `time` too closely to tell whether its total is finite"
+        raise LimitReached(message, "write it as a value of the state times a function of `time`, or give a time")
+    earns = terms.joined("or", [term("!=", of_state, ZERO) for of_state, _ in products])
+    horizon = _horizon(graph, process, earns, [of_time for _, of_time in products])
+    times = np.array([horizon, 2 * horizon])
+    found = accumulated(graph, process, reward, times) if reward.timed else process.accumulated([reward], times)
+    (early, late), error = np.ravel(found.value), np.ravel(found.error)[-1]
+    return Estimate(np.array(late), error + abs(late - early), found.method)
+
+
+def in_the_end(graph: StateGraph, process: Process, conditions: Sequence[Term]) -> Estimate:
+    """The probabilities of some conditions once a graph whose rates depend on time has come to rest."""
+    found = process.at([*conditions, _may_move(graph)], np.array([2 * _horizon(graph, process, ZERO, [ONE])]))
+    error = found.error + np.abs(found.value[-1]) + np.zeros_like(found.value)
+    return Estimate(found.value[:-1], error[:-1], found.method)
+
+
+def _may_move(graph: StateGraph) -> Term:
+    return terms.joined("or", [e.guard for e in graph.events if e.timing == "after" or e.weight is not ZERO])
+
+
+def _horizon(graph: StateGraph, process: Process, earns: Term, factors: list[Term]) -> float:
+    """A time after which the `factors` stay negligible, or by which the graph rests where nothing `earns`."""
+    formulas = [(factor, np.zeros((0, 1))) for factor in factors if factor.timed]
+    marks = np.union1d(_HORIZONS, state_space.edges_of_formulas(formulas, 0.0, _HORIZONS[-1]))
+    samples = np.union1d(marks, (marks[1:] + marks[:-1]) / 2)
+    sizes = np.abs(state_space.compile_arrays(factors, [])([], samples)).sum(axis=0)
+    weights = np.where(np.isnan(sizes), 0.0, sizes) * samples
+    going = terms.joined("or", [earns, _may_move(graph)])
+    for horizon in _HORIZONS[(_HORIZONS >= 1) & (_HORIZONS <= _MOST_STEPS)] if graph.discrete else _HORIZONS[:-1]:
+        so_far, later = weights[samples <= horizon].max(), weights[samples >= horizon]
+        if later.max() <= _NEGLIGIBLE * so_far < np.inf:
+            return float(horizon)
+        if later.max() > 1e3 * later[-1]:  # They will die away by themselves.
+            continue
+        left = process.at([going], np.array([horizon]))
+        chance = float(np.ravel(left.value)[0])
+        if chance <= _NEGLIGIBLE and chance * later[0] <= _NEGLIGIBLE * weights[samples <= horizon / 64].max(initial=0):
+            return float(horizon)
+        if chance <= np.ravel(left.error)[0] and left.method.kind.is_rough:
+            break
+    message = "this depends on `time`, and neither dies away nor is sure to stop, so it may have no end"
+    raise LimitReached(message, "give a time, as in `accumulated(x, 50 yr)`")
 
 
 def edges(graph: StateGraph, process: Process, reward: Term, horizon: float) -> Floats:

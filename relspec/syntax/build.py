@@ -133,6 +133,18 @@ def _change(p: Parts) -> t.Change:
     return t.Change(p.span, param, p.expression(-1))
 
 
+def _event(p: Parts) -> t.Event:
+    *others, last = branches = p.of(t.Branch)
+    for branch in others:
+        if branch.chance is None:
+            hint = "write it before the `else`, as in `do n += 1 chance 90 % else do n = 0`"
+            raise Mistake("branch-chance", "this branch needs a `chance`", hint, branch.span)
+    if last.chance:
+        hint = "drop this `chance`, or add `else do ...` for the rest; `else do n = n` changes nothing"
+        raise Mistake("branch-chance", "the last branch takes the chance that is left", hint, last.chance.span)
+    return t.Event(p.span, p.at(0, t.Head), p.after("when"), p.of(t.Timing)[0], branches)
+
+
 def _segment(p: Parts) -> t.Segment:
     load = p.expression(0) if p.values else None
     return t.Segment(p.span, p.words[0], load, p.after("to"), p.after("at"), p.after("for"))
@@ -159,7 +171,8 @@ _RULES: dict[str, Callable[[Parts], t.Located]] = {
     "share": lambda p: t.Share(p.span, p.at(0, t.Place), p.after("=")),
     "verdict": lambda p: t.Verdict(p.span, p.words[0] == "up", p.after("when"), p.of(t.Place)),
     "variable": lambda p: t.Variable(p.span, p.at(0, t.Head), p.after("in"), p.expression(-1)),
-    "event": lambda p: t.Event(p.span, p.at(0, t.Head), p.after("when"), p.of(t.Timing)[0], p.of(t.Update)),
+    "event": _event,
+    "branch": lambda p: t.Branch(p.span, p.of(t.Update), p.after("chance")),
     "arrow": lambda p: t.Arrow(p.span, p.at(0, t.Place), p.at(1, t.Place), p.at(2, t.Timing)),
     "timing": lambda p: t.Timing(p.span, p.words[0], p.expression(0)),
     "update": lambda p: t.Update(p.span, p.at(0, t.Place), p.words[0], p.expression(1)),

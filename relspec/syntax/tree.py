@@ -348,13 +348,20 @@ class Update(Located):
     value: Expression
 
 
+class Branch(Located):
+    """`do n += 1 chance 0.9`. The last of an event has no chance: it takes what is left."""
+
+    updates: list[Update]
+    chance: Expression | None
+
+
 class Event(Located):
     """`event name when c at rate do n += 1`."""
 
     head: Head
     guard: Expression | None
     timing: Timing
-    updates: list[Update]
+    branches: list[Branch]
 
 
 class Arrow(Located):

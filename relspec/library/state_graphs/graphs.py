@@ -3,16 +3,19 @@
 from functools import partial
 from typing import Annotated
 
+import numpy as np
+
 from relspec import methods, terms, units
 from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import arithmetic
-from relspec.language.blocks import as_block, observed
+from relspec.language.blocks import as_block, life_dimension, observed
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
-from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted
+from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted, amount_of, finite, number_kind
 from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number, known
-from relspec.library.answers import Block, answer, note, planner_of, times_of, unsolved
+from relspec.library.answers import Block, answer, chance, note, planner_of, times_of, unsolved
 from relspec.library.systems.measures import failures
+from relspec.lowering.priorities import stopped
 from relspec.lowering.structures import check_has_time
 from relspec.model.base import NotBatchable
 from relspec.model.states import StateGraph
@@ -46,16 +49,29 @@ def size(call: Call, x: Unlisted) -> Value:
     return value.size if isinstance(value, Table) else len(value.network.nodes)
 
 
-def _value_of_state(call: Call, v: Value) -> tuple[StateGraph, terms.Term]:
+def _as_member(call: Call, v: Value) -> Structure:
+    """A value that depends on the state, in the form in which it is assembled with others."""
     if not isinstance(v, Symbolic):
         hint = "for a law or a list write `mean(...)`, and for a system `probability(...)`"
         raise Mistake(
             "not-a-state", f"expected a value that depends on the state, but got {describe(v)}", hint, call.span_of(0)
         )
     graphs, term = observed(v)
-    condition = Condition(name="", graphs=graphs, holds=term, dimension=graphs[0].dimension)
-    graph, (joint,), *_ = assembly_of(planner_of(call.session), (condition,))
+    return Condition(name="", graphs=graphs, holds=term, dimension=graphs[0].dimension)
+
+
+def _value_of_state(call: Call, v: Value) -> tuple[StateGraph, terms.Term]:
+    graph, (joint,), *_ = assembly_of(planner_of(call.session), (_as_member(call, v),))
     return graph, joint
+
+
+def _horizon(argument: Argument) -> Quantity:
+    amount = amount_of(argument)
+    return amount if np.all(amount.value > -np.inf) else finite(argument)
+
+
+Horizon = Annotated[Quantity, number_kind(_horizon)]
+"""A time that may be infinite."""
 
 
 def reward_measure(
@@ -102,16 +118,64 @@ def expected(call: Call, v: Single, t: Amount | None = None) -> Value:
 
 
 @builtin(batches=True)
-def accumulated(call: Call, v: Single, t: Amount) -> Value:
-    """`accumulated(v, t)`
+def accumulated(call: Call, v: Single, t: Horizon | None = None, *, until: Block | None = None) -> Value:
+    """`accumulated(v, t)`, `accumulated(v, until = c)`, `accumulated(v, inf)`
 
-    The expected integral of `v` from 0 to `t`. For a chain in steps, the sum over steps 0 to `t` - 1.
+    The expected integral of `v` from 0 to `t`, up to the first time that `c` holds, or up to the earlier of the two.
+    For a chain in steps, the sum over the steps before that. An infinite total is an error.
     """
+    if t is None and until is None:
+        raise Mistake("missing-argument", "`accumulated` needs `t` or `until`", "for all time write `inf` as `t`")
+    if t is None or until is not None or np.isinf(t.value).any():
+        return _total(call, v, t, None if until is None else _until(until))
     if is_number(v):
         return arithmetic("*", v, t)
     graph, term = _value_of_state(call, v)
     dimension = units.multiplied(known(v, Symbolic).dimension, graph.dimension)
     return reward_measure(call, graph, term, t, dimension, total=True)
+
+
+def _total(call: Call, v: Value, t: Quantity | None, going: Structure | None) -> Value:
+    """The integral of `v` up to `t`, or over all time, but only until `going` first fails."""
+    members = [] if going is None else [going]
+    if not (is_number(v) and members):
+        members.append(_as_member(call, v))
+    time = life_dimension(members)
+    if time is None:
+        message = "`until` does not change with time, so there is nothing to accumulate over"
+        raise Mistake("not-a-state", message, "give a condition on a graph, or on parts that have a `life`")
+    if call.session.batch_in_objects or (t is not None and t.is_batch and np.isinf(t.value).any()):
+        raise NotBatchable
+    graph, works, *_ = assembly_of(planner_of(call.session), tuple(members))
+    stop = terms.FALSE if going is None else terms.negation(works[0])
+    reward = terms.choose(stop, terms.ZERO, terms.ONE if is_number(v) else works[-1])
+    dimension = time if is_number(v) else units.multiplied(known(v, Symbolic).dimension, time)
+    if t is not None and np.isfinite(t.value).all():
+        found = reward_measure(call, stopped(graph, stop), reward, t, dimension, total=True)
+    elif call.session.checking:
+        found = unsolved(call, dimension)
+    else:
+        from relspec.planning.states import total
+
+        found = answer(call, total(planner_of(call.session), graph, reward, stop), dimension)
+    return arithmetic("*", v, found) if is_number(v) else found
+
+
+@builtin()
+def reaches(call: Call, a: Block, before: Block | None = None) -> Value:
+    """`reaches(a, before = b)`, `reaches(a)`
+
+    The probability that the condition `a` holds before, or when, `b` first does. Without `before`, that it ever holds.
+    """
+    members = tuple(_until(c) for c in (a, before) if c is not None)
+    life_dimension(members)
+    graph, works, *_ = assembly_of(planner_of(call.session), members)
+    if call.session.checking:
+        return unsolved(call)
+    from relspec.planning.states import reaching
+
+    stop = terms.joined("or", map(terms.negation, works))
+    return chance(call, *reaching(planner_of(call.session), graph, terms.negation(works[0]), stop))
 
 
 def _until(c: Structure) -> Structure:
@@ -157,7 +221,7 @@ def frequency(call: Call, event: Happening, t: Amount | None = None) -> Value:
     """
     if isinstance(event, Structure):
         return failures(call, event, t)
-    firings = Firings((event.position,))
+    firings = Firings(event.positions)
     return reward_measure(call, event.graph, firings, t, units.per(event.graph.dimension), total=False)
 
 
@@ -169,4 +233,4 @@ def occurrences(call: Call, event: Happening, t: Amount) -> Value:
     """
     if isinstance(event, Structure):
         return failures(call, event, t, total=True)
-    return reward_measure(call, event.graph, Firings((event.position,)), t, units.NONE, total=True)
+    return reward_measure(call, event.graph, Firings(event.positions), t, units.NONE, total=True)

@@ -108,6 +108,16 @@ class DenseChain:
         balance = np.vstack([self._q.T[1:], -np.ones(len(self._q))])
         return Estimate(*self._discounted(balance, np.eye(len(balance))[-1]), self._method)
 
+    def total(self, reward: Floats) -> Estimate:
+        """What is earned over all time, where that is finite."""
+        earns = reward != 0
+        while ((more := (self._q[:, earns] > 0).any(axis=1)) & ~earns).any():
+            earns |= more
+        if not earns.any():
+            return Estimate(np.array(0.0), 0.0, self._method)
+        totals, error = self._discounted(self._q[earns][:, earns], self._numbers(reward[earns]))
+        return Estimate(np.array(float(self._start[earns].dot(totals))), error, self._method)
+
     def passage(self, target: Any) -> "DenseChain":
         """Make the moments below those of the time to reach `target`."""
         self._open = ~target

@@ -149,6 +149,12 @@ class UnitChain(Process):
         error = np.abs(rows) @ np.broadcast_to(found.error, found.value.shape)
         return Estimate((rows @ found.value)[:, None], error[:, None], self.method + found.method)
 
+    def total(self, value: Term) -> Estimate:
+        if self._dues:
+            raise no_route()
+        found = self._chain.total(self._values(value))
+        return found._replace(method=self.method + found.method)
+
     def moment(self, target: Term, order: int) -> Estimate:
         """The mean or the variance of the time until `target` holds."""
         reached = self._values(target) != 0

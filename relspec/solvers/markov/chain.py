@@ -13,7 +13,7 @@ from relspec.solvers.markov.squaring import Squaring
 from relspec.solvers.markov.steady_state import Passage, SteadyState
 from relspec.solvers.markov.uniformization import Uniformization
 from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
-from relspec.solvers.numerics.arrays import NEGLIGIBLE, Flags, ceilings, earned, magnitudes, row_sums, staying
+from relspec.solvers.numerics.arrays import EPS, NEGLIGIBLE, Flags, ceilings, earned, magnitudes, row_sums, staying
 from relspec.solvers.numerics.progress import working
 
 SMALL = 200
@@ -51,6 +51,13 @@ class Chain:
     def long_run(self) -> Estimate:
         """The share of all time that is spent in each state."""
         return self._steady_state.long_run
+
+    def total(self, reward: Floats) -> Estimate:
+        """What is earned over all time. Infinite unless the reward is 0 in every closed class."""
+        if reward[self._steady_state.final].any():
+            return Estimate(np.array(np.inf), 0.0, methods.exact("class structure"))
+        (spent, error, method), own = self._steady_state.sojourn, reward[self._steady_state.transient]
+        return Estimate(np.array(own @ spent), float(np.abs(own) @ (error + EPS * spent)), method)
 
     def passage(self, target: Flags) -> Passage:
         """The time to reach `target`, whose states must be absorbing."""

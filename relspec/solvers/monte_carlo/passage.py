@@ -169,7 +169,7 @@ class SimulatedPassage(Lifetime):
             if is_precise(found, self._precision) or times[-1] - times[0] <= ROUNDING * times[0]:
                 break
         else:
-            _check_tail(times, order)
+            check_tail(times, order)
         return Estimate(found.value, found.error, label(size, self._seed))
 
     def time_at_hazard(self, cumulative: Floats) -> Estimate:
@@ -260,7 +260,7 @@ def _smoothed(at: Floats, windows: _Windows, times: Floats, size: int) -> Interv
     return Interval(np.where(on_atom, np.inf, value[row, column]), (error[row, column] + bias) * ~on_atom, unseen)
 
 
-def _check_tail(times: Floats, order: int) -> None:
+def check_tail(times: Floats, order: int) -> None:
     """Refuse a moment that the largest times, by Hill's estimate of their power law, leave in doubt."""
     top = times[-int(np.sqrt(len(times))) :]
     if top[0] > 0 and np.log(top / top[0]).mean() > 1 / (1.3 * order):

@@ -7,7 +7,7 @@ import numpy as np
 
 from relspec import methods, terms
 from relspec.solvers.lifetimes.interface import Lifetime
-from relspec.solvers.monte_carlo import transient
+from relspec.solvers.monte_carlo import at_rest, transient
 from relspec.solvers.monte_carlo.engine import ROUNDING
 from relspec.solvers.monte_carlo.intervals import Interval, Tally, is_precise, label, of_mean, of_share
 from relspec.solvers.monte_carlo.long_run import long_run
@@ -61,6 +61,12 @@ class Simulation(Process):
 
     def long_run(self, rewards: Sequence[Reward]) -> Estimate:
         return self._long_run(tuple(_untimed(rewards)))
+
+    def total(self, value: Term) -> Estimate:
+        return at_rest.total(self._runs((value,)), self._model.span(value), self._seed, self._precision)
+
+    def in_the_end(self, conditions: Sequence[Term]) -> Estimate:
+        return at_rest.shares(self._runs(tuple(conditions)), self._seed, self._precision)
 
     def first_passage(self, target: Term) -> Lifetime:
         _untimed([target])

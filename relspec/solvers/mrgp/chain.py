@@ -58,6 +58,12 @@ class RegenerativeProcess:
         coarse, fine = (_rewards(self._embedded(k).long_run[:, None], held, fired)[:, :, 0] for k in (0, 1))
         return Estimate(fine[0], np.abs(fine[0] - coarse[0]) + self._embedded(1).noise * fine[1], EMBEDDED)
 
+    def total(self, held: Floats) -> Estimate:
+        """What is earned over all time, or infinity."""
+        (coarse, _), (fine, size) = (self._embedded(level).total(held) for level in (0, 1))
+        error = abs(fine - coarse) + self._embedded(1).noise * size if size < np.inf else 0.0
+        return Estimate(np.array(fine), error, EMBEDDED)
+
     def passage(self, target: Flags) -> "RegenerativePassage":
         """The time to reach `target`, whose states must be absorbing and run no clock."""
         return RegenerativePassage([self._embedded(0), self._embedded(1)], target)

@@ -111,6 +111,19 @@ class EmbeddedChain:
             return None
         return self._spent(self._visits(self._graph.start))[0]
 
+    def total(self, held: Floats) -> tuple[float, float]:
+        """The integrals over all time of a reward and of its size. Infinite if it is earned where time has no end."""
+        closed, stuck = self._steady_state.final.reshape(2, -1)
+        visits = self._visits(self._graph.start)
+        endless = stuck | (self._spent(1.0 * closed)[0] > 0)
+        for group, rows, stay in self._stays:
+            if stay.power <= 1:
+                endless[group.states] |= visits[rows] @ stay.lasting > 0
+        if held[endless].any():
+            return np.inf, np.inf
+        spent = self._spent(visits)[0]
+        return float(held @ spent), float(np.abs(held) @ spent)
+
     def missed(self, target: Flags) -> float:
         """The probability of never reaching `target`."""
         return float(self._steady_state.ending_in(~np.append(target, np.zeros_like(target))).value)

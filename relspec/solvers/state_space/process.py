@@ -41,6 +41,14 @@ class Process(ABC):
     def first_passage(self, target: Term) -> Lifetime:
         """For a process that was built to stop at `target`."""
 
+    def total(self, value: Term) -> Estimate:
+        """The expected integral of one value over all time. Infinite if that of its absolute value is."""
+        raise Declined("it gives no total over all time")
+
+    def in_the_end(self, conditions: Sequence[Term]) -> Estimate:
+        """As `long_run`, for conditions that change once at most."""
+        return self.long_run(conditions)
+
     @property
     def period(self) -> float | None:
         """The interval after which its settled course repeats, if it has one and `settled` can give that course."""
