@@ -18,6 +18,7 @@ from relspec.language.program import Declaration, Module
 from relspec.language.values import Family, Net, Skipped, States, Value, describe, indexed_name
 from relspec.library.answers import planner_of
 from relspec.lowering.common_causes import causes_of
+from relspec.lowering.phase_type import expanded
 from relspec.lowering.structures import check_identities, commons_of, is_logic, tests_of, with_shared_spares
 from relspec.model.options import Options
 from relspec.model.states import StateGraph
@@ -132,8 +133,11 @@ def _causes(unit: Component) -> list[Component]:
 
 def _prism(run: Run, graph: StateGraph) -> str:
     for event in graph.events:
-        prism.weight_of(event)
+        if not event.is_immediate:
+            prism.weight_of(event)
     try_out(planner_of(run.session), [graph])
+    if any(event.is_immediate for event in graph.events):
+        graph = _without_immediate_steps(run, graph)
     wide = [at for at, variable in enumerate(graph.variables) if max(-variable.low, variable.high) > prism.LARGEST]
     columns = {at: space_of(planner_of(run.session), graph).column(at) for at in wide}
     if len(graph.starts) > 1:
@@ -143,12 +147,28 @@ def _prism(run: Run, graph: StateGraph) -> str:
     return prism.write(graph, {at: (int(column.min()), int(column.max())) for at, column in columns.items()})
 
 
-def _state_graph(session: Session, graph: StateGraph) -> Graph:
+def _without_immediate_steps(run: Run, graph: StateGraph) -> StateGraph:
+    from relspec.planning.tangible import hides_failures, tangible_graph
+
+    graph = expanded(graph)[0]
+    space = _all_states(run.session, graph, "give its immediate steps a rate")
+    if hides_failures(graph, space):
+        message = f"PRISM has no immediate steps, so it will not see the failures of `{graph.name}` that take no time"
+        hint = "availability is not affected, but the time to the first failure is"
+        run.diagnostics.append(Diagnostic("hidden-failures", message, hint, graph.span, "warning"))
+    return tangible_graph(graph, space)
+
+
+def _all_states(session: Session, graph: StateGraph, remedy: str) -> Space:
     try:
-        space = space_of(planner_of(session), graph, limit=limits.EXPORTED_STATES)
+        return space_of(planner_of(session), graph, limit=limits.EXPORTED_STATES)
     except LimitReached:
         message = f"`{graph.name}` has more than {limits.EXPORTED_STATES:,} states, too many to write one by one"
-        raise Limit("too-many-states", message, "make it smaller with `--set`, or export it `--to prism`") from None
+        raise Limit("too-many-states", message, f"make it smaller with `--set`, or {remedy}") from None
+
+
+def _state_graph(session: Session, graph: StateGraph) -> Graph:
+    space = _all_states(session, graph, "export it `--to prism`")
     found, up = Graph(graph.name), space.values(graph.up or terms.TRUE).tolist()
     for at, label in enumerate(Namer(one_line).each([graph.label(space.state(at)) for at in range(space.size)])):
         about: Attributes = {"up": bool(up[at]), "shape": "ellipse" if up[at] else "box"} if graph.up else {}
@@ -161,9 +181,12 @@ def _state_graph(session: Session, graph: StateGraph) -> Graph:
 def _firings(graph: StateGraph, space: Space, at: int) -> list[Edge]:
     event, word = graph.events[at], "chance" if graph.discrete else "rate"
     sources, targets = (ends.tolist() for ends in space.firings(at))
-    if event.timing == "after" or event.weight.timed:
+    if event.is_immediate:
+        found: list[Attributes] = [{"label": f"{event.name}: at once", "chance": p} for p in space.weights(at).tolist()]
+    elif event.timing == "after" or event.weight.timed:
         label = "after a delay" if event.timing == "after" else f"{word} varies in time"
-        found: list[Attributes] = [{"label": f"{event.name}: {label}"}] * len(sources)
+        shares = space.values(event.share, states=sources).tolist()
+        found = [{"label": f"{event.name}: {label}"} | ({"chance": p} if p < 1 else {}) for p in shares]
     else:
         prefix = "" if "->" in event.name else f"{event.name}: "
         found = [{"label": f"{prefix}{weight:.6g}", word: weight} for weight in space.weights(at).tolist()]

@@ -32,7 +32,7 @@ _TOPICS = {
     "Stresses and fatigue": ("stresses", "acceleration", "fatigue"),
     "Life data and test plans": ("fits", "bounds", "degradation", "evidence", "plans"),
     "Field records": ("survival", "recurrence", "forecasts"),
-    "Studies": ("studies", "uncertainty"),
+    "Studies": ("studies", "uncertainty", "design", "allocation"),
     "Lists and tables": ("lists", "tables"),
     "Numbers and texts": ("numbers",),
 }
@@ -58,7 +58,8 @@ _STATEMENTS = {
     "states": "`states name { start a; a -> b at rate; b -> a after law; down b }`, "
     "`states name { var n in 0..2 = 0; event fail when n < 2 at rate do n += 1; up when n < 2 }`\n\n"
     "A state graph, by arrows or by variables and events. `at` gives a rate, `after` a law and `chance` a probability "
-    "per step. `up` or `down` takes states or a condition, and `for i in 1..n { ... }` repeats statements.",
+    "per step. An event may branch: `do n = 0 chance 90 % else do n += 1`. "
+    "`up` or `down` takes states or a condition, and `for i in 1..n { ... }` repeats statements.",
     "network": "`network name { a -- b : block; b -> c : 0.9; node b : block }`\n\n"
     "Nodes and links, two-way or one-way. One without `:` never fails. Ask about it with `connected` or `supplied`.",
     "stress": "`stress name { hold x for d; ramp x to y for d; ramp x at speed for d; follow f for d; repeat }`\n\n"

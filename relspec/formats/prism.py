@@ -187,8 +187,10 @@ class _Writer:
 
     def _events(self) -> list[tuple[str, _Text, _Text, str]]:
         """The name, guard, weight and updates of each event that can fire."""
-        found = []
+        found, name = [], ""
         for event in self.graph.events:
+            if self.graph.discrete or not event.alternative:  # The branches of an event are one action.
+                name = ""
             if (weight := weight_of(event)) is terms.ZERO or event.guard is terms.FALSE:
                 continue
             guard = event.guard
@@ -196,7 +198,7 @@ class _Writer:
                 guard = terms.joined("and", [guard, terms.term("<", terms.ZERO, weight)])
             try:
                 changes = (f"({self.variables[at].text}' = {self._value(at, self._of(x))})" for at, x in event.updates)
-                name, updates = self.namer.new(event.name.replace("->", "to")), " & ".join(changes) or "true"
+                name, updates = name or self.namer.new(event.name.replace("->", "to")), " & ".join(changes) or "true"
                 found.append((name, self._of(guard).truth, self._of(weight).number, updates))
             except Mistake as mistake:
                 mistake.locate(event.span)

@@ -12,7 +12,7 @@ _MODULES = {
     "loading": ("fatigue", "forcing", "stresses"),
     "state_graphs": ("chains", "clocks", "graphs"),
     "systems": ("cuts", "dynamic", "importance", "measures", "renewal", "structures", "upkeep"),
-    "what_if": ("studies", "uncertainty"),
+    "what_if": ("allocation", "design", "studies", "uncertainty"),
 }
 """Those that hold built-ins. The others of a topic are imported when they are needed."""
 

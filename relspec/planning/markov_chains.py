@@ -59,7 +59,8 @@ class ImmediateSteps(Vanishing):
     def __init__(self, graph: StateGraph, space: Space, kept: Flags | bool = False) -> None:
         self._graph, self._space, self._events = graph, space, immediate_events(graph)
         check_time_passes(graph, space)
-        super().__init__(space.matrix(self._events), (space.outflow(self._events) > 0) & np.logical_not(kept))
+        vanishing = space.outflow(self._events) > 0 if self._events else np.zeros(space.size, bool)
+        super().__init__(partial(space.matrix, self._events), vanishing & np.logical_not(kept))
 
     def _counts(self, firings: Firings) -> Floats:
         """From each state, how many of the firings are expected before time goes on."""

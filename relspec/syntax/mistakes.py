@@ -237,7 +237,7 @@ def _likely_cause(opener: str, before: Token, token: Token, after: Token, is_con
         (token.kind == ":" and after.kind in ("NUMBER", "]"), "write a range as `1..3`"),
         (before.kind == "[" and token.kind == "NUMBER", "declare a family as `name[i in 1..3]`"),
         (before.text == "per", "write `/` for per, as in `2 /yr`"),
-        (token.kind == "chance", "to branch, split the rate: one line `at p * rate`, and one `at (1 - p) * rate`"),
+        (token.kind == "chance", "an `event` branches as `do n = 1 chance p else do n = 2`; split an arrow's rate"),
         (token.kind in ("=", "+=", "-=") and opener == "states", "put commas between the assignments of an event"),
         (token.kind == "NAME" and before.kind in (")", "NAME", "]") and len(token.text) <= 2,
          f"a unit follows only a number or a list: multiply by `1 {token.text}`"),

@@ -18,8 +18,8 @@ _MOST_IN_MATRIX = 12
 _MOST_COUNTED = 20_000
 _MOST_ROWS = 40
 
-Arcs = dict[tuple[int, int], list[tuple[Event, float | None]]]
-"""From and to, with each event and its weight where that is a fixed number."""
+Arcs = dict[tuple[int, int], list[tuple[Event, float | None, float]]]
+"""From and to, with each event, its weight where that is a fixed number, and the chance of its branch."""
 
 
 def graph_exhibits(session: Session, graph: StateGraph) -> list[Exhibit]:
@@ -71,9 +71,11 @@ def _shape(session: Session, graph: StateGraph) -> list[Exhibit]:
     arcs: Arcs = {}
     for at, event in enumerate(graph.events):
         known = event.timing != "after" and not event.weight.timed
-        weights = space.weights(at).tolist() if known else [None] * len(space.firings(at)[0])
-        for source, target, weight in zip(*(ends.tolist() for ends in space.firings(at)), weights, strict=True):
-            arcs.setdefault((source, target), []).append((event, weight))
+        sources, targets = (ends.tolist() for ends in space.firings(at))
+        weights = space.weights(at).tolist() if known else [None] * len(sources)
+        shares = space.values(event.share, states=sources).tolist()
+        for source, target, weight, share in zip(sources, targets, weights, shares, strict=True):
+            arcs.setdefault((source, target), []).append((event, weight, share))
     unit = units.display_unit(units.per(graph.dimension), {})
     drawing = StateDrawing(
         states=tuple(label.replace(" = ", "=") for label in labels),
@@ -88,16 +90,22 @@ def _shape(session: Session, graph: StateGraph) -> list[Exhibit]:
     ]
 
 
-def _label(event: Event, weight: float | None, unit: str) -> str:
+def _label(event: Event, weight: float | None, share: float, unit: str) -> str:
     name = "" if " -> " in event.name else f"{event.name}: "
     if weight is not None:
         return f"{name}{weight:.4g} {unit}".rstrip()
+    return name + _timing(event) + (f", chance {share:.4g}" if share < 1 else "")
+
+
+def _timing(event: Event) -> str:
     if event.timing != "after":
-        return f"{name}{event.timing.replace('at', 'rate')}(t)"
+        return f"{event.timing.replace('at', 'rate')}(t)"
+    if event.is_immediate:
+        return "at once"
     law = event.laws[0] if len(event.laws) == 1 else None
     if not isinstance(law, PlainLaw):
-        return f"{name}after a law"
-    return f"{name}after {law.family}({', '.join(show(value, 4) for value in parameters(law).values())})"
+        return "after a law"
+    return f"after {law.family}({', '.join(show(value, 4) for value in parameters(law).values())})"
 
 
 def _summary(graph: StateGraph, size: str) -> list[Exhibit]:
@@ -105,7 +113,7 @@ def _summary(graph: StateGraph, size: str) -> list[Exhibit]:
         [v.name, " or ".join(v.labels[:6]) if 0 < len(v.labels) <= 6 else f"{v.low}..{v.high}"] for v in graph.variables
     ]
     kinds: dict[tuple[str, int], int] = {}
-    for event in graph.events:
+    for event in (event for event in graph.events if not event.alternative):
         key = event.span.text, event.span.line
         kinds[key] = kinds.get(key, 0) + 1
     events = [[text, count] for (text, _), count in kinds.items()]
@@ -120,10 +128,10 @@ def _equations(graph: StateGraph, labels: list[str], arcs: Arcs, unit: str) -> l
     fixed = [[0.0] * size for _ in labels]
     varying: list[list[list[str]]] = [[[] for _ in labels] for _ in labels]
     for (source, target), found in arcs.items():
-        for _, weight in found if source != target else ():
+        for _, weight, _ in found if source != target else ():
             fixed[source][target] += weight or 0.0
             fixed[source][source] -= weight or 0.0
-        if source != target and any(weight is None for _, weight in found):
+        if source != target and any(weight is None for _, weight, _ in found):
             fixed[source][source] += fixed[source][target]
             fixed[source][target] = 0.0
             varying[source][target].append(f"q{source + 1},{target + 1}(t)")

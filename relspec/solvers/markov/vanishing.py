@@ -29,7 +29,7 @@ def _normalised(chances: csr_array) -> csr_array:
 
 
 class Vanishing:
-    """Some `states` of a chain, with the `chances` of their steps to other states. All keep their numbers.
+    """Some `states` of a chain, with the chances of their steps to other states. All keep their numbers.
 
     Formula: with M the chances of the next different state, and a self loop in each state that takes time, R = lim Mᵏ
         says where the steps end. It is reached by squaring. The rates Q between states that take time become Q·R.
@@ -38,12 +38,13 @@ class Vanishing:
     Reference: M. Ajmone Marsan, G. Conte and G. Balbo (1984), ACM Transactions on Computer Systems 2, 93-122.
     """
 
-    def __init__(self, chances: csr_array, states: Flags) -> None:
+    def __init__(self, find_chances: Callable[[], csr_array], states: Flags) -> None:
         self.states = states
         self._powers: list[csr_array] = []
         """M, M², M⁴ and so on. The last is R."""
         if not states.any():
             return
+        chances = find_chances()
         self._leaving = row_sums(chances)
         self._powers.append(_normalised(diags_array(1.0 * states) @ chances + diags_array(1.0 * ~states)))
         while ((last := self._powers[-1]) @ (1.0 * states)).any():
