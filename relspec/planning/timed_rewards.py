@@ -89,7 +89,7 @@ def _horizon(graph: StateGraph, process: Process, earns: Term, factors: list[Ter
         so_far, later = weights[samples <= horizon].max(), weights[samples >= horizon]
         if later.max() <= _NEGLIGIBLE * so_far < np.inf:
             return float(horizon)
-        if later.max() > 1e3 * later[-1]:  # They will die away by themselves.
+        if later[-1] <= _NEGLIGIBLE * weights.max() < np.inf:  # They will die away by themselves.
             continue
         left = process.at([going], np.array([horizon]))
         chance = float(np.ravel(left.value)[0])

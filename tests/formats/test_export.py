@@ -89,6 +89,35 @@ def test_storm_agrees(tmp_path, model, time):
     assert by_storm(path, 'P=? [F<=9 "down"]') == (close([expected["q"]], 1e-5), expected["n"])
 
 
+BRANCHING = """
+states g {
+  var n in 0..3 = 0
+  event come when n < 3 at 0.4 /h do n += 1 chance (3 + n) / 8 else do n = 0 chance 10 % else do n = n
+  event leave when n > 0 after exponential(mean = 5 h) do n -= 1 chance 0.5 else do n = 0
+  up when n < 3
+}
+"""
+IMMEDIATE = BRANCHING.replace(
+    "  up", "  event skip when n == 1 after fixed(0 h) do n = 2 chance 0.7 else do n = 0\n  up"
+)
+
+
+@pytest.mark.parametrize("model", [BRANCHING, IMMEDIATE], ids=["branches", "immediate steps"])
+def test_storm_agrees_on_branches(tmp_path, model):
+    questions = "result q = unreliability(g, 9 h)\nresult life = mttf(g) as h\nresult u = unavailability(g)"
+    path = exported(tmp_path, model + questions, "prism")
+    queries = {"q": 'P=? [F<=9 "down"]', "life": 'T=? [F "down"]', "u": 'LRA=? ["down"]'}
+    found = {name: by_storm(path, query)[0][0] for name, query in queries.items()}
+    assert found == close(results(tmp_path / "model.rel"), 1e-5)
+
+
+def test_immediate_steps_are_eliminated_for_prism(tmp_path):
+    model = "states g { start a; a -> b at 2; b -> c after fixed(0); c -> a at 1; down b }"
+    outcome = command("export", written(tmp_path / "model.rel", model), "--to", "prism")
+    assert "  [a_to_b] state = a -> 2 : (state' = c);\n  [c_to_a] state = c -> 1 : (state' = a);\n" in outcome.out
+    assert "it will not see the failures of `g` that take no time" in outcome.err, "hidden-failures"
+
+
 def test_starting_shares_are_listed_with_a_warning(tmp_path):
     model = ARROWS.replace("start up", "start up = 0.75, repair = 0.25")
     outcome = command("export", written(tmp_path / "model.rel", model), "--to", "prism")

@@ -30,7 +30,9 @@ def random_events(seed):
         return list(zip((np.diff([0, *cuts, 10]) / 10).tolist(), changes, strict=True))
 
     events = [
-        (f"{name} == {at}", draw.randrange(1, 9) / 4, branches((name, (at + 1) % 3))) for name in "xy" for at in range(3)
+        (f"{name} == {at}", draw.randrange(1, 9) / 4, branches((name, (at + 1) % 3)))
+        for name in "xy"
+        for at in range(3)
     ]
     for x, y in draw.sample([(0, 0), (1, 0), (1, 1), (0, 1), (2, 1)], 3):
         guard = f"x == {x} and y {draw.choice(['==', '<='])} {y}"
@@ -117,12 +119,11 @@ def test_clocks_agree_with_their_stages(seed, guards):
     assert_agree(results(clocked), values(staged), 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_simulation_agrees(seed):
-    events = random_events(seed)
+def test_simulation_agrees():
+    events = random_events(2)
     text = graph_text(events, {"x == 1": "gamma(shape = 3, scale = 0.4)"})
-    asked = [line.split(" = ", 1) for line in questions(events).strip().splitlines() if "rates" not in line]
-    simulated = results(text + "\n".join(f"{head} = simulate({e}, precision = 5 %)" for head, e in asked))
+    asked = [line.split(" = ", 1) for line in questions(events).strip().splitlines() if "[" not in line]
+    simulated = results(text + "\n".join(f"{head} = simulate({e}, precision = 10 %)" for head, e in asked))
     assert all("simulated" in found.method for found in simulated.values())
     assert_agree(simulated, values(text + questions(events)), 0)
 

@@ -1,6 +1,9 @@
 """One option from each group, at the least total loss within some limits: the multiple-choice knapsack problem."""
 
+import ctypes
+import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -54,6 +57,22 @@ def best_choice(groups: Ints, losses: Floats, uses: Floats, limits: Floats) -> I
     raise LimitReached("too many choices miss the limit by next to nothing", "round the costs, or move the limit")
 
 
+@contextmanager
+def _muted() -> Iterator[None]:
+    """HiGHS prints stray lines from C whatever its options say, which would spoil results on standard output."""
+    library = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
+    library.fflush(None)
+    with open(os.devnull, "wb") as nowhere:
+        kept = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            library.fflush(None)
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
 def _solved(groups: Ints, losses: Floats, rows: Floats, is_open: Flags, barred: list[Ints]) -> Ints | None:
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import csr_array
@@ -65,9 +84,9 @@ def _solved(groups: Ints, losses: Floats, rows: Floats, is_open: Flags, barred: 
         *(LinearConstraint(1.0 * np.isin(options, chosen), ub=len(chosen) - 1) for chosen in barred),
     ]
     settings = {"mip_rel_gap": 0.0, "node_limit": _MOST_NODES, "presolve": False}
-    found = milp(
-        losses * _SCALE, integrality=1, bounds=Bounds(0, 1.0 * is_open), constraints=constraints, options=settings
-    )
+    bounds = Bounds(0, 1.0 * is_open)
+    with _muted():
+        found = milp(losses * _SCALE, integrality=1, bounds=bounds, constraints=constraints, options=settings)
     if found.status == 2:
         return None
     if not found.success:
