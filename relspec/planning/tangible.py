@@ -25,7 +25,7 @@ def tangible_graph(graph: StateGraph, space: Space) -> StateGraph:
         for number, (tail, head, rate) in enumerate(zip(arcs.row, arcs.col, arcs.data, strict=True)):
             events.append(_arc(event, space.state(tail), space.state(head), rate, is_later=number > 0))
     start = steps.settled(start_of(graph, space))
-    starts = tuple((space.state(at), float(start[at])) for at in np.flatnonzero(start))
+    starts = tuple((space.state(at), float(start[at])) for at in np.flatnonzero(start).tolist())
     return graph.model_copy(update={"events": tuple(events), "starts": starts})
 
 

@@ -251,3 +251,22 @@ def test_a_stay_without_a_mean_has_no_total():
     text = "states g { start a; a -> b after loglogistic(shape = 0.9, scale = 1); b -> c at 4 }\n"
     assert value("accumulated(if g.b then 1 else 0, inf)", text) == close(0.25, 1e-6)
     assert codes(text + "result r = accumulated(if g.a then 1 else 0, inf)") == ["infinite-total"]
+
+
+def test_branches_in_the_layout_and_the_pictures(tmp_path):
+    text = """states g {
+  var n in 0..2 = 0
+  event hit when n == 0 at 2 do n = 1 chance 75 %
+    else do n = 2
+  event pass when n == 1 after fixed(0) do n = 0 chance 0.4 else do n = 2
+  event mend when n == 2 at 1 do n = 0
+}
+result level = expected(g.n)
+"""
+    path = tmp_path / "model.rel"
+    path.write_text(text.replace("    else", "else").replace(" chance ", "  chance  "))
+    command("fmt", path)
+    assert path.read_text() == text
+    command("run", path, "--html", tmp_path / "report.html")
+    for shown in ((tmp_path / "report.html").read_text(), command("export", path, "--to", "dot").out):
+        assert all(label in shown for label in ("hit: 1.5", "hit: 0.5", "pass: at once"))

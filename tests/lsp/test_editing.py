@@ -39,7 +39,8 @@ states fleet {
     var gone[i] = false
     event fail[i] when not gone[i] at rate do gone[i] = true
   }
-  event mend when gone[1] at 1 /h do gone[1] = false
+  event mend when gone[1] at 1 /h do gone[1] = false chance scaled(0.4)
+    else do gone[2] = gone[1]
   up when not all(gone)
 }
 network ring { s -- mid : part[1]; mid -> t : 0.9; node mid : 0.99 }

@@ -16,7 +16,6 @@ from relspec.language.values import Function, Quantity, Record, Value, show, sim
 from relspec.library.answers import needs_solving, note
 from relspec.library.what_if.design import candidates, number_from, on_trial
 from relspec.solvers.numerics.accuracy import Floats
-from relspec.solvers.optimization.knapsack import best_choice, choices_within
 
 _MOST_DESIGNS = 20_000
 _SURE_LOSS = 800.0
@@ -93,6 +92,8 @@ def _by_trial(
     found: _Options, uses: Floats, limits: Floats | None, most_loss: float, structure: Function
 ) -> list[int] | None:
     """For a target, the designs are tried from the cheapest up."""
+    from relspec.solvers.optimization.knapsack import choices_within
+
     within = choices_within(found.groups, uses, np.array([np.inf]) if limits is None else limits)
     designs = sorted(islice(within, _MOST_DESIGNS + 1), key=lambda design: uses[0, design].sum())
     if len(designs) > _MOST_DESIGNS:
@@ -111,6 +112,8 @@ def _by_trial(
 
 
 def _by_programming(found: _Options, uses: Floats, limits: Floats | None, most_loss: float) -> list[int] | None:
+    from relspec.solvers.optimization.knapsack import best_choice
+
     losses = np.array([_loss(works) for works in found.works])
     problem = (uses[0], losses[None], np.array([most_loss])) if limits is None else (losses, uses, limits)
     chosen = best_choice(found.groups, *problem)

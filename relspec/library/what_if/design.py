@@ -242,7 +242,7 @@ def _between(problem: _Problem, ends: list[Quantity]) -> Record:
     at = given(found.at, 0.0 if is_end else found.at_error)
     is_sharp = all(amount.error <= _SURE * abs(amount.value) for amount in (at, value))
     note(
-        call, (methods.numerical if is_sharp else methods.bounded)("grid search", methods.counted(found.count, "trial"))
+        call, (methods.numerical if is_sharp else methods.bounded)("grid search", methods.counted(found.trials, "trial"))
     )
     return Record({"at": simplest(at), "value": simplest(value)})
 

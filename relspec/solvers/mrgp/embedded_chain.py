@@ -115,7 +115,7 @@ class EmbeddedChain:
         """The integrals over all time of a reward and of its size. Infinite if it is earned where time has no end."""
         closed, stuck = self._steady_state.final.reshape(2, -1)
         visits = self._visits(self._graph.start)
-        endless = stuck | (self._spent(1.0 * closed)[0] > 0)
+        endless = stuck | (self._spent(closed.astype(float))[0] > 0)
         for group, rows, stay in self._stays:
             if stay.power <= 1:
                 endless[group.states] |= visits[rows] @ stay.lasting > 0

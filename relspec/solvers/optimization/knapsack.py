@@ -42,7 +42,8 @@ def best_choice(groups: Ints, losses: Floats, uses: Floats, limits: Floats) -> I
     room = np.maximum(limits * (1 + _ROUNDING) - least.sum(axis=1), 1e-300)[:, None]
     is_open = (extra <= room).all(axis=0)
     rows, scale = np.where(is_open, extra, 0.0) / room, float(losses.max()) or 1.0
-    best, barred = None, []
+    best: Ints | None = None
+    barred: list[Ints] = []
     for _ in range(_MOST_ROUNDS):
         chosen = _solved(groups, np.where(is_open, losses, 0.0) / scale, rows, is_open, barred)
         if chosen is None:

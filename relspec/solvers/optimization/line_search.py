@@ -37,8 +37,7 @@ class Minimum(NamedTuple):
     others: list[float]
     """The other local minima, the lowest first."""
     is_jump: bool
-    count: int
-    """Of the trials."""
+    trials: int
 
 
 def first_grid(low: float, high: float, cells: int) -> Floats:
