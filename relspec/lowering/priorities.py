@@ -18,22 +18,32 @@ def _families(event: Event) -> set[str | None]:
     return families & {"fixed", None}
 
 
-def firing_guards(graph: StateGraph) -> list[Term]:
+def may_tie(graph: StateGraph) -> Term:
+    """Holds in the states from which a clock may come to end at the very instant of an immediate step."""
+    if (vanishing := vanishes(graph)) is terms.FALSE:
+        return terms.FALSE
+    exact = [event for event in graph.events if _families(event) and not (event.is_immediate or event.alternative)]
+    if any(len(event.laws) > 1 or None in _families(event) for event in exact):
+        return terms.TRUE
+    several = terms.term("<", terms.ONE, terms.joined("add", [event.guard for event in exact]))
+    return terms.joined("and", [terms.negation(vanishing), several]) if exact[1:] else terms.FALSE
+
+
+def firing_guards(graph: StateGraph, with_ties: bool) -> list[Term]:
     """Where each event can be the next to fire. Of several immediate steps, that is the first written.
 
-    A clock that may end at the very instant of an immediate step keeps its own guard, and leaves the tie to its solver.
+    `with_ties`, a clock that can end at an exact instant yields only to the immediate steps written before it. In a
+    structure it yields to none, since proof tests that fall together are solved as one jump.
     """
     if (vanishing := vanishes(graph)) is terms.FALSE:
         return [event.guard for event in graph.events]
-    exact = [event for event in graph.events if _families(event) and not (event.is_immediate or event.alternative)]
-    may_tie = len(exact) > 1 or any(len(event.laws) > 1 or None in _families(event) for event in exact)
     guards, earlier = [], terms.FALSE
     for positions in graph.activities():
-        event = graph.events[positions[0]]
+        event, blocked = graph.events[positions[0]], vanishing
         if event.is_immediate:
             blocked, earlier = earlier, terms.joined("or", [earlier, event.guard])
-        else:
-            blocked = terms.FALSE if may_tie and _families(event) else vanishing
+        elif with_ties and _families(event):
+            blocked = terms.FALSE if graph.assembled else earlier
         guards += [terms.joined("and", [event.guard, terms.negation(blocked)])] * len(positions)
     return guards
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from relspec import terms, units
 from relspec.diagnostics import Mistake
 from relspec.lowering.phase_type import no_law, values_at
-from relspec.lowering.priorities import firing_guards
+from relspec.lowering.priorities import firing_guards, may_tie
 from relspec.model.states import CHOSEN_LAW, StateGraph
 from relspec.planning.planner import Planner
 from relspec.solvers import state_space
@@ -89,16 +89,16 @@ def variables_of(graph: StateGraph) -> list[state_space.Variable]:
     return [state_space.Variable(at, own.name, own.low, own.high) for at, own in enumerate(graph.variables)]
 
 
-def rules_of(graph: StateGraph) -> list[state_space.Rule]:
+def rules_of(graph: StateGraph, with_ties: bool = True) -> list[state_space.Rule]:
     """Its events, likewise."""
-    parts = zip(firing_guards(graph), weights_of(graph), graph.events, strict=True)
+    parts = zip(firing_guards(graph, with_ties), weights_of(graph), graph.events, strict=True)
     return [state_space.Rule(guard, weight, event.updates) for guard, weight, event in parts]
 
 
-def shape_of(graph: StateGraph, stop: Term | None) -> tuple[object, ...]:
+def shape_of(graph: StateGraph, stop: Term | None, with_ties: bool) -> tuple[object, ...]:
     """All that decides the states, but for which weights are 0."""
     ranges = tuple((variable.low, variable.high) for variable in graph.variables)
-    rules = tuple(zip(firing_guards(graph), (event.updates for event in graph.events), strict=True))
+    rules = tuple(zip(firing_guards(graph, with_ties), (event.updates for event in graph.events), strict=True))
     return ranges, rules, tuple(state for state, _ in graph.starts), stop
 
 
@@ -106,13 +106,22 @@ def space_of(
     planner: Planner, graph: StateGraph, stop: Term | None = None, limit: int | None = None
 ) -> state_space.Space:
     """States where `stop` holds are kept, and nothing beyond them is built. Other rates reuse the same states."""
+    space, ties = _explored(planner, graph, stop, limit, with_ties=False), may_tie(graph)
+    if ties is not terms.FALSE and space.values(ties).any():
+        return _explored(planner, graph, stop, limit, with_ties=True)
+    return space
+
+
+def _explored(
+    planner: Planner, graph: StateGraph, stop: Term | None, limit: int | None, with_ties: bool
+) -> state_space.Space:
     weights = weights_of(graph)
-    kept: list[state_space.Space] = planner.cached("spaces", shape_of(graph, stop), list, most=6)
+    kept: list[state_space.Space] = planner.cached("spaces", shape_of(graph, stop, with_ties), list, most=6)
     with explained(graph):
         space = kept[0].reweighted(weights) if kept else None
         if space is None:
             starts, most = [state for state, _ in graph.starts], limit or planner.options.max_states
-            space = state_space.explore(variables_of(graph), rules_of(graph), starts, stop, most)
+            space = state_space.explore(variables_of(graph), rules_of(graph, with_ties), starts, stop, most)
         kept[:] = [space]
         if graph.discrete and not any(weight.timed for weight in weights):
             check_chances(graph, space, space.outflow(None))

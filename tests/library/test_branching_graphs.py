@@ -270,3 +270,25 @@ result level = expected(g.n)
     command("run", path, "--html", tmp_path / "report.html")
     for shown in ((tmp_path / "report.html").read_text(), command("export", path, "--to", "dot").out):
         assert all(label in shown for label in ("hit: 1.5", "hit: 0.5", "pass: at once"))
+
+
+def test_fixed_clocks_yield_to_an_immediate_step_unless_they_tie_with_it():
+    in_turn = """
+    states g {
+      var n in 0..2 = 0
+      var busy = false
+      event begin when not busy after fixed(1) do n += 1, busy = true
+      event end when busy after fixed(2) do busy = false
+      event clear when n == 2 after fixed(0) do n = 0
+    }
+    """
+    assert value("[frequency(g.clear), occurrences(g.clear, 10.5)]", in_turn) == close([1 / 6, 2], 1e-7)
+    lines = [
+        "event a when not a_done after fixed(1) do a_done = true",
+        "event b when not b_done after fixed(1) do b_done = true",
+        "event look when a_done and seen == 0 after fixed(0) do seen = if b_done then 2 else 1",
+    ]
+    for order, seen in (((0, 1, 2), 2), ((0, 2, 1), 1)):
+        events = "\n".join(lines[at] for at in order)
+        text = f"states g {{ var a_done = false; var b_done = false; var seen in 0..2 = 0\n{events} }}"
+        assert value("expected(g.seen)", text) == close(seen, 0.01)

@@ -30,6 +30,7 @@ def outcome(expression, declarations=""):
     ("expression", "at", "least", "warnings"),
     [
         ("minimize(x => x + 2 / x, [0.001, 700])", 2**0.5, 8**0.5, ""),
+        ("minimize(x => x + 1 / x, [0, 4])", 1, 2, ""),
         ("maximize(x => x * exp(-x), [9, 0])", 1, 1 / math.e, ""),
         ("minimize(x => x^2 - 2 * x + 1, [-3, 7])", 1, 0, ""),
         ("minimize(x => x^2 + 1, [-3, 7])", 0, 1, ""),

@@ -127,6 +127,14 @@ class _Problem:
             return Trial(-self.sign * rest.value, rest.error, is_allowed)
         return Trial(self.sign * found.value, found.error, is_allowed)
 
+    def is_defined(self, x: Value) -> bool:
+        """Whether the model takes this value."""
+        try:
+            self.trial(x)
+        except Mistake:
+            return False
+        return True
+
     def checked(self, x: Value) -> Quantity:
         """What stands for the best value while nothing is solved."""
         try:
@@ -231,6 +239,8 @@ def _between(problem: _Problem, ends: list[Quantity]) -> Record:
     if call.session.checking:
         return Record({"at": unsolved(call, dimension), "value": problem.checked(simplest(given(high)))})
     problem.trial(simplest(given((low + high) / 2)))  # Shows what a trial costs.
+    if low == 0 and not problem.is_defined(simplest(given(low))):
+        low = 1e-6 * high
     edges = _edges(problem, low, given(high))
     grid = np.union1d(first_grid(low, high, _CELLS[problem.effort]), edges)
     search = LineSearch(lambda x: problem.trial(simplest(given(x))), grid, _MOST_TRIALS[problem.effort])
@@ -242,7 +252,8 @@ def _between(problem: _Problem, ends: list[Quantity]) -> Record:
     at = given(found.at, 0.0 if is_end else found.at_error)
     is_sharp = all(amount.error <= _SURE * abs(amount.value) for amount in (at, value))
     note(
-        call, (methods.numerical if is_sharp else methods.bounded)("grid search", methods.counted(found.trials, "trial"))
+        call,
+        (methods.numerical if is_sharp else methods.bounded)("grid search", methods.counted(found.trials, "trial")),
     )
     return Record({"at": simplest(at), "value": simplest(value)})
 
