@@ -23,6 +23,7 @@ from relspec.model.structures import Condition, FirstFailure, Named, Negation, S
 from relspec.model.tables import Table
 from relspec.planning.questions import GraphStates
 from relspec.planning.state_graphs import assembly_of
+from relspec.solvers.numerics.accuracy import Declined, LimitReached
 from relspec.solvers.state_space.process import Firings, Reward
 from relspec.units import Dimension
 
@@ -135,6 +136,15 @@ def accumulated(call: Call, v: Single, t: Horizon | None = None, *, until: Block
     return reward_measure(call, graph, term, t, dimension, total=True)
 
 
+def _one_graph(call: Call, members: tuple[Structure, ...]) -> tuple[StateGraph, tuple[terms.Term, ...]]:
+    """Their joint graph, and what each of them is in it."""
+    try:
+        return assembly_of(planner_of(call.session), members)[:2]
+    except Declined as refusal:
+        hint = refusal.hint or "ask for `mttf` or `unreliability`, which need no state graph"
+        raise LimitReached(refusal.message, hint) from None
+
+
 def _total(call: Call, v: Value, t: Quantity | None, going: Structure | None) -> Value:
     """The integral of `v` up to `t`, or over all time, but only until `going` first fails."""
     members = [] if going is None else [going]
@@ -146,7 +156,7 @@ def _total(call: Call, v: Value, t: Quantity | None, going: Structure | None) ->
         raise Mistake("not-a-state", message, "give a condition on a graph, or on parts that have a `life`")
     if call.session.batch_in_objects or (t is not None and t.is_batch and np.isinf(t.value).any()):
         raise NotBatchable
-    graph, works, *_ = assembly_of(planner_of(call.session), tuple(members))
+    graph, works = _one_graph(call, tuple(members))
     stop = terms.FALSE if going is None else terms.negation(works[0])
     reward = terms.choose(stop, terms.ZERO, terms.ONE if is_number(v) else works[-1])
     dimension = time if is_number(v) else units.multiplied(known(v, Symbolic).dimension, time)
@@ -169,7 +179,7 @@ def reaches(call: Call, a: Block, before: Block | None = None) -> Value:
     """
     members = tuple(_until(c) for c in (a, before) if c is not None)
     life_dimension(members)
-    graph, works, *_ = assembly_of(planner_of(call.session), members)
+    graph, works = _one_graph(call, members)
     if call.session.checking:
         return unsolved(call)
     from relspec.planning.states import reaching
