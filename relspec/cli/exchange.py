@@ -48,7 +48,7 @@ def convert(
     length_unit: str,
     between: Settings | None,
 ) -> None:
-    """Write Open-PSA files, or a GraphML or GML file, as a .rel model."""
+    """Write Open-PSA files, or a Galileo, GraphML or GML file, as a .rel model."""
     from relspec.driver import conversions
     from relspec.formats.networks import Reading
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 from relspec import limits
 from relspec.diagnostics import Diagnostic, Mistake, Source
 from relspec.driver.compiler import Run, compile_program, deep_recursion
+from relspec.formats import galileo
 from relspec.formats.elements import parse_xml
 from relspec.formats.graphs import Graph, read_gml, read_graphml
 from relspec.formats.networks import Reading, as_network
 from relspec.formats.openpsa import translate
-from relspec.language.program import Program, path_from, shown_path
+from relspec.language.program import Program, is_galileo, path_from, shown_path
 from relspec.model.options import Options
 from relspec.syntax.formatter import formatted
 
@@ -32,7 +33,12 @@ def convert(paths: Sequence[Path], reading: Reading) -> Written:
         return shown_path(path), reader.read(path, limits.MODEL_BYTES)
 
     files = [read(found) for path in paths for found in reader.matching(Path(), str(path))]
-    if graph := _graph(*files[0]):
+    if any(is_galileo(shown) for shown, _ in files):
+        if len(files) > 1 or reading != Reading():
+            raise Mistake("bad-setting", "a Galileo file is converted on its own", "leave out other files and options")
+        found = galileo.translate(*files[0])
+        source, warnings = Source(files[0][0], found.text, origins=found.origins), found.warnings
+    elif graph := _graph(*files[0]):
         if len(files) > 1:
             raise Mistake("one-graph", "a graph is converted on its own", "name one file, or only Open-PSA files")
         text, assumptions = as_network(graph, graph.name or Path(files[0][0]).stem, reading)
@@ -57,7 +63,7 @@ def _graph(shown: str, data: bytes) -> Graph | None:
     if ending == ".gml":
         return read_gml(shown, data)
     if ending not in (".graphml", ".xml", ".opsa"):
-        hint = "give Open-PSA (.xml, .opsa), GraphML (.graphml, .xml) or GML (.gml)"
+        hint = "give Open-PSA (.xml, .opsa), Galileo (.dft), GraphML (.graphml, .xml) or GML (.gml)"
         raise Mistake("unknown-format", f"cannot tell what kind of file `{shown}` is", hint)
     root = parse_xml(shown, data)
     return read_graphml(root) if root.tag == "graphml" or ending == ".graphml" else None

@@ -134,7 +134,7 @@ class Program:
             return self._unless_circular(self._by_path[key])
         if len(self._open) > limits.NESTING:
             raise Mistake("imports-too-deep", f"imports nest more than {limits.NESTING} deep", "flatten them")
-        if _is_open_psa(path.name):
+        if _is_open_psa(path.name) or is_galileo(path.name):
             return self._translated([path])
         if STD in path.parents:
             source = Source(f"std/{path.relative_to(STD).as_posix()}", path.read_text(encoding="utf-8"), library=True)
@@ -149,7 +149,8 @@ class Program:
         return self.add(module)
 
     def _translated(self, paths: list[Path]) -> Module:
-        """Open-PSA files as one module."""
+        """Open-PSA files, or a Galileo file, as one module."""
+        from relspec.formats import galileo
         from relspec.formats.openpsa import translate
 
         def read(path: Path) -> tuple[str, bytes]:
@@ -157,7 +158,10 @@ class Program:
 
         key = Path("|".join(sorted(map(os.path.realpath, paths))))
         if key not in self._by_path:
-            found = translate([*map(read, paths)], lambda base, name: read(path_from(Path(base).parent, name)))
+            if is_galileo(paths[0].name):
+                found = galileo.translate(*read(paths[0]))
+            else:
+                found = translate([*map(read, paths)], lambda base, name: read(path_from(Path(base).parent, name)))
             self.diagnostics += found.warnings
             source = Source(shown_path(paths[0]), found.text, origins=found.origins)
             module = self._by_path[key] = self.add(Module(source, paths[0].parent, aliases=found.names))
@@ -273,6 +277,11 @@ def _path_of(statement: tree.Import, module: Module) -> Path:
 
 def _is_open_psa(name: str) -> bool:
     return name.lower().endswith((".xml", ".opsa"))
+
+
+def is_galileo(name: str) -> bool:
+    """Whether a file's name is that of a dynamic fault tree."""
+    return name.lower().endswith(".dft")
 
 
 def path_from(folder: Path, written: str) -> Path:
