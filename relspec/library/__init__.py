@@ -11,7 +11,7 @@ _MODULES = {
     "flight": ("crews", "tolerances"),
     "loading": ("fatigue", "forcing", "stresses"),
     "state_graphs": ("chains", "clocks", "graphs"),
-    "systems": ("cuts", "dynamic", "importance", "measures", "renewal", "structures", "upkeep"),
+    "systems": ("cuts", "dynamic", "importance", "measures", "renewal", "safety_figures", "structures", "upkeep"),
     "what_if": ("studies", "uncertainty"),
 }
 """Those that hold built-ins. The others of a topic are imported when they are needed."""
