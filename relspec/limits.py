@@ -18,6 +18,8 @@ STEPS = 10_000_000
 STATES = 20_000_000
 STATE_CASES = 20_000
 """Combinations of variables for which a call that cannot take the state is made one by one."""
+QUESTIONS = 2_000
+"""Conditions of an `if` whose text is kept, to head the columns of an event tree."""
 EXPORTED_STATES = 200_000
 LISTED_SETS = 200_000
 SAMPLES = 1_000_000

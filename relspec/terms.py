@@ -31,6 +31,9 @@ from numpy.typing import NDArray
 FUNCTIONS = ("abs", "floor", "ceil", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "arcsin", "arccos", "arctan")
 """Named as in numpy."""
 
+ROUNDING = 8 * 2.0**-53
+"""Numbers this close, relative to their size, count as equal."""
+
 _ALWAYS_WHOLE = frozenset(("variable", "floor", "ceil", "<", "<=", "==", "!=", "and", "or", "not"))
 _KEEP_WHOLE = frozenset(("add", "subtract", "multiply", "min", "max", "mod", "negate", "abs", "if", "pick"))
 

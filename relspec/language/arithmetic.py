@@ -25,14 +25,15 @@ from relspec.language.values import (
     quantity,
     show,
     simplest,
+    truth_of,
 )
 from relspec.model.base import NotBatchable
 from relspec.model.dates import Date
 from relspec.model.laws import Law, stretched
+from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
 from relspec.units import NONE, Dimension, Unit
 
-ROUNDING = 8 * 2.0**-53
-"""Numbers this close, relative to their size, count as equal."""
+ROUNDING = terms.ROUNDING
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -72,12 +73,28 @@ def check_paired(lengths: Sequence[int]) -> None:
         raise Mistake("unequal-lists", message, "give lists of one length, or loop with `[... for x in xs]`")
 
 
+def combines_faults(block: Structure) -> bool:
+    """Whether it is logic over faults that was written outside any, and so speaks of their not having occurred."""
+    is_open = isinstance(block, Gate) and not block.in_fault
+    return is_open and any(map(is_fault, in_order([block], lambda part: isinstance(part, Gate))))
+
+
+def unclear_truth() -> Mistake:
+    """The refusal of undeclared logic as a condition."""
+    message = "it is unclear whether this logic is true on success or on failure"
+    return Mistake("polarity", message, "declare it as a `system` or a `fault` of its own, or put it after `if`")
+
+
 def operand(value: Value, action: str) -> Quantity | Symbolic:
     """A value as a number. `action` is what needs one."""
     if isinstance(value, Quantity | Symbolic):
         return value
     if isinstance(value, int | float):
         return Quantity(int(value) if isinstance(value, bool) else value)
+    if isinstance(value, Structure):
+        if combines_faults(value) or (isinstance(value, Gate | Negation) and value.in_fault):
+            raise unclear_truth()
+        return truth_of(value)
     hint = "join blocks with `and` and `or`, and take a number from one with a measure such as `reliability(x, t)`"
     if is_empty(value) or isinstance(value, str):
         hint = "check that every cell of the column holds a number, and that no number is in quotes"

@@ -1,19 +1,36 @@
 """`and`, `or`, `not` and `atleast`, on truth values, on conditions and on blocks."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 
 from relspec import terms, units
 from relspec.diagnostics import Mistake, Span
-from relspec.language.arithmetic import complement_of, spread
+from relspec.language.arithmetic import combines_faults, complement_of, spread, unclear_truth
 from relspec.language.frames import Frame
 from relspec.language.kinds import lifetime_law, probability_of
-from relspec.language.symbolic import condition, condition_term, is_condition
-from relspec.language.values import Net, Quantity, Record, States, Symbolic, Value, describe, is_number, quantity
+from relspec.language.symbolic import by_case, condition, condition_term, is_condition, possible_values
+from relspec.language.values import (
+    BlockOwner,
+    Cases,
+    Net,
+    Quantity,
+    Record,
+    States,
+    Symbolic,
+    Value,
+    block_in,
+    describe,
+    is_number,
+    quantity,
+    truth_of,
+    working,
+)
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
-from relspec.model.structures import Component, Condition, Gate, Negation, Structure, in_order, is_fault
+from relspec.model.structures import Component, Condition, Gate, Named, Negation, Structure, in_order, is_fault
 from relspec.units import Dimension
+
+_TESTS = ("<", "<=", "==", "!=", "and", "or", "not")
 
 
 def life_dimension(parts: Iterable[Structure]) -> Dimension | None:
@@ -41,12 +58,74 @@ def observed(value: Symbolic) -> tuple[tuple[StateGraph, ...], terms.Term]:
     if not owners:
         hint = "for a function of time alone, write it with `let f(t) = ...` outside the graph"
         raise Mistake("not-a-state", "this does not depend on the state of a graph", hint)
+    if any(isinstance(owner, BlockOwner) for owner in owners):
+        hint = "ask for its `probability`, `expected` value or `outcomes`"
+        raise Mistake("not-a-state", "this needs the state of a graph, but depends on that of a block", hint)
     if any(owner.graph is None for owner in owners):
         hint = "ask for it in a `result` outside the `states` block"
         raise Mistake("not-a-state", "a graph cannot use a measure of itself", hint)
     offsets = dict(zip(owners, accumulate((len(owner.variables) for owner in owners), initial=0), strict=False))
     found = terms.rekeyed([value.term], lambda key: offsets[key[0]] + key[1])[value.term]
     return tuple(owner.graph for owner in owners), found
+
+
+def blocks_in(value: terms.Term) -> list[Structure]:
+    """The blocks that a term depends on, in the order of mention."""
+    return [block for node in terms.in_order([value]) if (block := block_in(node)) is not None]
+
+
+def over_blocks(value: terms.Term, name: str) -> terms.Term:
+    """The same value, with each largest part that depends on one graph alone told by conditions on that graph."""
+    from relspec.solvers.outcomes.formulas import substituted
+
+    if value.timed:
+        message = "a value that depends on blocks cannot also depend on `time`"
+        raise Mistake("timed-block", message, "take its mean at each time, as in `t => expected(f(t) * x, t)`")
+    owners: dict[terms.Term, set[Hashable]] = {}
+    for node in terms.in_order([value]):
+        own = {node.payload[0]} if node.op == "variable" else set()
+        owners[node] = set(islice(own.union(*(owners[part] for part in node.operands)), 2))
+    of_graphs = {node for node, own in owners.items() if len(own) == 1 and not isinstance(next(iter(own)), BlockOwner)}
+    parts = [value, *(part for node in owners if node not in of_graphs for part in node.operands)]
+    found = substituted(value, {part: _by_levels(part, name) for part in dict.fromkeys(parts) if part in of_graphs})
+    life_dimension(blocks_in(found))
+    return found
+
+
+def _by_levels(value: terms.Term, name: str) -> terms.Term:
+    """A value of one graph, from the blocks that tell whether it has reached each of its levels."""
+    position, levels = (terms.ZERO, []) if value.op in _TESTS else possible_values(Symbolic(value))
+    tests = [terms.term("<=", terms.constant(at), position) for at in range(1, len(levels))] if levels else [value]
+    graph = observed(Symbolic(value))[0][0]
+    reached = [working(_condition_block(Symbolic(test), f"{graph.name} in {name}")) for test in tests]
+    choices = (terms.UNDEFINED if level is None else terms.constant(quantity(level).value) for level in levels)
+    return terms.term("pick", terms.joined("add", reached), *choices) if levels else reached[0]
+
+
+def _logic_block(value: terms.Term, name: str) -> Structure:
+    """A condition on blocks. Its top is no fault and no gate over faults, since it keeps its truth everywhere."""
+    from relspec.language.conditions import Structures, groups_among
+
+    value = over_blocks(value, name)
+    found = Structures(name, groups_among(blocks_in(value))).of(value)
+    if is_fault(found) or combines_faults(found):
+        return Named(name=name, inner=found, is_fault=False, dimension=found.dimension)
+    return found
+
+
+def as_truth(value: Value, frame: Frame, span: Span) -> Value:
+    """Each block in a value as a condition. Anything else stays as it is."""
+    if isinstance(value, list):
+        return spread(lambda item: as_truth(item, frame, span), (value,))
+    if isinstance(value, Cases) and any(isinstance(case, Structure | States) for case in value.values):
+        return by_case(lambda case: as_truth(case, frame, span), value)
+    if isinstance(value, Gate | Negation) and value.in_fault:
+        raise unclear_truth()
+    if isinstance(value, Structure) and combines_faults(value):
+        message = "outside a `fault`, this combines the faults' not having occurred"
+        frame.session.warn("success-logic", message, "to combine their occurring, declare a `fault`", span)
+    block = graph_block(value.graph) if isinstance(value, States) else value
+    return truth_of(block) if isinstance(block, Structure) else value
 
 
 def _condition_block(value: Symbolic, name: str) -> Structure:
@@ -87,7 +166,13 @@ def as_block(value: Value, frame: Frame, span: Span, site: Hashable = None, fail
         if value.term.timed:
             hint = "for its probability at a time, write `expected(if ... then 1 else 0, t)`"
             raise Mistake("timed-block", "a condition on `time` cannot serve as a block", hint, span)
-        return _condition_block(Symbolic(terms.negation(value.term)) if failure else value, span.text)
+        holds = terms.negation(value.term) if failure else value.term
+        if blocks_in(holds) or not terms.keys_of([holds]):
+            return _logic_block(holds, span.text)
+        return _condition_block(Symbolic(holds), span.text)
+    if isinstance(value, Cases) and all(isinstance(case, Structure) or is_condition(case) for case in value.values):
+        works = by_case(lambda case: condition(working(as_block(case, frame, span, site, failure))), value)
+        return _logic_block(condition_term(works), span.text)
     identity = (*frame.path, span, site)
     if isinstance(value, Law):
         life = lifetime_law(value)

@@ -16,7 +16,7 @@ from relspec.language.dependencies import Local
 from relspec.language.frames import Bound, Call, Changes, Fields, Frame, Recipe, Scenario, calls_too_deep
 from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
-from relspec.language.symbolic import batched, is_condition, lifted, selected
+from relspec.language.symbolic import batched, by_case, is_condition, lifted, selected
 from relspec.language.values import (
     DIFFERENCE,
     Cases,
@@ -29,6 +29,8 @@ from relspec.language.values import (
     Value,
     content_of,
     describe,
+    in_full,
+    known,
     show,
     with_kinds,
 )
@@ -36,12 +38,47 @@ from relspec.model.dates import Date
 from relspec.model.tables import Table
 from relspec.syntax import tree
 
+Evaluator = Callable[[tree.Expression, Frame], Value]
+_VOTES = ("any", "all", "atleast")
+
 
 def evaluate(node: tree.Expression, frame: Frame, unlisted: bool = False) -> Value:
     """`unlisted`: the caller only passes the value on or counts it, so minimal sets need not be written out."""
     try:
         value = _RULES[type(node)](node, frame)
         return value.listed() if type(value) is Sets and not unlisted else value
+    except Mistake as mistake:
+        mistake.locate(node.span)
+        raise
+
+
+def _unlisted(node: tree.Expression, frame: Frame) -> Value:
+    return evaluate(node, frame, True)
+
+
+def _plain(node: tree.Expression, frame: Frame) -> Value:
+    """The text of a condition: a block is its truth, and `and`, `or`, `not` and the votes are plain logic on that."""
+    try:
+        match node:
+            case tree.Group():
+                return _plain(node.inner, frame)
+            case tree.Logic():
+                return _logic(node, frame, _plain)
+            case tree.Not():
+                return blocks.opposite(_plain(node.operand, frame), node.operand.span, frame)
+            case tree.Call():
+                value = _call(node, frame, is_plain=True)
+            case tree.ListOf():
+                value = _list(node, frame, _plain)
+            case tree.Comprehension():
+                value = _comprehension(node, frame, _plain)
+            case tree.Conditional():
+                value = _conditional(node, frame, _plain)
+            case tree.Where():
+                value = _where(node, frame, _plain)
+            case _:
+                value = evaluate(node, frame)
+        return value if type(value) is bool else blocks.as_truth(in_full(value), frame, node.span)
     except Mistake as mistake:
         mistake.locate(node.span)
         raise
@@ -139,7 +176,7 @@ def _callee(node: tree.Expression, frame: Frame) -> Value:
     return _meaning(node.meanings[-1], frame) if node.meanings else evaluate(node, frame)
 
 
-def _call(node: tree.Call, frame: Frame) -> Value:
+def _call(node: tree.Call, frame: Frame, is_plain: bool = False) -> Value:
     function = _callee(node.callee, frame)
     if not isinstance(function, Function):
         hint = "index it with square brackets" if isinstance(function, list) else "to multiply, write `*`"
@@ -150,10 +187,12 @@ def _call(node: tree.Call, frame: Frame) -> Value:
             raise given_twice(field.name.text, field.span)
         recipes[field.name.text] = Recipe(field.value, frame)
     unevaluated = (0, function.parameter_names[0]) if isinstance(function, Builtin) and function.lazy else ()
+    name = function.name if isinstance(function, Builtin) else ""
+    value_of = _plain if name == "count" or (is_plain and name in _VOTES) else _unlisted
     fields = Fields(frame.session.trace)
     try:
         values: ListOfValues = [
-            fields.add(r if key in unevaluated else evaluate(r.expression, frame, True)) for key, r in recipes.items()
+            fields.add(r if key in unevaluated else value_of(r.expression, frame)) for key, r in recipes.items()
         ]
     finally:
         fields.close()
@@ -188,16 +227,16 @@ def _index(node: tree.Index, frame: Frame) -> Value:
     return _meaning(found, frame)
 
 
-def _list(node: tree.ListOf, frame: Frame) -> Value:
+def _list(node: tree.ListOf, frame: Frame, value_of: Evaluator = evaluate) -> Value:
     if isinstance(node.items, list):
         fields = Fields(frame.session.trace)
         try:
-            items = with_kinds([fields.add(evaluate(item, frame)) for item in node.items], fields.kinds)
+            items = with_kinds([fields.add(value_of(item, frame)) for item in node.items], fields.kinds)
         finally:
             fields.close()
         sizes.check_nested(sizes.items_within(items, {}))
     else:
-        items = _items(node.items, frame)
+        items = known(value_of(node.items, frame), list) if value_of is _plain else _items(node.items, frame)
     return literals.with_unit(items, literals.unit_of(node.unit, frame)) if node.unit else items
 
 
@@ -237,17 +276,18 @@ def _comparison(node: tree.Comparison, frame: Frame) -> Value:
     left, verdicts = evaluate(node.operands[0], frame), []
     for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
         right = evaluate(operand, frame)
-        verdicts.append(compare(symbol, left, right))
+        has_cases = type(left) is Cases or type(right) is Cases
+        verdicts.append(by_case(partial(compare, symbol), left, right) if has_cases else compare(symbol, left, right))
         if verdicts[-1] is False:
             return False
         left = right
     return blocks.combined("and", verdicts, [node.span] * len(verdicts), frame) if verdicts[1:] else verdicts[0]
 
 
-def _logic(node: tree.Logic, frame: Frame) -> Value:
+def _logic(node: tree.Logic, frame: Frame, value_of: Evaluator = evaluate) -> Value:
     values = []
     for operand in node.operands:
-        values.append(evaluate(operand, frame))
+        values.append(value_of(operand, frame))
         if values[-1] is (node.operator == "or") and all(map(is_condition, values)):
             return values[-1]
     return blocks.combined(node.operator, values, [operand.span for operand in node.operands], frame)
@@ -292,7 +332,7 @@ def foreseen_turns(bindings: Sequence[tree.Binding], frame: Frame) -> int:
 
 def truth(node: tree.Expression, frame: Frame) -> Value:
     """A truth value or a condition on the state."""
-    return _checked_truth(evaluate(node, frame), node)
+    return _checked_truth(_plain(node, frame), node)
 
 
 def _checked_truth(value: Value, node: tree.Expression) -> Value:
@@ -302,12 +342,12 @@ def _checked_truth(value: Value, node: tree.Expression) -> Value:
     return value
 
 
-def _conditional(node: tree.Conditional, frame: Frame) -> Value:
+def _conditional(node: tree.Conditional, frame: Frame, value_of: Evaluator = evaluate) -> Value:
     branches: dict[bool, Value] = {}
 
     def branch(taken: bool) -> Value:
         if taken not in branches:
-            branches[taken] = evaluate(node.then if taken else node.otherwise, frame)
+            branches[taken] = value_of(node.then if taken else node.otherwise, frame)
         return branches[taken]
 
     def unless_refused(taken: bool) -> Value:
@@ -326,12 +366,13 @@ def _conditional(node: tree.Conditional, frame: Frame) -> Value:
                 return spread(lambda one, at: choose(one, *route, at), (test, positions))
         _checked_truth(test, node.condition)
         if isinstance(test, Symbolic):
+            frame.session.cached("questions", test.term, lambda: node.condition.span.text, limits.QUESTIONS)
             otherwise, then = (_along(unless_refused(taken), route) for taken in (False, True))
             return selected(test.term, [otherwise, then]) if (otherwise, then) != (None, None) else branch(True)
         return _along(branch(bool(test)), route)
 
-    test = evaluate(node.condition, frame)
-    return evaluate(node.then if test else node.otherwise, frame) if isinstance(test, bool) else choose(test)
+    test = _plain(node.condition, frame)
+    return value_of(node.then if test else node.otherwise, frame) if isinstance(test, bool) else choose(test)
 
 
 def _along(value: Value, route: Sequence[tuple[int, int]]) -> Value:
@@ -383,7 +424,7 @@ def _turns(
             yield from ((deeper, (item, *rest)) for deeper, rest in further)
 
 
-def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
+def _comprehension(node: tree.Comprehension, frame: Frame, value_of: Evaluator = evaluate) -> Value:
     together = by_columns(node, frame, evaluate)
     together = _as_one_curve(node, frame) if together is None else together
     if together is not None:
@@ -393,12 +434,12 @@ def _comprehension(node: tree.Comprehension, frame: Frame) -> Value:
     sizes.check_length(0 if node.condition else foreseen)
     fields = Fields(frame.session.trace)
     try:
-        return with_kinds(_kept_items(node, frame, fields), fields.kinds)
+        return with_kinds(_kept_items(node, frame, fields, value_of), fields.kinds)
     finally:
         fields.close()
 
 
-def _kept_items(node: tree.Comprehension, frame: Frame, fields: Fields) -> list[Value]:
+def _kept_items(node: tree.Comprehension, frame: Frame, fields: Fields, value_of: Evaluator) -> list[Value]:
     items: list[Value] = []
     nested = 0
     counted: dict[int, int] = {}
@@ -410,7 +451,7 @@ def _kept_items(node: tree.Comprehension, frame: Frame, fields: Fields) -> list[
             raise Mistake("varying-length", message, hint, (node.condition or node).span)
         if keep:
             rested_on = frame.session.trace.kind  # The lists of the loops, which later items rest on too.
-            items.append(fields.add(evaluate(node.item, inner)))
+            items.append(fields.add(value_of(node.item, inner)))
             frame.session.trace.kind |= rested_on
             sizes.check_length(len(items))
             if isinstance(items[-1], list):
@@ -437,10 +478,10 @@ def _as_one_curve(node: tree.Comprehension, frame: Frame) -> list[Value] | None:
     )
 
 
-def _where(node: tree.Where, frame: Frame) -> Value:
+def _where(node: tree.Where, frame: Frame, value_of: Evaluator = evaluate) -> Value:
     for field in node.fields:
         frame = frame.inner({field.name.meanings[0]: _bound(field.value, frame)})
-    return evaluate(node.body, frame)
+    return value_of(node.body, frame)
 
 
 def evaluate_changed(

@@ -22,6 +22,7 @@ from relspec.language.values import (
     T,
     Value,
     batch,
+    block_in,
     describe,
     is_empty,
     is_number,
@@ -61,9 +62,19 @@ def selected(selector: terms.Term, values: Sequence[Value]) -> Value:
     amounts = [None if value is None else operand(value, "a choice") for value in values]
     dimension = shared_dimension([amount for amount in amounts if amount is not None], "choose between")
     choices = [terms.UNDEFINED if amount is None else as_term(amount) for amount in amounts]
-    is_test = len(choices) == 2 and selector.op in ("<", "<=", "==", "!=", "and", "or", "not")
+    is_test = len(choices) == 2 and (selector.op in ("<", "<=", "==", "!=", "and", "or", "not") or block_in(selector))
     found = terms.choose(selector, *choices[::-1]) if is_test else terms.term("pick", selector, *choices)
     return Symbolic(found, dimension, all(map(is_condition, known)))
+
+
+def by_case(function: Callable[..., Value], *values: Value) -> Value:
+    """`function` of some values, of which any may be `Cases`."""
+    for at, value in enumerate(values):
+        if isinstance(value, Cases):
+            before, after = values[:at], values[at + 1 :]
+            found = [None if case is None else by_case(function, *before, case, *after) for case in value.values]
+            return selected(value.selector, found)
+    return function(*values)
 
 
 def _cases(selector: terms.Term, values: Sequence[Value]) -> Cases:
@@ -85,7 +96,7 @@ def lifted(
     """What `function` gives for an argument that it could not take as it is. `key` tells the function from others."""
     if isinstance(argument, Symbolic) and argument.term.timed:
         return _in_time(session, function, argument, key())
-    selector, values = argument if isinstance(argument, Cases) else _possible_values(argument)
+    selector, values = argument if isinstance(argument, Cases) else possible_values(argument)
     results: list[Value] = []
     mistakes = []
     for value in values:
@@ -103,7 +114,8 @@ def lifted(
     return selected(selector, results)
 
 
-def _possible_values(value: Symbolic) -> Cases:
+def possible_values(value: Symbolic) -> Cases:
+    """The values that it takes within the ranges of its variables, in rising order."""
     from relspec.solvers.state_space import compile_arrays
 
     keys = terms.keys_of([value.term])
@@ -220,5 +232,7 @@ def formula_in_time(session: Session, function: Callable[[Value], Value], dimens
         raise Skipped
     amount = operand(value, "a function of time")
     if terms.keys_of([as_term(amount)]):
-        raise Mistake("not-only-time", "this function depends on the state of a graph", "let it depend on time alone")
+        raise Mistake(
+            "not-only-time", "this function depends on the state of a graph or a block", "let it depend on time alone"
+        )
     return Symbolic(as_term(amount), amount.dimension)

@@ -22,7 +22,7 @@ from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph, Variable
 from relspec.model.stresses import Stress
-from relspec.model.structures import Common, Component, Dependent, Modes, Named, Network, Stock, Structure
+from relspec.model.structures import Common, Component, Dependent, Modes, Named, Network, Stock, Structure, is_fault
 from relspec.model.tables import Table
 from relspec.units import NONE, Dimension, Unit
 
@@ -215,8 +215,39 @@ class Owner:
     graph: StateGraph | None = None
 
 
+@dataclass(frozen=True)
+class BlockOwner:
+    """The same for a block, whose one variable is 1 while it works.
+
+    It compares as the very structure does, since terms are interned and `with` gives one identity another law.
+    """
+
+    block: Structure
+
+    @property
+    def variables(self) -> list[Variable]:
+        """As a graph's."""
+        return [Variable(name="works", low=0, high=1)]
+
+
+def working(block: Structure) -> terms.Term:
+    """The condition that a block works."""
+    return terms.variable((BlockOwner(block), 0))
+
+
+def block_in(node: terms.Term) -> Structure | None:
+    """The block whose working a term is, if it is one."""
+    owner = node.payload[0] if node.op == "variable" and isinstance(node.payload, tuple) else None
+    return owner.block if isinstance(owner, BlockOwner) else None
+
+
+def truth_of(block: Structure) -> Symbolic:
+    """A block as a condition: true while it works, and for a fault while that is present."""
+    return Symbolic(terms.negation(working(block)) if is_fault(block) else working(block), is_truth=True)
+
+
 class Symbolic(NamedTuple):
-    """A number or a condition that depends on the state of a graph, or on time."""
+    """A number or a condition that depends on the state of graphs or blocks, or on time."""
 
     term: terms.Term
     dimension: Dimension = NONE

@@ -11,7 +11,7 @@ _MODULES = {
     "flight": ("crews", "tolerances"),
     "loading": ("fatigue", "forcing", "stresses"),
     "state_graphs": ("chains", "clocks", "graphs"),
-    "systems": ("cuts", "dynamic", "importance", "measures", "renewal", "structures", "upkeep"),
+    "systems": ("adequacy", "cuts", "dynamic", "importance", "measures", "outcomes", "renewal", "structures", "upkeep"),
     "what_if": ("studies", "uncertainty"),
 }
 """Those that hold built-ins. The others of a topic are imported when they are needed."""

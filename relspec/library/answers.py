@@ -11,7 +11,7 @@ from relspec.language.blocks import as_block
 from relspec.language.frames import Call, Session
 from relspec.language.kinds import Argument, Kind, in_dimension
 from relspec.language.stocks import with_all_users
-from relspec.language.values import Quantity, Skipped, show
+from relspec.language.values import Quantity, Skipped, Symbolic, show
 from relspec.methods import FEW_EVENTS, Method, MethodKind
 from relspec.model.laws import Law
 from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
@@ -27,7 +27,8 @@ _FEW_EVENTS = 0.5
 _NEAR_ENOUGH = 1.5
 
 
-def _measured(argument: Argument) -> Structure:
+def measured(argument: Argument) -> Structure:
+    """The argument of a measure as a block."""
     block = as_block(argument.value, argument.call.frame, argument.span)
     if isinstance(block, Gate | Negation) and block.in_fault:
         message = "inside a fault, it is unclear whether the argument of a measure tells of success or of failure"
@@ -39,9 +40,17 @@ def _measured(argument: Argument) -> Structure:
     return with_all_users(block, argument.call.frame, argument.call.node) if argument.call.session.stocks else block
 
 
-Block = Annotated[Structure, Kind(_measured)]
+def _analysed(argument: Argument) -> Structure:
+    """A condition on blocks that is false while they all work, such as an accident sequence, is taken as a fault."""
+    block = measured(argument)
+    return block.inner if isinstance(argument.value, Symbolic) and isinstance(block, Negation) else block
+
+
+Analysed = Annotated[Structure, Kind(_analysed)]
+"""What cuts and importance are asked of."""
+Block = Annotated[Structure, Kind(measured)]
 Subject = Annotated[
-    Law | Structure, Kind(lambda given: given.value if isinstance(given.value, Law) else _measured(given))
+    Law | Structure, Kind(lambda given: given.value if isinstance(given.value, Law) else measured(given))
 ]
 """Anything with a lifetime."""
 

@@ -19,6 +19,7 @@ from relspec.lowering.symmetry import groups_in, members_holding, roles_of
 from relspec.model.laws import Law, PlainLaw, constant_rate, is_memoryless, scaled
 from relspec.model.states import Event, StateGraph, Variable
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -273,6 +274,10 @@ class _Assembly:
                 return terms.negation(inputs[0])
             case Connection():
                 return self._connected(known, inputs)
+            case Comparison():
+                return terms.rewritten(
+                    known.holds, lambda leaf: inputs[leaf.payload] if leaf.op == "variable" else leaf
+                )
             case Standby():
                 return self._group_works(known, inputs)
             case Dependent():

@@ -21,6 +21,7 @@ from relspec.lowering.structures import (
 )
 from relspec.model.laws import constant_rate
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -40,8 +41,8 @@ from relspec.model.structures import (
 from relspec.solvers.bdd import logic
 
 Purpose = Literal["instant", "first failure", "events", "logic", "sets"]
-Blocks = Callable[[Connection], logic.Block]
-"""Gives the solver of a connection in a network."""
+Blocks = Callable[[Connection | Comparison], logic.Block]
+"""Gives the solver of a connection in a network, or of a comparison."""
 _MOST_ENTANGLED = 6
 """Dependent leaves up to which their joint outcomes are enumerated. Beyond it the whole structure is one graph."""
 
@@ -187,7 +188,7 @@ class Decomposition:
                 return self._gate(known.k, *inputs)
             case Negation():
                 return self._add(logic.Gate("not", inputs))
-            case Connection():
+            case Connection() | Comparison():
                 return self._add(logic.Gate("block", inputs, block=self._block_of(known)))
             case Named() | Repairable():
                 return self._gate(1, *inputs)

@@ -8,10 +8,12 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import assert_never
 
 from relspec import terms
+from relspec.lowering.decomposition import Blocks
 from relspec.model.laws import Law, constant_rate
 from relspec.model.signatures import signature
 from relspec.model.states import Event, StateGraph
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -35,9 +37,7 @@ from relspec.solvers.plants.description import Plant
 from relspec.terms import Term
 
 
-def plant_of(
-    root: Structure, lifetime: Callable[[Law], Lifetime], block_of: Callable[[Connection], logic.Block]
-) -> Plant:
+def plant_of(root: Structure, lifetime: Callable[[Law], Lifetime], block_of: Blocks) -> Plant:
     """Raises `Declined` for standby groups that only a state graph can hold."""
     return _Lister(root, lifetime, block_of).plant()
 
@@ -81,9 +81,7 @@ def _condition_key(part: Condition) -> Hashable:
 
 
 class _Lister:
-    def __init__(
-        self, root: Structure, lifetime: Callable[[Law], Lifetime], block_of: Callable[[Connection], logic.Block]
-    ) -> None:
+    def __init__(self, root: Structure, lifetime: Callable[[Law], Lifetime], block_of: Blocks) -> None:
         self._root, self._lifetime, self._block_of = root, lifetime, block_of
         self._parts = in_order([root])
         self._units = {part.identity: part for part in self._parts if isinstance(part, Component)}
@@ -113,7 +111,7 @@ class _Lister:
                 raise Declined("it depends on the order of failures, or on the phase")
             case Negation():
                 gate = logic.Gate("not", inputs)
-            case Connection():
+            case Connection() | Comparison():
                 gate = logic.Gate("block", inputs, block=self._block_of(known))
             case _:
                 assert_never(known)

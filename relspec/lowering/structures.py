@@ -9,6 +9,7 @@ from relspec.model.laws import Law
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -88,7 +89,7 @@ def with_parts(whole: Structure, new: Callable[[Structure], Structure]) -> Struc
     match known := by_type(whole):
         case Dependent():
             return known.model_copy(update={"inner": parts[0], "trigger": parts[1]})
-        case Gate() | Ordered() | Phased():
+        case Gate() | Comparison() | Ordered() | Phased():
             return known.model_copy(update={"inputs": parts})
         case Negation() | Named() | Repairable():
             return known.model_copy(update={"inner": parts[0]})
@@ -114,7 +115,7 @@ def has_crews_enough(group: Repairable) -> bool:
 def is_logic(part: Structure) -> bool:
     """Whether it is no more than a function of its parts."""
     match known := by_type(part):
-        case Gate() | Negation() | Named() | Connection():
+        case Gate() | Negation() | Named() | Connection() | Comparison():
             return True
         case Component() | Condition() | Ordered() | Phased():
             return False
@@ -309,7 +310,7 @@ def numbered(given: Sequence[str]) -> list[str]:
 
 def name_of(part: Structure) -> str:
     """Its own, or else one made of its first parts."""
-    if isinstance(part, Component | Condition | Named | Dependent):
+    if isinstance(part, Component | Condition | Comparison | Named | Dependent):
         return part.name
     inner = [p.name for p in in_order([part], lambda p: not isinstance(p, Named)) if hasattr(p, "name")]
     word = type(part).__name__.lower() if isinstance(part, Standby | Repairable) else "group"

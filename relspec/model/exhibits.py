@@ -1,7 +1,7 @@
 """The pictures and tables of a report, as data. Numbers here are in the units that they are shown in."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,6 +101,21 @@ class StructureDrawing(Exhibit):
     """A block diagram, or a fault tree if the structure is a fault."""
 
     structure: Structure
+
+
+class EventSequence(NamedTuple):
+    """One way through an event tree."""
+
+    answers: tuple[tuple[str, bool], ...]
+    """Each question as it was written, and whether it holds."""
+    end: str
+    probability: float
+
+
+class EventTree(Exhibit):
+    """All the sequences of an event tree."""
+
+    sequences: SkipValidation[tuple[EventSequence, ...]]
 
 
 class NetworkDrawing(Exhibit):

@@ -244,6 +244,18 @@ class Connection(Structure):
         return self.network.blocks
 
 
+class Comparison(Structure):
+    """Works while `holds` is true, whose variable i tells whether the i-th input works. No failure can restore it."""
+
+    name: str
+    inputs: tuple[Structure, ...]
+    holds: Term
+
+    @property
+    def parts(self) -> tuple[Structure, ...]:
+        return self.inputs
+
+
 class Standby(Structure):
     """Runs so many members at a time, and is down with fewer."""
 
@@ -289,7 +301,18 @@ class FirstFailure(Law):
 
 
 AnyStructure = (
-    Component | Gate | Negation | Named | Condition | Connection | Standby | Repairable | Dependent | Ordered | Phased
+    Component
+    | Gate
+    | Negation
+    | Named
+    | Condition
+    | Connection
+    | Comparison
+    | Standby
+    | Repairable
+    | Dependent
+    | Ordered
+    | Phased
 )
 AnyLaw = PlainLaw | MixedLaw | HazardLaw | ComputedLaw | ScaledLaw | StretchedLaw | FirstFailure
 

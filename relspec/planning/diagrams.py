@@ -8,7 +8,7 @@ from relspec import methods
 from relspec.lowering.basic_events import as_basic_events
 from relspec.lowering.decomposition import Decomposition, Purpose
 from relspec.lowering.structures import names_of
-from relspec.model.structures import Connection, Network, Structure
+from relspec.model.structures import Comparison, Connection, Network, Structure
 from relspec.planning.planner import NamedSets, Planner
 from relspec.planning.questions import MinimalSets
 from relspec.solvers.bdd import Function, logic
@@ -31,8 +31,13 @@ def topology_of(planner: Planner, network: Network) -> "Topology":
     return planner.cached("networks", network, make)
 
 
-def block_of(planner: Planner, connection: Connection) -> logic.Block:
-    """The frontier method for a connection."""
+def block_of(planner: Planner, connection: Connection | Comparison) -> logic.Block:
+    """The frontier method for a connection, and convolution for a comparison."""
+    if isinstance(connection, Comparison):
+        from relspec.solvers.outcomes.threshold import Threshold
+
+        threshold = Threshold(connection.holds, len(connection.inputs))
+        return planner.cached("thresholds", threshold, lambda: threshold, most=16)
     from relspec.solvers import networks
 
     found = networks.Connection(topology_of(planner, connection.network), connection.sources, connection.targets)

@@ -18,7 +18,7 @@ from relspec.model.laws import constant_rate
 from relspec.model.options import SimulationSettings
 from relspec.model.signatures import signature
 from relspec.model.states import StateGraph
-from relspec.model.structures import Component, Condition, Connection, Standby, Structure, in_order
+from relspec.model.structures import Comparison, Component, Condition, Connection, Standby, Structure, in_order
 from relspec.planning.diagrams import decomposed, function_of
 from relspec.planning.laws import life_of, lifetime_of
 from relspec.planning.markov_chains import start_of
@@ -68,7 +68,7 @@ def _alike(planner: Planner, root: Structure, units: dict[int, Component], inter
     for whole in in_order([root]):
         for at, part in enumerate(whole.parts):
             if isinstance(part, Component):
-                places[part.identity].append((whole, at) if isinstance(whole, Connection) else whole)
+                places[part.identity].append((whole, at) if isinstance(whole, Connection | Comparison) else whole)
     real = units_of([root])
     names, shocks = _names(real), {unit.identity: tuple(c.identity for c in commons_of(unit)) for unit in real}
     kinds: dict[Hashable, list[int]] = defaultdict(list)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
 from types import UnionType
-from typing import Generic, Literal, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from relspec.planning.questions import (
     GraphStates,
     JointStates,
     MinimalSets,
+    Outcomes,
     Question,
     TimeToFailure,
     UpOrDown,
@@ -32,6 +33,9 @@ from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Declined, Estimate, LimitReached
 from relspec.solvers.state_space.process import Process
+
+if TYPE_CHECKING:
+    from relspec.solvers.outcomes.law import ValueLaw
 
 Asked = TypeVar("Asked")
 Kept = TypeVar("Kept")
@@ -114,6 +118,10 @@ class Planner:
     def process(self, question: JointStates | GraphStates) -> PlannedProcess:
         """The course of a graph, or of several structures together."""
         return PlannedProcess(Planned(self, question))
+
+    def outcomes(self, question: Outcomes) -> "Planned[ValueLaw]":
+        """The law of a value of blocks."""
+        return self.cached("outcomes", question, lambda: Planned(self, question), 8)
 
     def sets(self, question: MinimalSets) -> NamedSets:
         """Minimal cuts and paths."""

@@ -6,6 +6,7 @@
 | `UpOrDown` | `Availability` | availability, downtime, frequency and number of failures |
 | `JointStates` | `Process` | the outcomes of parts that depend on each other |
 | `GraphStates` | `Process` | values and events of a graph |
+| `Outcomes` | `ValueLaw` | the law and the mean of a value that depends on blocks |
 | `MinimalSets` | `NamedSets` | minimal cuts and paths |
 """
 
@@ -15,6 +16,7 @@ from typing import assert_never
 from relspec.lowering.structures import all_of, in_series, name_of, unwrapped, with_shared_spares
 from relspec.model.states import StateGraph
 from relspec.model.structures import Structure
+from relspec.terms import Term
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,16 @@ class GraphStates:
 
 
 @dataclass(frozen=True)
+class Outcomes:
+    """The values that a term takes, whose variable i tells whether the i-th block works."""
+
+    value: Term
+    blocks: tuple[Structure, ...]
+    long_run: bool
+    may_simulate: bool = True
+
+
+@dataclass(frozen=True)
 class MinimalSets:
     """Which failures fail a structure, whatever their order and their probabilities."""
 
@@ -66,7 +78,7 @@ class MinimalSets:
 OfStructures = TimeToFailure | UpOrDown | JointStates
 Dynamic = OfStructures | GraphStates
 """A question that a state graph can answer."""
-Question = Dynamic | MinimalSets
+Question = Dynamic | Outcomes | MinimalSets
 
 
 def canonical(question: Question) -> Question:
@@ -78,6 +90,8 @@ def canonical(question: Question) -> Question:
             return replace(question, structure=_plain(question.structure))
         case JointStates():
             return replace(question, members=tuple(with_shared_spares(question.members)))
+        case Outcomes():
+            return replace(question, blocks=tuple(with_shared_spares(question.blocks)))
         case MinimalSets():
             return replace(question, structure=with_shared_spares([question.structure])[0])
         case GraphStates():
@@ -106,6 +120,8 @@ def wording(question: Question) -> tuple[str, str]:
             what = "joint states"
         case MinimalSets():
             what = "minimal sets"
+        case Outcomes():
+            return "outcomes", ", ".join(map(name_of, question.blocks[:4])) + ", ..." * (len(question.blocks) > 4)
         case GraphStates():
             return "states", question.graph.name
         case _:

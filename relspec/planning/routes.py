@@ -10,11 +10,12 @@ from relspec.planning import (
     first_failure,
     graph_routes,
     missions,
+    outcomes,
     plants,
     upkeep,
 )
 from relspec.planning.planner import Planner, Route
-from relspec.planning.questions import Dynamic, MinimalSets, TimeToFailure, UpOrDown
+from relspec.planning.questions import Dynamic, MinimalSets, Outcomes, TimeToFailure, UpOrDown
 
 Yielding = partial(Route, yields=True)
 Approximate = partial(Route, yields=True, approximates=True)
@@ -28,6 +29,11 @@ def _nothing(planner: Planner, question: object) -> None:
 # fmt: off
 ROUTES: tuple[Route, ...] = (
     Route("zero-suppressed decision diagram", MinimalSets, _nothing, diagrams.minimal_sets),
+
+    # The law of a value of blocks.
+    Yielding("discrete convolution", Outcomes, _nothing, outcomes.convolution),
+    Yielding("a decision diagram for each joint outcome", Outcomes, outcomes.too_many_shared, outcomes.by_diagrams),
+    Route("joint states of the parts on a calendar", Outcomes, outcomes.no_calendar, outcomes.joint_states),
 
     # The first failure, without a graph of the whole.
     Route("independent lives", TimeToFailure, first_failure.not_independent_lives, first_failure.independent_lives),

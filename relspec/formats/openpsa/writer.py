@@ -13,7 +13,17 @@ from relspec.formats.elements import escaped
 from relspec.formats.openpsa.schema import COMPARISONS
 from relspec.formats.spelling import Namer, numeral, one_line
 from relspec.model.laws import PlainLaw, ScaledLaw, constant_rate
-from relspec.model.structures import Component, Connection, Gate, Named, Negation, Standby, Structure, in_order
+from relspec.model.structures import (
+    Comparison,
+    Component,
+    Connection,
+    Gate,
+    Named,
+    Negation,
+    Standby,
+    Structure,
+    in_order,
+)
 
 _TIME = "<system-mission-time/>"
 _TAGS = {symbol: tag for tag, symbol in COMPARISONS.items()} | {
@@ -36,9 +46,14 @@ def write(
         what = f"the life of `{name}`, which is measured as {units.describe(root.dimension)}"
         raise inexpressible(what, "its times are hours: convert with a speed or a duty")
     for part in in_order([root]):
-        if isinstance(part, Connection) or not (isinstance(part, Component) or is_logic(part)):
+        if isinstance(part, Connection | Comparison) or not (isinstance(part, Component) or is_logic(part)):
             kind = {"Connection": "network", "Condition": "state graph", "Standby": "standby group"}
-            kind |= {"Ordered": "order gate", "Phased": "phases", "Dependent": "`fails_with`"}
+            kind |= {
+                "Ordered": "order gate",
+                "Phased": "phases",
+                "Dependent": "`fails_with`",
+                "Comparison": "comparison",
+            }
             label = getattr(getattr(part, "network", part), "name", "")
             what = (
                 f"the {kind.get(type(part).__name__, 'shared repair crews')}{f' `{label}`' * bool(label)} in `{name}`"

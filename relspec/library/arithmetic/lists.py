@@ -92,7 +92,7 @@ def max_(call: Call, *items: Anything) -> Value:
 def count(call: Call, *items: Anything) -> Value:
     """`count(conditions)`
 
-    How many of the conditions are true.
+    How many of the conditions are true. A component or system counts while it works, and a fault while it is present.
     """
     values = flattened(items)
     for value in values:

@@ -6,12 +6,13 @@ from typing import Annotated
 from relspec import methods, terms, units
 from relspec.diagnostics import Mistake
 from relspec.language.arithmetic import arithmetic
-from relspec.language.blocks import as_block, observed
+from relspec.language.blocks import as_block, as_truth, observed
 from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted
 from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number, known
 from relspec.library.answers import Block, answer, note, planner_of, times_of, unsolved
+from relspec.library.systems.block_values import is_of_blocks, mean_of
 from relspec.library.systems.measures import failures
 from relspec.lowering.structures import check_has_time
 from relspec.model.base import NotBatchable
@@ -48,7 +49,7 @@ def size(call: Call, x: Unlisted) -> Value:
 
 def _value_of_state(call: Call, v: Value) -> tuple[StateGraph, terms.Term]:
     if not isinstance(v, Symbolic):
-        hint = "for a law or a list write `mean(...)`, and for a system `probability(...)`"
+        hint = "for a law or a list write `mean(...)`"
         raise Mistake(
             "not-a-state", f"expected a value that depends on the state, but got {describe(v)}", hint, call.span_of(0)
         )
@@ -93,10 +94,12 @@ def reward_measure(
 def expected(call: Call, v: Single, t: Amount | None = None) -> Value:
     """`expected(v, t)`, `expected(v)`
 
-    The mean at `t` of a value that depends on the state; without `t`, its long-run average.
+    The mean at `t` of a value that depends on the state of graphs or blocks; without `t`, its long-run average.
     """
     if is_number(v):
         return v
+    if is_of_blocks(call, v := as_truth(v, call.frame, call.span_of(0))):
+        return mean_of(call, known(v, Symbolic), t)
     graph, term = _value_of_state(call, v)
     return reward_measure(call, graph, term, t, known(v, Symbolic).dimension, total=False)
 
@@ -109,6 +112,8 @@ def accumulated(call: Call, v: Single, t: Amount) -> Value:
     """
     if is_number(v):
         return arithmetic("*", v, t)
+    if is_of_blocks(call, v := as_truth(v, call.frame, call.span_of(0))):
+        return mean_of(call, known(v, Symbolic), t, total=True)
     graph, term = _value_of_state(call, v)
     dimension = units.multiplied(known(v, Symbolic).dimension, graph.dimension)
     return reward_measure(call, graph, term, t, dimension, total=True)

@@ -10,7 +10,7 @@ from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Count, PositiveCount, Unlisted
 from relspec.language.values import Quantity, Sets, Value, simplest
-from relspec.library.answers import Block, needs_solving, note, planner_of
+from relspec.library.answers import Analysed, needs_solving, note, planner_of
 from relspec.library.systems.measures import checked_times, parts_of
 from relspec.model.structures import Structure
 from relspec.model.tables import Column, Table
@@ -51,7 +51,7 @@ def _minimal(call: Call, x: Structure, order: int | None, word: str) -> Value:
 
 
 @builtin()
-def minimal_cuts(call: Call, x: Block, order: Count | None = None) -> Value:
+def minimal_cuts(call: Call, x: Analysed, order: Count | None = None) -> Value:
     """`minimal_cuts(x)`, `minimal_cuts(x, order = n)`
 
     The smallest sets of components whose failure, with all others working, fails `x`: lists of names, by size and
@@ -61,7 +61,7 @@ def minimal_cuts(call: Call, x: Block, order: Count | None = None) -> Value:
 
 
 @builtin()
-def minimal_paths(call: Call, x: Block, order: Count | None = None) -> Value:
+def minimal_paths(call: Call, x: Analysed, order: Count | None = None) -> Value:
     """`minimal_paths(x)`, `minimal_paths(x, order = n)`
 
     The smallest sets of components whose working, with all others failed, keeps `x` working.
@@ -94,7 +94,9 @@ def ranked_cuts(parts: Parts, n: int, order: int | None = None) -> Table:
 
 
 @builtin()
-def top_cuts(call: Call, x: Block, n: PositiveCount, t: Amount | None = None, *, order: Count | None = None) -> Value:
+def top_cuts(
+    call: Call, x: Analysed, n: PositiveCount, t: Amount | None = None, *, order: Count | None = None
+) -> Value:
     """`top_cuts(x, n, t)`, `top_cuts(x, n)`
 
     A table of the `n` most probable minimal cuts at `t` or in the long run, found without listing the rest: each `cut`,

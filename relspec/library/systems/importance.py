@@ -9,7 +9,7 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Single
 from relspec.language.members import column_of
 from relspec.language.values import Quantity, Record, Value, is_number, quantity, simplest
-from relspec.library.answers import Block, needs_solving, note, unsolved
+from relspec.library.answers import Analysed, needs_solving, note, unsolved
 from relspec.library.systems.cuts import natural_order
 from relspec.library.systems.measures import checked_times, parts_of
 from relspec.lowering.structures import is_logic, key_of, names_of, ties_of
@@ -59,7 +59,7 @@ def _entangled(name: str) -> Mistake:
 
 
 @builtin()
-def importance(call: Call, x: Block, component: Single | None = None, t: Amount | None = None) -> Value:
+def importance(call: Call, x: Analysed, component: Single | None = None, t: Amount | None = None) -> Value:
     """`importance(x, component, t)`, `importance(x, t)`
 
     With Q the chance that `x` is down at `t` (or in the long run), q that of the component, and Q₁ and Q₀ the values

@@ -11,9 +11,10 @@ from relspec.language.blocks import as_block
 from relspec.language.builtins import BUILTINS, builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Placed, Probability, amount_of
-from relspec.language.values import Quantity, Value, is_number, quantity
+from relspec.language.values import Quantity, Symbolic, Value, is_number, quantity
 from relspec.library.answers import Block, Subject, answer, chance, lifetime_of, planner_of, times_of, unsolved
 from relspec.library.laws import sample_law
+from relspec.library.systems.block_values import BlockOrComparison, probability_of
 from relspec.lowering.structures import (
     check_has_history,
     check_has_time,
@@ -271,11 +272,13 @@ def unavailability(call: Call, x: Block, t: Amount | None = None) -> Value:
 
 
 @builtin(batches=True)
-def probability(call: Call, c: Block, t: Amount | None = None) -> Value:
+def probability(call: Call, c: BlockOrComparison, t: Amount | None = None) -> Value:
     """`probability(c, t)`, `probability(c)`
 
     The chance that a fault is present, a system works or a condition holds at `t`; without `t`, in the long run.
     """
+    if isinstance(c, Symbolic):
+        return probability_of(call, c, t)
     if isinstance(c, Component) and c.span.source.origins:
         message = f"this is the chance that `{c.name}` works, not that its basic event has occurred"
         call.warn("basic-event", message, "for the event, write `unavailability(...)`")

@@ -9,6 +9,7 @@ from relspec.model.structures import Named, Structure
 from relspec.report.figures.bars import bars
 from relspec.report.figures.blocks import block_diagram
 from relspec.report.figures.charts import chart, heat_map
+from relspec.report.figures.events import event_tree
 from relspec.report.figures.faults import fault_tree
 from relspec.report.figures.networks import network_map
 from relspec.report.figures.states import state_graph
@@ -44,6 +45,8 @@ def _body(exhibit: exhibits.Exhibit, anchors: Mapping[Structure, str], brief: bo
             return fault_tree(exhibit.structure, anchors)
         case exhibits.StructureDrawing():
             return block_diagram(exhibit.structure, anchors)
+        case exhibits.EventTree():
+            return event_tree(exhibit)
         case exhibits.NetworkDrawing():
             return network_map(exhibit)
         case exhibits.StateDrawing():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -111,6 +112,8 @@ def _block(part: Part) -> Shape:
         detail, style = _chance(node), "box block"
     elif isinstance(node, Connection):
         detail = f"connected in {node.network.name}"
+    elif isinstance(node, Comparison):
+        detail = f"enough of {len(node.inputs):,} blocks work"
     elif isinstance(node, Condition):
         detail = outline.truth_of(node, True)
     else:

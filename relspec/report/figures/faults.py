@@ -10,6 +10,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -176,6 +177,8 @@ def _words(part: Part) -> tuple[str, str]:
             return name, f"q = {show_number(node.fails)}" if isinstance(node.fails, float) else outline.law_of(node)
         case Connection():
             return name, f"cut in {node.network.name}"
+        case Comparison():
+            return name, f"too few of {len(node.inputs):,} blocks work"
         case Condition():
             return name, outline.truth_of(node, False)
         case Negation(inner=Condition() as condition):

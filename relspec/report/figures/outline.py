@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from relspec.model.laws import PlainLaw
 from relspec.model.structures import (
+    Comparison,
     Component,
     Condition,
     Connection,
@@ -71,7 +72,7 @@ class Part:
 def _can_open(node: Structure) -> bool:
     if isinstance(node, Gate):
         return 0 < node.k <= len(node.inputs)
-    return bool(node.parts) and not isinstance(node, Connection)
+    return bool(node.parts) and not isinstance(node, Connection | Comparison)
 
 
 def logic(node: Structure) -> str:
@@ -208,7 +209,7 @@ def name_of(node: Structure) -> str:
             for group in (node.sources, node.targets)
         ]
         return " → ".join(ends)
-    return node.name if isinstance(node, Component | Condition | Named) else ""
+    return node.name if isinstance(node, Component | Condition | Comparison | Named) else ""
 
 
 def truth_of(condition: Condition, holds: bool) -> str:

@@ -12,7 +12,8 @@ from relspec.solvers.numerics.accuracy import Estimate, Floats
 from relspec.solvers.state_space.process import Firings, Process, Reward
 
 
-def _read(process: Process, rewards: Sequence[Reward], when: When) -> Estimate:
+def read(process: Process, rewards: Sequence[Reward], when: When) -> Estimate:
+    """The rewards, each with an error of its own."""
     if when.regime == "average":
         found = process.long_run(rewards)
     else:
@@ -39,11 +40,11 @@ class OfProcess(Availability):
         return self._process.may_cycle()
 
     def probabilities(self, when: When) -> Tails:
-        value, error, self._method = _read(self._process, [self._up, self._down], when)
+        value, error, self._method = read(self._process, [self._up, self._down], when)
         return Tails(value[0], value[1], *np.asarray(error))
 
     def failure_intensity(self, when: When) -> Estimate:
-        return self._first_row(_read(self._process, [Firings(None, self._up, self._down)], when))
+        return self._first_row(read(self._process, [Firings(None, self._up, self._down)], when))
 
     def downtime(self, t: Floats, in_steps: bool) -> Estimate:
         return self._first_row(self._process.accumulated([self._down], t))
@@ -84,7 +85,7 @@ class Group:
 
     def inputs(self, when: When) -> list[Tails]:
         """The probability that each member works given each outcome of those before it: 2ᵏ - 1 independent inputs."""
-        value, errors, self.method = _read(self._process, self._outcomes, when)
+        value, errors, self.method = read(self._process, self._outcomes, when)
         error, levels = np.asarray(errors), []
         while len(value) > 1:
             total, slack = value[::2] + value[1::2], error[::2] + error[1::2]
@@ -106,4 +107,4 @@ class Group:
         count = len(self._outcomes)
         pairs = [(old, new) for new in range(count) for old in range(new) if old & new == old]
         rewards = [Firings(None, self._outcomes[old], self._outcomes[new]) for old, new in pairs]
-        return pairs, _read(self._process, rewards, when)
+        return pairs, read(self._process, rewards, when)

@@ -1,0 +1,1 @@
+"""The law of a value that depends on independent parts, by discrete convolution."""
