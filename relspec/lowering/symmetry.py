@@ -160,7 +160,7 @@ def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Rol
     parts = list({key_of(part): part for part in in_order(roots)}.values())
     named = [inner for part in parts for inner in part.parts] + list(roots)
     mentions = Counter(inner.identity for inner in named if isinstance(inner, Component))
-    position = {identity: at for at, identity in enumerate(roles)}
+    mentioned = list(roles)
     for part in parts:
         is_spared = isinstance(part, Standby) and not is_logic(part)
         if not isinstance(part, Gate | Standby) or (isinstance(part, Standby) and not _may_count(part)):
@@ -175,7 +175,10 @@ def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Rol
             # Where the order of mention decides who is served first, no other unit may come between.
             by_order = first.pool and (first.pool.queue == "priority" or first.unit.commons or first.unit.proof_test)
             by_order = by_order or (first.unit.spare and (first.unit.commons or first.unit.proof_test))
-            adjacent = not others or position[others[-1].unit.identity] - position[first.unit.identity] == len(others)
-            if (adjacent or not by_order) and (not is_spared or len(others) + 1 == len(part.parts)):
+            own = [role.unit.identity for role in (first, *others)]
+            orders = [mentioned] if others and by_order else []
+            orders += [[unit.identity for unit in bound_units(first.pool)]] if orders and first.pool else []
+            adjacent = all(order[order.index(own[0]) :][: len(own)] == own for order in orders)
+            if adjacent and (not is_spared or len(others) + 1 == len(part.parts)):
                 first.units += [roles.pop(other.unit.identity).unit for other in others]
     return list(roles.values())

@@ -59,7 +59,9 @@ let ending = if blackout then (if turbine_lost then "early" else "late") else "s
     ],
 )
 def test_blocks_agree_with_the_same_plant_as_a_graph(measure):
-    ours, mixed, theirs = value(f"[{', '.join(f'({measure})'.replace('X', x) for x in ('capacity', 'mixed', 'of_graph'))}]", PLANT)
+    ours, mixed, theirs = value(
+        f"[{', '.join(f'({measure})'.replace('X', x) for x in ('capacity', 'mixed', 'of_graph'))}]", PLANT
+    )
     assert ours == close(theirs, 1e-7)
     assert mixed == close(theirs, 1e-7)
 
@@ -78,7 +80,10 @@ def test_a_limit_has_cuts_and_importance():
 
 
 def test_a_limit_is_simulated_and_verified(tmp_path):
-    exact, simulated = value("[p, simulate(probability(capacity < 150 MW), precision = 2 %)] where (p = probability(capacity < 150 MW))", PLANT)
+    exact, simulated = value(
+        "[p, simulate(probability(capacity < 150 MW), precision = 2 %)] where (p = probability(capacity < 150 MW))",
+        PLANT,
+    )
     assert simulated == close(exact, 0.06)
     model = tmp_path / "plant.rel"
     model.write_text(f"{PLANT}\nresult p = probability(capacity < 150 MW)\nresult e = expected(min(capacity, 200 MW))")
@@ -232,7 +237,9 @@ def test_one_unit_has_one_law():
 def test_the_report_draws_event_trees_and_duration_curves(tmp_path):
     model, page = tmp_path / "plant.rel", tmp_path / "plant.html"
     hostile = 'if bus then "<b>" else "x"'
-    model.write_text(f"{TREE}{PLANT}\nresult a = outcomes(ending)\nresult b = outcomes(capacity)\nresult c = outcomes({hostile})")
+    model.write_text(
+        f"{TREE}{PLANT}\nresult a = outcomes(ending)\nresult b = outcomes(capacity)\nresult c = outcomes({hostile})"
+    )
     assert command("run", model, "--html", page).status == 0
     text = page.read_text(encoding="utf-8")
     assert text.count('aria-label="Event tree"') == 2
