@@ -115,6 +115,8 @@ def _logic_block(value: terms.Term, name: str) -> Structure:
 
 def as_truth(value: Value, frame: Frame, span: Span) -> Value:
     """Each block in a value as a condition. Anything else stays as it is."""
+    if type(value) in (bool, Symbolic):
+        return value
     if isinstance(value, list):
         return spread(lambda item: as_truth(item, frame, span), (value,))
     if isinstance(value, Cases) and any(isinstance(case, Structure | States) for case in value.values):

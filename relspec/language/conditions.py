@@ -136,7 +136,7 @@ class Structures:
         found = self._block(condition, holds)
         present = set(in_order([found])) if self._groups else set()
         if missing := [group for group in self._groups if group not in present]:
-            found = _gate(2, [found, _gate(0, missing)])
+            found = _gate(2, [_gate(0, missing), found])
         return found if holds else _failure_of(found)
 
     def _block(self, node: Term, holds: bool) -> Structure:

@@ -78,7 +78,7 @@ def _plain(node: tree.Expression, frame: Frame) -> Value:
                 value = _where(node, frame, _plain)
             case _:
                 value = evaluate(node, frame)
-        return value if type(value) is bool else blocks.as_truth(in_full(value), frame, node.span)
+        return blocks.as_truth(in_full(value), frame, node.span)
     except Mistake as mistake:
         mistake.locate(node.span)
         raise

@@ -1,18 +1,20 @@
 """The routes to the law of a value of blocks. They differ in how they treat blocks that depend on each other."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from relspec import terms
-from relspec.lowering.structures import clusters, ties_of
-from relspec.model.structures import Structure
+from relspec.lowering.structures import clusters, ties_of, unwrapped
+from relspec.model.structures import Comparison, Negation, Structure
 from relspec.planning.availability import modules_of
 from relspec.planning.diagrams import decomposed
 from relspec.planning.planner import Planner
 from relspec.planning.questions import JointStates, Outcomes, UpOrDown
+from relspec.solvers.availability.interface import Availability
 
 if TYPE_CHECKING:
     from relspec.solvers.outcomes.law import ValueLaw
@@ -65,6 +67,31 @@ def joint_states(planner: Planner, question: Outcomes) -> "ValueLaw":
     return _law(planner, question, [together, *others] if together else others, lambda group: "joint")
 
 
+def _comparison(root: Structure) -> tuple[Structure, bool]:
+    """What is inside a `not`, and whether there is one."""
+    return (unwrapped(root.inner), True) if isinstance(root, Negation) else (root, False)
+
+
+def not_a_limit(planner: Planner, question: UpOrDown) -> str | None:
+    """The obstacle to `limit`."""
+    root = _comparison(question.structure)[0]
+    if not isinstance(root, Comparison):
+        return "it is not a comparison of a value"
+    return None if len(clusters(root.inputs, list(map(ties_of, root.inputs)))) > 1 else "it has no independent parts"
+
+
+def limit(planner: Planner, question: UpOrDown) -> Availability:
+    """A comparison with a group that is too large for the logic of `independent_modules`."""
+    from relspec.solvers.outcomes.law import Holding
+
+    root, is_negated = _comparison(question.structure)
+    assert isinstance(root, Comparison)
+    blocks = tuple(dict.fromkeys(root.inputs))
+    holds = terms.rekeyed([root.holds], lambda at: blocks.index(root.inputs[at]))[root.holds]
+    value = Outcomes(terms.negation(holds) if is_negated else holds, blocks, question.long_run, may_simulate=False)
+    return Holding(convolution(planner, value))
+
+
 def _law(
     planner: Planner, question: Outcomes, groups: list[list[Structure]], way: Callable[[list[Structure]], Way]
 ) -> "ValueLaw":
@@ -76,20 +103,21 @@ def _law(
 
     planner.one_case()
     long_run, source = question.long_run, 0
+    up_or_down = partial(UpOrDown, long_run=long_run, may_simulate=question.may_simulate)
     parts: dict[int, Part] = {}
     joint: dict[int, list[Structure]] = {}
     works: dict[Structure, terms.Term] = {}
     for group in groups:
         own = [terms.variable((source, at)) for at in range(len(group))]
         if len(group) == 1:
-            parts[source] = Lone(planner.availability(UpOrDown(group[0], long_run)))
+            parts[source] = Lone(planner.availability(up_or_down(group[0])))
         elif way(group) == "enumerated":
             table = np.array(list(product((0.0, 1.0), repeat=len(group))))
-            solvers = [planner.availability(UpOrDown(only_in(group, row), long_run)) for row in table]
+            solvers = [planner.availability(up_or_down(only_in(group, row))) for row in table]
             parts[source] = Enumerated(table, solvers)
         elif way(group) == "opened":
             opened = decomposed(planner, bundle(group), "instant")
-            parts[source] = Opened(modules_of(planner, opened, UpOrDown(opened.root, long_run)))
+            parts[source] = Opened(modules_of(planner, opened, up_or_down(opened.root)))
             own = bundled_terms(opened.logic, [terms.variable((source + at, 0)) for at in range(opened.inputs)])
         else:
             joint[source] = group
@@ -100,7 +128,7 @@ def _law(
     value = by_columns(value, columns) if joint else value
     for source, group in joint.items():
         of_members = terms.rekeyed(columns[source], lambda key: key[1])
-        process = planner.process(JointStates(tuple(group), long_run))
+        process = planner.process(JointStates(tuple(group), long_run, question.may_simulate))
         parts[source] = Joint(process, [of_members[column] for column in columns[source]], len(group))
     ordered = [parts[source] for source in sorted(parts)]
     tables = [table for part in ordered for table in part.tables]

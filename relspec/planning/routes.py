@@ -50,6 +50,7 @@ ROUTES: tuple[Route, ...] = (
     Route("closed form", UpOrDown, availability.no_formula, availability.formula),
     Route("phase by phase", UpOrDown, missions.not_phased, missions.phase_by_phase),
     Route("independent modules", UpOrDown, availability.no_modules, availability.independent_modules),
+    Yielding("convolution of dependent groups", UpOrDown, outcomes.not_a_limit, outcomes.limit),
     Route("unreliability, as nothing recovers", UpOrDown, availability.recovers, availability.first_failure),
     Yielding("alternating renewal process", UpOrDown, availability.not_alternating, availability.alternating_renewal),
     Yielding("recurrence over proof tests", UpOrDown, availability.not_tested, availability.tested_repair),
@@ -77,6 +78,7 @@ ROUTES: tuple[Route, ...] = (
 
     # The second routes of `--verify`.
     Route("enumeration of sets", MinimalSets, _nothing, checks.enumerated_sets, "check"),
+    Route("enumeration of outcomes", Outcomes, outcomes.too_many_shared, outcomes.by_diagrams, "check"),
     Yielding("enumeration", Measured, _nothing, checks.enumeration, "check"),
     Yielding("dense Markov chain, unit by unit", Dynamic, _nothing, checks.dense_chain, "check"),
     Yielding("rare-event simulation", Measured, plants.not_a_plant, plants.discrete_events, "check"),

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relspec import methods
+from relspec import methods, terms
 from relspec.solvers.bdd.logic import Chances, Logic, Sensitivities
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
+from relspec.solvers.outcomes.formulas import evaluated
+from relspec.solvers.outcomes.threshold import Threshold
 
 Truths = NDArray[np.bool_]
 
@@ -43,7 +45,10 @@ def node_values(logic: Logic, leaves: Truths) -> list[Truths]:
     nodes, size = list(leaves), leaves.shape[1]
     for gate in logic.gates:
         inputs = [nodes[at] for at in gate.inputs]
-        if gate.kind == "block":
+        if isinstance(gate.block, Threshold):
+            given = {terms.variable(at): own.astype(float) for at, own in enumerate(inputs)}
+            nodes.append(evaluated(gate.block.holds, given) != 0)
+        elif gate.kind == "block":
             nodes.append(_reached(getattr(gate.block, "exact", gate.block), inputs, size))
         else:
             nodes.append(~inputs[0] if gate.kind == "not" else sum(inputs, np.zeros(size, np.int32)) >= gate.k)

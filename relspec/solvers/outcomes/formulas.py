@@ -26,14 +26,14 @@ def computed(op: str, operands: Sequence[Floats | float]) -> Floats:
 
 def evaluated(root: Term, given: Mapping[Term, Floats | float]) -> Floats:
     """The value of a term from those of some of its parts, below which nothing is visited."""
-    known = dict(given)
+    return np.asarray(_value(root, dict(given)), float)
 
-    def value(node: Term) -> Floats | float:
-        if node not in known:
-            known[node] = node.payload if node.op == "constant" else computed(node.op, [*map(value, node.operands)])
-        return known[node]
 
-    return np.asarray(value(root), float)
+def _value(node: Term, known: dict[Term, Floats | float]) -> Floats | float:
+    if node not in known:
+        operands = [_value(part, known) for part in node.operands]
+        known[node] = computed(node.op, operands) if operands else node.payload
+    return known[node]
 
 
 def undefined() -> IllPosed:

@@ -7,8 +7,9 @@ import numpy as np
 
 from relspec import methods
 from relspec.methods import Method
-from relspec.solvers.availability.interface import When, long_run
+from relspec.solvers.availability.interface import Availability, When, long_run
 from relspec.solvers.availability.modules import Modules, relative_error
+from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.numerics.accuracy import Declined, Estimate, Floats, LimitReached
 from relspec.solvers.numerics.edges import merged
 from relspec.solvers.numerics.gauss import gauss_rule
@@ -45,6 +46,10 @@ class ValueLaw:
         if len(periods) < len(courses) or (period := common_period(periods)) is None:
             raise Declined("several parts keep to one calendar")
         return period
+
+    def may_cycle(self) -> bool:
+        """Whether a part may keep to a calendar for ever."""
+        return any(course.period or course.may_cycle() for part in self._parts for course in part.courses)
 
     def edges(self, horizon: float) -> Floats:
         """The times up to `horizon` between which its probabilities are smooth and hide no pulse."""
@@ -147,3 +152,32 @@ class ValueLaw:
         found = [cumulative_integral(partial(one, row), edges, ends, 1e-10) for row in range(len(sample.value))]
         value, error = (np.array([np.broadcast_to(own[side], ends.shape) for own in found]) for side in (0, 1))
         return Estimate(value, error, sample.method + found[0].method)
+
+
+class Holding(Availability):
+    """Up while a value is true."""
+
+    def __init__(self, law: ValueLaw) -> None:
+        if np.isnan(law.values).any():
+            raise Declined("it is not defined in every state")
+        self._law, self._method = law, METHOD
+
+    @property
+    def method(self) -> Method:
+        return self._method
+
+    def may_cycle(self) -> bool:
+        return self._law.may_cycle()
+
+    def probabilities(self, when: When) -> Tails:
+        if when.regime == "settled":
+            raise Declined("it does not give the course within a period")
+        sides = np.array([self._law.values != 0, self._law.values == 0], float)
+        value, error, self._method = self._law.means(sides, when.times if when.regime == "transient" else None)
+        return Tails(value[0], value[1], *np.broadcast_to(error, value.shape))
+
+    def failure_intensity(self, when: When) -> Estimate:
+        raise Declined("a convolution does not follow the moves of a dependent group")
+
+    def edges(self, horizon: float) -> Floats:
+        return self._law.edges(horizon)
