@@ -13,10 +13,12 @@ from relspec.diagnostics import Limit, Mistake
 from relspec.language.dates import comparable, date_arithmetic
 from relspec.language.values import (
     DIFFERENCE,
+    BatchOwner,
     Quantity,
     Skipped,
     Symbolic,
     Value,
+    block_in,
     describe,
     is_empty,
     is_number,
@@ -112,6 +114,17 @@ def as_term(value: Quantity | Symbolic) -> terms.Term:
     return terms.constant(value.value)
 
 
+def as_terms(values: Sequence[Quantity | Symbolic], *beside: terms.Term) -> list[terms.Term]:
+    """Numbers that go into one term. Only beside a value of blocks can a batch do so."""
+    batches = {at: x.value for at, x in enumerate(values) if isinstance(x, Quantity) and x.is_batch}
+    others = [*beside, *(x.term for x in values if isinstance(x, Symbolic))]
+    if not (batches and any(map(block_in, terms.in_order(others)))):
+        return list(map(as_term, values))
+    # The division marks it as a number that need not be whole.
+    made = {at: terms.term("divide", terms.variable((BatchOwner(own), 0)), terms.ONE) for at, own in batches.items()}
+    return [made.get(at) or as_term(x) for at, x in enumerate(values)]
+
+
 def shared_dimension(values: Sequence[Quantity | Symbolic], action: str) -> Dimension:
     """The one dimension of all the values. `action` completes "cannot ... a time and a length"."""
     found = [value.dimension for value in values if not (isinstance(value, Quantity) and value.is_zero)]
@@ -146,7 +159,7 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     dimension = _dimension(symbol, a, b)
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
-        return Symbolic(terms.term(_TERMS[symbol], as_term(a), as_term(b)), dimension)
+        return Symbolic(terms.term(_TERMS[symbol], *as_terms((a, b))), dimension)
     if symbol == "-" and b.complement and type(left) in (int, float) and left == 1:
         return Quantity(b.complement.value, NONE, b.complement.error, complement=Quantity(b.value, NONE, b.error))
     if symbol == "-" and type(left) in (int, float) and left == 1 and type(right) is float and 0.9 < right < 1:
@@ -299,7 +312,7 @@ def compare(symbol: str, left: Value, right: Value) -> Value:
     shared_dimension((a, b), "compare")
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
         first, second = (b, a) if ">" in symbol else (a, b)
-        return Symbolic(_compared(symbol.replace(">", "<"), as_term(first), as_term(second)), NONE, True)
+        return Symbolic(_compared(symbol.replace(">", "<"), *as_terms((first, second))), NONE, True)
     if a.is_unsolved or b.is_unsolved:
         raise Skipped
     difference, error = margin(a, b)

@@ -18,6 +18,7 @@ from relspec.language.values import (
     States,
     Symbolic,
     Value,
+    batches_in,
     block_in,
     describe,
     is_number,
@@ -25,6 +26,7 @@ from relspec.language.values import (
     truth_of,
     working,
 )
+from relspec.model.base import NotBatchable
 from relspec.model.laws import Law
 from relspec.model.states import StateGraph
 from relspec.model.structures import Component, Condition, Gate, Named, Negation, Structure, in_order, is_fault
@@ -55,6 +57,8 @@ def measured_in(dimension: Dimension) -> str:
 def observed(value: Symbolic) -> tuple[tuple[StateGraph, ...], terms.Term]:
     """The graphs that a value depends on, and its term with their variables numbered through them in turn."""
     owners = list(dict.fromkeys(owner for owner, _ in terms.keys_of([value.term])))
+    if batches_in(value.term):
+        raise NotBatchable
     if not owners:
         hint = "for a function of time alone, write it with `let f(t) = ...` outside the graph"
         raise Mistake("not-a-state", "this does not depend on the state of a graph", hint)
@@ -78,6 +82,8 @@ def over_blocks(value: terms.Term, name: str) -> terms.Term:
     """The same value, with each largest part that depends on one graph alone told by conditions on that graph."""
     from relspec.solvers.outcomes.formulas import substituted
 
+    if batches_in(value):
+        raise NotBatchable
     if value.timed:
         message = "a value that depends on blocks cannot also depend on `time`"
         raise Mistake("timed-block", message, "take its mean at each time, as in `t => expected(f(t) * x, t)`")

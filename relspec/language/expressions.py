@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake
-from relspec.language import blocks, literals, members, sizes
+from relspec.language import blocks, demands, literals, members, sizes
 from relspec.language.arithmetic import arithmetic, check_paired, compare, negated, spread, whole
 from relspec.language.builtins import Builtin, Constant, check_arguments, given_twice
 from relspec.language.changes import check_change, inputs_of
@@ -443,7 +443,10 @@ def _kept_items(node: tree.Comprehension, frame: Frame, fields: Fields, value_of
     items: list[Value] = []
     nested = 0
     counted: dict[int, int] = {}
+    asked = frame.session.laws_asked
     for inner, _ in turns(node.bindings, frame):
+        if len(items) == 1 and frame.session.laws_asked > asked and (together := _as_one_batch(node, frame)):
+            return together
         keep = truth(node.condition, inner) if node.condition else True
         if isinstance(keep, Symbolic):
             message = "the length of a list cannot depend on the state"
@@ -458,6 +461,20 @@ def _kept_items(node: tree.Comprehension, frame: Frame, fields: Fields, value_of
                 nested += sizes.items_within(items[-1], counted)
                 sizes.check_nested(nested)
     return items
+
+
+def _as_one_batch(node: tree.Comprehension, frame: Frame) -> list[Value] | None:
+    """A capacity against a table of demands is one solve."""
+    binding, *others = node.bindings
+    if others or node.condition or len(items := _items(binding.values, frame)) < demands.LEAST_TURNS:
+        return None
+    # No list has this position, so a `with` that would change the list ends the batch.
+    local, recipe = binding.name.meanings[0], Recipe(binding.values, frame, limits.LIST_LENGTH)
+
+    def turn(item: Value) -> Value:
+        return evaluate(node.item, frame.inner({local: Bound(item, recipe)}))
+
+    return demands.all_turns(frame.session, turn, items)
 
 
 def _as_one_curve(node: tree.Comprehension, frame: Frame) -> list[Value] | None:

@@ -152,6 +152,8 @@ class Session:
         """For each named system that a measure was asked of, the first time asked about, if any."""
         self.stocks: dict[Stock, Scenario] = {}
         """The params under which each was made."""
+        self.laws_asked = 0
+        """How often a function of one value of blocks has been asked about, which a loop can do for all its turns."""
         self.depth = 0
         self.recursions: dict[int, int] = {}
         """For each function that is running, how often it has been called from within its outermost call."""

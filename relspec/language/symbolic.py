@@ -10,7 +10,7 @@ import numpy as np
 
 from relspec import limits, terms, units
 from relspec.diagnostics import Limit, Mistake
-from relspec.language.arithmetic import as_term, operand, shared_dimension, spread
+from relspec.language.arithmetic import as_term, as_terms, operand, shared_dimension, spread
 from relspec.language.frames import Curve, Frame, Session
 from relspec.language.literals import written_units
 from relspec.language.values import (
@@ -61,7 +61,7 @@ def selected(selector: terms.Term, values: Sequence[Value]) -> Value:
         return _cases(selector, values)
     amounts = [None if value is None else operand(value, "a choice") for value in values]
     dimension = shared_dimension([amount for amount in amounts if amount is not None], "choose between")
-    choices = [terms.UNDEFINED if amount is None else as_term(amount) for amount in amounts]
+    choices = as_terms([Symbolic(terms.UNDEFINED) if amount is None else amount for amount in amounts], selector)
     is_test = len(choices) == 2 and (selector.op in ("<", "<=", "==", "!=", "and", "or", "not") or block_in(selector))
     found = terms.choose(selector, *choices[::-1]) if is_test else terms.term("pick", selector, *choices)
     return Symbolic(found, dimension, all(map(is_condition, known)))

@@ -24,6 +24,7 @@ from relspec.model.states import StateGraph, Variable
 from relspec.model.stresses import Stress
 from relspec.model.structures import Common, Component, Dependent, Modes, Named, Network, Stock, Structure, is_fault
 from relspec.model.tables import Table
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.units import NONE, Dimension, Unit
 
 T = TypeVar("T")
@@ -228,6 +229,24 @@ class BlockOwner:
     def variables(self) -> list[Variable]:
         """As a graph's."""
         return [Variable(name="works", low=0, high=1)]
+
+
+@dataclass(eq=False)
+class BatchOwner:
+    """The same for a batch of numbers that meets a value of blocks, such as the demands of a year."""
+
+    numbers: Floats
+
+    @property
+    def variables(self) -> list[Variable]:
+        """It has no range to go through."""
+        raise NotBatchable
+
+
+def batches_in(value: terms.Term) -> dict[terms.Term, Floats]:
+    """The variables of a term that stand for batches."""
+    keys = [key for key in terms.keys_of([value]) if isinstance(key[0], BatchOwner)]
+    return {terms.variable(key): key[0].numbers for key in keys}
 
 
 def working(block: Structure) -> terms.Term:

@@ -157,7 +157,8 @@ def test_units_on_one_calendar_are_down_together():
         component c[i in 1..2] { life = exponential(rate = 1e-5 /h); proof_test = i * 1000 h }
         let x = c[1] + 2 * c[2]
         result table = outcomes(x).probability
-        result asked = [probability(x < 1), expected(max(0, 1 - x)), adequacy(x, 1).lolp, sum(loss_shares(x, 1).shortfall)]
+        let shared = sum(loss_shares(x, 1).shortfall)
+        result asked = [probability(x < 1), expected(max(0, 1 - x)), adequacy(x, 1).lolp, shared]
         result both = unavailability(c[1] or c[2])
     """)
     assert [found["table"][0], *found["asked"]] == close([found["both"]] * 5, 1e-8)
@@ -211,6 +212,35 @@ def test_adequacy_and_shares_against_enumeration():
     assert found["figures"] == close([lolp, 8760 * lolp, 8760 * mean, mean / np.mean(demands)])
     exact = {f"u[{at + 1}]": share / mean for at, share in enumerate(shares)} | {"(none down)": 2 / mean}
     assert dict(zip(found["names"], found["shares"], strict=True)) == close(exact)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        "probability(capacity < D)",
+        "1 - probability(capacity + 0.1 * D >= D, 20 h)",
+        "probability(capacity == D)",
+        "probability(D / 2 < capacity <= D)",
+        "expected(max(0 MW, D - capacity))",
+        "expected(D - min(D, capacity))",
+        "expected(if capacity < D then abs(capacity - D / 2) else D)",
+        "expected(max(0 MW, D - capacity)^2)",
+        "expected(max(0 MW, D - capacity - (if u[1] then D else 0 MW)))",
+    ],
+)
+@pytest.mark.parametrize("repair", ["20 h", "1e-9 h"])
+def test_a_table_of_demands_as_one_batch_agrees_with_its_rows(measure, repair):
+    of_rows, of_numbers = measure.replace("D", "row.load"), measure.replace("D", "d")
+    found = values(
+        f"""{PLANT}
+        let loads = [5 MW * i for i in 1..55]
+        result rows = [{of_rows} for row in table(Load = loads)]
+        result numbers = [{of_numbers} for d in loads]
+        result apart = [{of_numbers} for d in loads if true]
+        """,
+        repair=repair,
+    )
+    assert found["rows"] == found["numbers"] == close(found["apart"])
 
 
 def test_a_chain_in_steps_sums_its_steps():

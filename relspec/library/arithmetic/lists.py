@@ -7,7 +7,16 @@ import numpy as np
 
 from relspec import terms
 from relspec.diagnostics import Mistake
-from relspec.language.arithmetic import arithmetic, as_term, check_paired, compare, margin, operand, shared_dimension
+from relspec.language.arithmetic import (
+    arithmetic,
+    as_term,
+    as_terms,
+    check_paired,
+    compare,
+    margin,
+    operand,
+    shared_dimension,
+)
 from relspec.language.builtins import builtin
 from relspec.language.components import flattened
 from relspec.language.frames import Call
@@ -56,7 +65,7 @@ def _extreme(name: str, items: tuple[Value, ...]) -> Value:
     dimension = shared_dimension(amounts, "compare")
     fixed = [amount for amount in amounts if isinstance(amount, Quantity)]
     if len(fixed) < len(amounts):
-        return Symbolic(terms.term(name, *map(as_term, amounts)), dimension)
+        return Symbolic(terms.term(name, *as_terms(amounts)), dimension)
     if any(amount.is_batch or amount.is_unsolved for amount in fixed):
         value = reduce(np.minimum if name == "min" else np.maximum, (amount.value for amount in fixed))
         error = reduce(np.maximum, (amount.error for amount in fixed))

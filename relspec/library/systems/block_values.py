@@ -16,7 +16,7 @@ from relspec.language import conditions
 from relspec.language.blocks import blocks_in, over_blocks
 from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind
-from relspec.language.values import Quantity, Symbolic, Value
+from relspec.language.values import Quantity, Symbolic, Value, batches_in
 from relspec.library.answers import answer, chance, measured, planner_of, times_of, unsolved
 from relspec.lowering.structures import all_of, check_identities, check_long_run, clusters, in_steps, ties_of
 from relspec.model.base import NotBatchable
@@ -206,11 +206,41 @@ def _mean(
     return usual, weighed(numbers - usual, found)
 
 
+def _for_cases(call: Call, formulas: list[Term], t: Quantity | None) -> list[Estimate] | None:
+    """The means of some functions of one value that hold a batch, with the same of its errors. None while checking."""
+    from relspec.solvers.outcomes.piecewise import piecewise_means
+
+    cases = batches_in(formulas[0])
+    core = core_of(substituted(formulas[0], dict.fromkeys(cases, terms.ONE)))
+    if core not in terms.in_order(formulas) or (t is not None and t.is_batch) or value_of(call, core).tree is not None:
+        raise NotBatchable
+    value = value_of(call, core)
+    times = value.times(call, t)
+    if call.session.checking:
+        return None
+    time = None if times is None else float(times[0])
+    values, law = value.law(call, times).ask(lambda own: (own.values, own.probabilities(time)))
+    found = piecewise_means(formulas, core, cases, values, np.hstack(np.broadcast_arrays(*law[:2])).T)
+    if found is None:
+        raise NotBatchable
+    return [Estimate(mean, error, law.method) for mean, error in found]
+
+
+def _has_cases(call: Call, value: Symbolic) -> bool:
+    return call.session.batching and bool(batches_in(value.term))
+
+
 def mean_of(call: Call, v: Symbolic, t: Quantity | None, total: bool = False) -> Value:
     """`expected`, or with `total` `accumulated`."""
+    if _has_cases(call, v) and not total:
+        sides = _for_cases(call, [v.term, terms.term("abs", v.term)], t)
+        return (
+            answer(call, sides[0]._replace(error=sides[1].error), v.dimension) if sides else unsolved(call, v.dimension)
+        )
     core = core_of(v.term)
     value = value_of(call, core)
     times, dimension = value.times(call, t), v.dimension
+    call.session.laws_asked += value.tree is None
     if total and t is not None:
         dimension = units.multiplied(dimension, t.dimension if value.whole.dimension is None else value.whole.dimension)
     if call.session.checking:
@@ -236,8 +266,9 @@ def _condition(argument: Argument) -> Structure | Symbolic:
     options = call.session.options
     is_plain = not (options.simulation or options.second_route or call.session.batch_in_objects)
     if is_plain and isinstance(value, Symbolic) and value.is_truth and is_of_blocks(call, value):
-        core = value_of(call, core_of(value.term))
-        if core.tree is None and not core.is_counted:
+        core = None if _has_cases(call, value) else value_of(call, core_of(value.term))
+        call.session.laws_asked += core is not None and core.tree is None
+        if core is None or (core.tree is None and not core.is_counted):
             return value
     return measured(argument)
 
@@ -247,6 +278,9 @@ BlockOrComparison = Annotated[Structure | Symbolic, Kind(_condition)]
 
 def probability_of(call: Call, c: Symbolic, t: Quantity | None) -> Value:
     """That a comparison holds."""
+    if _has_cases(call, c):
+        both = _for_cases(call, [c.term, terms.negation(c.term)], t)
+        return chance(call, *both) if both else unsolved(call)
     core = core_of(c.term)
     value = value_of(call, core)
     times = value.times(call, t)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from relspec import limits, terms, units
-from relspec.diagnostics import Limit, Mistake
+from relspec.diagnostics import Mistake
 from relspec.language import conditions
 from relspec.language.blocks import as_truth
 from relspec.language.builtins import builtin
@@ -76,8 +76,6 @@ def outcomes(call: Call, x: Unevaluated, t: Amount | None = None) -> Value:
     times = value_of(call, core_of(number.term)).times(call, t)
     needs_solving(call)
     values, found = _law(call, number.term, times)
-    if len(values) > limits.LIST_LENGTH:
-        raise Limit("too-many-outcomes", f"{len(values):,} outcomes are too many to list", "round the value")
     unit = units.display_unit(number.dimension, written_units(call.frame))
     chances = answer(call, found)
 

@@ -18,7 +18,7 @@ BINARY = np.array([[0.0], [1.0]])
 """The table of a source that has failed or works."""
 
 _MOST_MOVES = 50_000_000
-_MOST_CELLS = 8_000_000
+_MOST_CELLS = 4_000_000
 """In the table of one step."""
 
 Rows = NDArray[np.int32]
