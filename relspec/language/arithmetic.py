@@ -84,7 +84,7 @@ def combines_faults(block: Structure) -> bool:
 def unclear_truth() -> Mistake:
     """The refusal of undeclared logic as a condition."""
     message = "it is unclear whether this logic is true on success or on failure"
-    return Mistake("polarity", message, "declare it as a `system` or a `fault` of its own, or put it after `if`")
+    return Mistake("polarity", message, "declare it as a `system` or a `fault` of its own")
 
 
 def operand(value: Value, action: str) -> Quantity | Symbolic:
