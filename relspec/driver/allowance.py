@@ -8,7 +8,7 @@ from relspec import limits
 from relspec.language.frames import Session
 from relspec.model.laws import Law
 from relspec.model.options import Options
-from relspec.model.structures import Component, Connection, FirstFailure, Structure, in_order
+from relspec.model.structures import Comparison, Component, Connection, FirstFailure, Structure, in_order
 from relspec.solvers.numerics import progress
 
 _OPTIONS = Options(max_states=1_000, may_simulate=False)
@@ -23,6 +23,7 @@ _SECONDS = 3.0
 """Of the processor, for all figures together: the last resort, where single turns are slow."""
 _MOST_PARTS = 3_000
 _MOST_SHARING_PARTS = 200
+_MOST_COMPARED = 20
 _MOST_RINGS = 20
 
 
@@ -75,6 +76,8 @@ def is_small(root: Structure | Law) -> bool:
         return not isinstance(root, FirstFailure) or is_small(root.structure)
     parts = in_order([root])
     if not all(is_small(part.life) for part in parts if isinstance(part, Component) and part.life):
+        return False
+    if any(isinstance(part, Comparison) and len(part.inputs) > _MOST_COMPARED for part in parts):
         return False
     networks = [part.network for part in parts if isinstance(part, Connection)]
     is_tree = not networks and sum(len(part.parts) for part in parts) < len(parts)

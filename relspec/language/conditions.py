@@ -9,7 +9,7 @@ import numpy as np
 from relspec import terms
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.values import block_in
-from relspec.model.structures import Comparison, Gate, Negation, Repairable, Standby, Structure, in_order
+from relspec.model.structures import Comparison, Component, Gate, Negation, Repairable, Standby, Structure, in_order
 from relspec.solvers.outcomes.formulas import core_of, evaluated, substituted, trend_of
 from relspec.terms import Term
 
@@ -58,7 +58,8 @@ def tree_of(value: Term) -> Tree | None:
                 return grown(choices[int(at)], known, finish) if at in choices else finish(np.nan, known)
 
             return grown(node.operands[0], taken, chosen)
-        if (core := core_of(node)) is node:
+        varying = [part for part in node.operands if part.op != "constant"]
+        if (core := varying[0] if len(varying) == 1 else core_of(node)) is node:
             raise _NoTree
         return grown(core, taken, lambda x, known: finish(float(evaluated(node, {core: x})), known))
 
@@ -118,8 +119,9 @@ def _failure_of(block: Structure) -> Negation:
 
 
 def groups_among(blocks: Sequence[Structure]) -> list[Structure]:
-    """The standby groups and repair crews, which bind their members wherever a value names them."""
-    return [part for part in in_order(blocks) if isinstance(part, Standby | Repairable)]
+    """The standby groups and repair crews, which bind their members wherever a value names them; and users of stocks."""
+    parts = in_order(blocks)
+    return [p for p in parts if isinstance(p, Standby | Repairable) or (isinstance(p, Component) and p.spare)]
 
 
 class Structures:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from relspec import terms
 from relspec.diagnostics import Limit, Mistake
 from relspec.language.arithmetic import ROUNDING
 from relspec.language.blocks import as_block
@@ -42,8 +43,10 @@ def measured(argument: Argument) -> Structure:
 
 def _analysed(argument: Argument) -> Structure:
     """A condition on blocks that is false while they all work, such as an accident sequence, is taken as a fault."""
-    block = measured(argument)
-    return block.inner if isinstance(argument.value, Symbolic) and isinstance(block, Negation) else block
+    value = argument.value
+    if isinstance(value, Symbolic) and isinstance(as_block(value, argument.call.frame, argument.span), Negation):
+        value = value._replace(term=terms.negation(value.term))
+    return measured(argument._replace(value=value))
 
 
 Analysed = Annotated[Structure, Kind(_analysed)]

@@ -188,6 +188,16 @@ def test_standby_groups_and_repaired_common_causes():
     assert [found["table"][0], found["table"][-1]] == close([found["worst"], found["best"]], 1e-8)
 
 
+def test_a_stock_serves_the_units_that_the_value_does_not_name():
+    found = values("""
+        let seals = stock(size = 1, lead_time = exponential(mean = 200 h))
+        component p[i in 1..3] { life = exponential(mean = 300 h); repair = exponential(mean = 10 h); spare = seals }
+        result ours = [expected(p[1]), expected(count(p[1..2])) / 2, outcomes(p[1] + 2 * p[2]).probability[4]]
+        result theirs = [availability(p[1]), availability(p[1]), availability(p[1] and p[2])]
+    """)
+    assert found["ours"] == close(found["theirs"], 1e-8)
+
+
 def test_adequacy_and_shares_against_enumeration():
     demands, fails = [100, 150, 150, 230, 270], [rate / (rate + 0.05) for rate in RATES]
 
@@ -274,4 +284,5 @@ def test_the_report_draws_event_trees_and_duration_curves(tmp_path):
     text = page.read_text(encoding="utf-8")
     assert text.count('aria-label="Event tree"') == 2
     assert ">turbine_lost</text>" in text and ">0.00088191" in text and ">&lt;b&gt;</text>" in text
+    assert text.index(">late</text>") < text.index(">early</text>")
     assert "Duration curve of capacity" in text

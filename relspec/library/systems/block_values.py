@@ -16,6 +16,7 @@ from relspec.language import conditions
 from relspec.language.blocks import blocks_in, over_blocks
 from relspec.language.frames import Call
 from relspec.language.kinds import Argument, Kind
+from relspec.language.stocks import with_all_users
 from relspec.language.values import Quantity, Symbolic, Value, batches_in
 from relspec.library.answers import answer, chance, measured, planner_of, times_of, unsolved
 from relspec.lowering.structures import all_of, check_identities, check_long_run, clusters, in_steps, ties_of
@@ -97,7 +98,10 @@ def value_of(call: Call, value: Term, context: tuple[Structure, ...] = ()) -> Bl
     """A term of the first argument of a call, with its blocks."""
 
     def make() -> BlockValue:
-        return BlockValue(value, call.span_of(0).text, context)
+        groups = list(context)
+        if call.session.stocks and (blocks := blocks_in(value)):
+            groups += conditions.groups_among([with_all_users(all_of(blocks), call.frame, call.node)])
+        return BlockValue(value, call.span_of(0).text, list(dict.fromkeys(groups)))
 
     found: BlockValue = call.session.cached("block values", (value, context), make, most=256)
     return found

@@ -24,6 +24,8 @@ from relspec.solvers.numerics.accuracy import Estimate, Floats, Refusal
 from relspec.solvers.outcomes.formulas import core_of, evaluated, levels_of, undefined
 
 _MOST_SEQUENCES = 128
+_UNSEEN = 1e-6
+"""The lower tail that a long duration curve leaves out, since it would flatten the rest."""
 
 
 def _as_number(call: Call, x: Value) -> tuple[Symbolic, list[Value] | None]:
@@ -94,10 +96,12 @@ def outcomes(call: Call, x: Unevaluated, t: Amount | None = None) -> Value:
 
 
 def _duration_curve(values: Floats, chances: Floats, unit: units.Unit, name: str) -> Chart:
-    falling = values[::-1] / float(unit.factor)
-    reached = np.append(0.0, 100 * np.cumsum(chances[::-1]))
+    is_seen = (np.cumsum(chances) > _UNSEEN) | (len(values) <= _MOST_SEQUENCES)
+    falling = values[is_seen][::-1] / float(unit.factor)
+    reached = np.append(0.0, 100 * np.cumsum(chances[is_seen][::-1]))
     return Chart(
-        caption=f"Duration curve of {name}",
+        caption=f"Duration curve of {name}"
+        + f", without the lowest {_UNSEEN:g} of its probability" * (not is_seen.all()),
         x=Axis(label="probability of at least this value", unit="%", scale="linear"),
         y=Axis(label=name, unit=unit.text, scale="linear"),
         series=(Series(label=name, x=reached, y=np.append(falling, falling[-1]), style="steps"),),

@@ -14,12 +14,14 @@ from relspec.library.systems.importance import ranking
 from relspec.lowering.structures import check_long_run, is_logic, key_of, names_of
 from relspec.model.exhibits import Axis, Bars, Exhibit, Listing, NetworkDrawing
 from relspec.model.laws import constant_rate
-from relspec.model.structures import Component, Connection, Named, Structure, in_order
+from relspec.model.structures import Comparison, Component, Connection, Named, Structure, in_order
 from relspec.planning.parts import Parts
 from relspec.solvers.numerics.accuracy import Refusal
 
 _MOST_FOR_ALL_CUTS = 130
 """Parts up to which cuts of any order are ranked. Larger models show those of up to two parts."""
+_MOST_COMPARED = 20
+"""Inputs of comparisons up to which a decision diagram of them is cheap."""
 _MOST_RINGS = 60
 _MOST_LINKS_FOR_CUTS = 60
 
@@ -65,7 +67,8 @@ def weak_points(session: Session, root: Named) -> list[Exhibit]:
                 Bars(axis=axis, labels=tuple(shares), ends=tuple(shares.values()), caption=f"Importance{when}")
             )
             drawings = [_coloured(drawing, solver, shares, when) for drawing in drawings]
-            if all(len(c.network.links) <= _MOST_LINKS_FOR_CUTS for c in connections):
+            compared = sum(len(part.inputs) for part in in_order([root]) if isinstance(part, Comparison))
+            if compared <= _MOST_COMPARED and all(len(c.network.links) <= _MOST_LINKS_FOR_CUTS for c in connections):
                 found.append(_likeliest(solver, when))
     return [*drawings, *found]
 
