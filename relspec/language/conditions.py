@@ -119,7 +119,7 @@ def _failure_of(block: Structure) -> Negation:
 
 
 def groups_among(blocks: Sequence[Structure]) -> list[Structure]:
-    """The standby groups and repair crews, which bind their members wherever a value names them; and users of stocks."""
+    """What binds units wherever a value names it: standby groups, repair crews, and the users of a stock."""
     parts = in_order(blocks)
     return [p for p in parts if isinstance(p, Standby | Repairable) or (isinstance(p, Component) and p.spare)]
 

@@ -6,7 +6,7 @@ Anything else is a question of `Outcomes`.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -153,7 +153,7 @@ def by_branches(
     ends = np.unique(conditions.ends_of(tree))
     found = []
     for end in ends:
-        ending = conditions.reaching(tree, lambda x, end=end: x == end or (np.isnan(x) and np.isnan(end)))
+        ending = conditions.reaching(tree, partial(np.array_equal, end, equal_nan=True))
         found.append(holding(call, value.structure(ending), times, total))
     sides = np.array(np.broadcast_arrays(*(np.ravel(side) for own in found for side in own[:2])), float)
     return ends, Estimate(sides[::2], sides[1::2], methods.joined(own.method for own in found))

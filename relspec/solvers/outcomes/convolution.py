@@ -161,9 +161,9 @@ class Convolution:
             stand_ins = {module: terms.variable((at, 0)) for at, module in zip(inner, modules, strict=True)}
             roots = [substituted(roots[0], stand_ins)]
         self.steps: list[Step] = []
-        self.moves = sum(module.moves for module in inner.values())
+        self.moves: int = sum(module.moves for module in inner.values())
         """The work of one case."""
-        self.table = self._walk(roots, [*tables, *(module.table for module in inner.values())], inner)
+        self.table: Floats = self._walk(roots, [*tables, *(module.table for module in inner.values())], inner)
         """The values of the terms, a row for each outcome."""
 
     def _walk(self, roots: list[Term], tables: list[Floats], inner: "dict[int, Convolution]") -> Floats:

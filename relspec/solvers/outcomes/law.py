@@ -150,7 +150,7 @@ class ValueLaw:
 
         sample, edges = curves(ends[:1]), self.edges(float(ends.max()))
         found = [cumulative_integral(partial(one, row), edges, ends, 1e-10) for row in range(len(sample.value))]
-        value, error = (np.array([np.broadcast_to(own[side], ends.shape) for own in found]) for side in (0, 1))
+        value, error = (np.array([np.broadcast_to(own[:2][side], ends.shape) for own in found]) for side in (0, 1))
         return Estimate(value, error, sample.method + found[0].method)
 
 
