@@ -13,10 +13,12 @@ from relspec.diagnostics import Limit, Mistake
 from relspec.language.dates import comparable, date_arithmetic
 from relspec.language.values import (
     DIFFERENCE,
+    BatchOwner,
     Quantity,
     Skipped,
     Symbolic,
     Value,
+    block_in,
     describe,
     is_empty,
     is_number,
@@ -25,14 +27,15 @@ from relspec.language.values import (
     quantity,
     show,
     simplest,
+    truth_of,
 )
 from relspec.model.base import NotBatchable
 from relspec.model.dates import Date
 from relspec.model.laws import Law, stretched
+from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
 from relspec.units import NONE, Dimension, Unit
 
-ROUNDING = 8 * 2.0**-53
-"""Numbers this close, relative to their size, count as equal."""
+ROUNDING = terms.ROUNDING
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -72,12 +75,28 @@ def check_paired(lengths: Sequence[int]) -> None:
         raise Mistake("unequal-lists", message, "give lists of one length, or loop with `[... for x in xs]`")
 
 
+def combines_faults(block: Structure) -> bool:
+    """Whether it is logic over faults that was written outside any, and so speaks of their not having occurred."""
+    is_open = isinstance(block, Gate) and not block.in_fault
+    return is_open and any(map(is_fault, in_order([block], lambda part: isinstance(part, Gate))))
+
+
+def unclear_truth() -> Mistake:
+    """The refusal of undeclared logic as a condition."""
+    message = "it is unclear whether this logic is true on success or on failure"
+    return Mistake("polarity", message, "declare it as a `system` or a `fault` of its own")
+
+
 def operand(value: Value, action: str) -> Quantity | Symbolic:
     """A value as a number. `action` is what needs one."""
     if isinstance(value, Quantity | Symbolic):
         return value
     if isinstance(value, int | float):
         return Quantity(int(value) if isinstance(value, bool) else value)
+    if isinstance(value, Structure):
+        if combines_faults(value) or (isinstance(value, Gate | Negation) and value.in_fault):
+            raise unclear_truth()
+        return truth_of(value)
     hint = "join blocks with `and` and `or`, and take a number from one with a measure such as `reliability(x, t)`"
     if is_empty(value) or isinstance(value, str):
         hint = "check that every cell of the column holds a number, and that no number is in quotes"
@@ -93,6 +112,17 @@ def as_term(value: Quantity | Symbolic) -> terms.Term:
     if value.is_unsolved:
         raise Skipped
     return terms.constant(value.value)
+
+
+def as_terms(values: Sequence[Quantity | Symbolic], *beside: terms.Term) -> list[terms.Term]:
+    """Numbers that go into one term. Only beside a value of blocks can a batch do so."""
+    batches = {at: x.value for at, x in enumerate(values) if isinstance(x, Quantity) and x.is_batch}
+    others = [*beside, *(x.term for x in values if isinstance(x, Symbolic))]
+    if not (batches and any(map(block_in, terms.in_order(others)))):
+        return list(map(as_term, values))
+    # The division marks it as a number that need not be whole.
+    made = {at: terms.term("divide", terms.variable((BatchOwner(own), 0)), terms.ONE) for at, own in batches.items()}
+    return [made.get(at) or as_term(x) for at, x in enumerate(values)]
 
 
 def shared_dimension(values: Sequence[Quantity | Symbolic], action: str) -> Dimension:
@@ -129,7 +159,7 @@ def arithmetic(symbol: str, left: Value, right: Value) -> Value:
     a, b = operand(left, f"`{symbol}`"), operand(right, f"`{symbol}`")
     dimension = _dimension(symbol, a, b)
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
-        return Symbolic(terms.term(_TERMS[symbol], as_term(a), as_term(b)), dimension)
+        return Symbolic(terms.term(_TERMS[symbol], *as_terms((a, b))), dimension)
     if symbol == "-" and b.complement and type(left) in (int, float) and left == 1:
         return Quantity(b.complement.value, NONE, b.complement.error, complement=Quantity(b.value, NONE, b.error))
     if symbol == "-" and type(left) in (int, float) and left == 1 and type(right) is float and 0.9 < right < 1:
@@ -282,7 +312,7 @@ def compare(symbol: str, left: Value, right: Value) -> Value:
     shared_dimension((a, b), "compare")
     if isinstance(a, Symbolic) or isinstance(b, Symbolic):
         first, second = (b, a) if ">" in symbol else (a, b)
-        return Symbolic(_compared(symbol.replace(">", "<"), as_term(first), as_term(second)), NONE, True)
+        return Symbolic(_compared(symbol.replace(">", "<"), *as_terms((first, second))), NONE, True)
     if a.is_unsolved or b.is_unsolved:
         raise Skipped
     difference, error = margin(a, b)

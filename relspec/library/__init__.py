@@ -11,7 +11,10 @@ _MODULES = {
     "flight": ("crews", "tolerances"),
     "loading": ("fatigue", "forcing", "stresses"),
     "state_graphs": ("chains", "clocks", "graphs"),
-    "systems": ("cuts", "dynamic", "importance", "measures", "renewal", "safety_figures", "structures", "upkeep"),
+    "systems": (
+        *("adequacy", "cuts", "dynamic", "importance", "measures", "outcomes"),
+        *("renewal", "safety_figures", "structures", "upkeep"),
+    ),
     "what_if": ("allocation", "design", "studies", "uncertainty"),
 }
 """Those that hold built-ins. The others of a topic are imported when they are needed."""

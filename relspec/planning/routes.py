@@ -10,11 +10,12 @@ from relspec.planning import (
     first_failure,
     graph_routes,
     missions,
+    outcomes,
     plants,
     upkeep,
 )
 from relspec.planning.planner import Planner, Route
-from relspec.planning.questions import Dynamic, MinimalSets, TimeToFailure, UpOrDown
+from relspec.planning.questions import Dynamic, MinimalSets, Outcomes, TimeToFailure, UpOrDown
 
 Yielding = partial(Route, yields=True)
 Approximate = partial(Route, yields=True, approximates=True)
@@ -28,6 +29,11 @@ def _nothing(planner: Planner, question: object) -> None:
 # fmt: off
 ROUTES: tuple[Route, ...] = (
     Route("zero-suppressed decision diagram", MinimalSets, _nothing, diagrams.minimal_sets),
+
+    # The law of a value of blocks.
+    Yielding("discrete convolution", Outcomes, _nothing, outcomes.convolution),
+    Yielding("a decision diagram for each joint outcome", Outcomes, outcomes.too_many_shared, outcomes.by_diagrams),
+    Route("joint states of the parts on a calendar", Outcomes, outcomes.no_calendar, outcomes.joint_states),
 
     # The first failure, without a graph of the whole.
     Route("independent lives", TimeToFailure, first_failure.not_independent_lives, first_failure.independent_lives),
@@ -44,6 +50,7 @@ ROUTES: tuple[Route, ...] = (
     Route("closed form", UpOrDown, availability.no_formula, availability.formula),
     Route("phase by phase", UpOrDown, missions.not_phased, missions.phase_by_phase),
     Route("independent modules", UpOrDown, availability.no_modules, availability.independent_modules),
+    Yielding("convolution of dependent groups", UpOrDown, outcomes.not_a_limit, outcomes.limit),
     Route("unreliability, as nothing recovers", UpOrDown, availability.recovers, availability.first_failure),
     Yielding("alternating renewal process", UpOrDown, availability.not_alternating, availability.alternating_renewal),
     Yielding("recurrence over proof tests", UpOrDown, availability.not_tested, availability.tested_repair),
@@ -71,6 +78,7 @@ ROUTES: tuple[Route, ...] = (
 
     # The second routes of `--verify`.
     Route("enumeration of sets", MinimalSets, _nothing, checks.enumerated_sets, "check"),
+    Route("enumeration of outcomes", Outcomes, outcomes.too_many_shared, outcomes.by_diagrams, "check"),
     Yielding("enumeration", Measured, _nothing, checks.enumeration, "check"),
     Yielding("dense Markov chain, unit by unit", Dynamic, _nothing, checks.dense_chain, "check"),
     Yielding("rare-event simulation", Measured, plants.not_a_plant, plants.discrete_events, "check"),
