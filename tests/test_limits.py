@@ -25,6 +25,8 @@ CONSTANTS = {
     "nesting": "limits:NESTING",
     "depth of Open-PSA": "formats.openpsa.documents:_DEEPEST",
     "number of Open-PSA": "formats.openpsa.documents:_MOST_INCLUDES",
+    "instructions and forks": "formats.openpsa.paths:_MOST_STEPS",
+    "common causes of a phi": "formats.openpsa.groups:_MOST_CAUSES",
     "depth of calls": "limits:CALL_DEPTH",
     "calls of a function": "limits:RECURSIVE_CALLS",
     "definitions": "limits:DEFINITION_DEPTH",

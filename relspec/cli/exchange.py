@@ -69,7 +69,7 @@ def convert(
 @_output
 @click.option("--set", "settings", multiple=True, metavar="NAME=EXPR", help="Give a param another value.")
 def export(model: Path, name: str | None, form: str | None, output: str, settings: Settings) -> None:
-    """Write a fault, system, state graph or network for another program.
+    """Write a fault, system, event tree, state graph or network for another program.
 
     NAME may be left out when only one declaration fits the format.
     """

@@ -2,8 +2,10 @@
 
 import os
 import time
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +13,7 @@ import click
 
 from relspec.cli.bars import progress_bars
 from relspec.cli.files import check_destinations, check_not_models, write_all
+from relspec.cli.forks import forks_allowed, in_forks
 from relspec.cli.options import Settings, models_in, parse_settings, show_warnings, solving_options, worst
 from relspec.cli.workers import sharing, worker_options
 from relspec.diagnostics import Diagnostic, Mistake, ModelError
@@ -53,12 +56,7 @@ class _Job:
         destinations += [] if many else reports
         check_destinations(destinations, self.inputs)
         check_not_models(destinations)
-        status = worst(
-            [
-                self._model(model, report, many)
-                for model, report in zip(models, reports or [""] * len(models), strict=True)
-            ]
-        )
+        status = worst(list(self._each(list(zip(models, reports or [""] * len(models), strict=True)), many)))
         solved = {name: found for name, found in self.outcomes.items() if not isinstance(found, str)}
         if len(solved) == len(models):
             if self.json_file:
@@ -73,6 +71,25 @@ class _Job:
         check_destinations(self.texts, self.inputs, make_folders=many)
         write_all(self.texts)
         return status
+
+    def _each(self, pieces: list[tuple[Path, str]], many: bool) -> Iterator[int]:
+        """The status of each model. Fault-tree files, whose need of memory is bounded, are solved side by side."""
+        count = min(len(pieces), forks_allowed()) if all(model.suffix != ".rel" for model, _ in pieces) else 1
+        if count == 1:
+            yield from (self._model(model, report, many) for model, report in pieces)
+            return
+        import_module("relspec.driver.compiler")
+        blank = replace(self, inputs={}, patterns=set(), texts={}, outcomes={}, documents={})
+        for status, job in in_forks(blank._apart, pieces, count):
+            self.inputs |= job.inputs
+            self.patterns |= job.patterns
+            self.texts |= job.texts
+            self.outcomes |= job.outcomes
+            self.documents |= job.documents
+            yield status
+
+    def _apart(self, piece: tuple[Path, str]) -> tuple[int, "_Job"]:
+        return self._model(*piece, many=True), self
 
     def _reports(self, models: list[Path], many: bool) -> list[str]:
         """With several models `--html` names a folder, laid out as the models are."""

@@ -64,9 +64,11 @@ def deep_recursion() -> Iterator[None]:
         yield
 
 
-def compile_program(origin: Path | Source, folder: Path, given: Mapping[Path, bytes] | None = None) -> Program:
+def compile_program(
+    origin: Path | Source, folder: Path, given: Mapping[Path, bytes] | None = None, whole: bool = False
+) -> Program:
     """Parse a file or a text with all that it imports, and resolve its names."""
-    program = Program(origin if isinstance(origin, Path) else None, folder, given)
+    program = Program(origin if isinstance(origin, Path) else None, folder, given, whole)
     with deep_recursion():
         try:
             program.load(origin) if isinstance(origin, Path) else program.add(Module(origin, folder))

@@ -7,15 +7,17 @@ from relspec import limits, terms
 from relspec.diagnostics import Diagnostic, Limit, Mistake, listed, nearest
 from relspec.driver.compiler import Run, compile_program, deep_recursion
 from relspec.driver.conversions import Written
+from relspec.driver.event_trees import is_sequence_table, paths_of_ifs, paths_of_table
 from relspec.formats import outlines, prism
 from relspec.formats.graphs import Attributes, Edge, Graph, Node, as_dot, as_graphml
-from relspec.formats.openpsa import writer
+from relspec.formats.openpsa import tree_writer, writer
 from relspec.formats.spelling import Namer, one_line
+from relspec.language.blocks import gate
 from relspec.language.builtins import refused
 from relspec.language.frames import Session
 from relspec.language.names import member_of
 from relspec.language.program import Declaration, Module
-from relspec.language.values import Family, Net, Skipped, States, Value, describe, indexed_name
+from relspec.language.values import Cases, Family, Net, Skipped, States, Value, describe, indexed_name
 from relspec.library.answers import planner_of
 from relspec.lowering.common_causes import causes_of
 from relspec.lowering.phase_type import expanded
@@ -34,13 +36,18 @@ _ANY_GRAPH = ("fault", "system", "states", "network")
 def export(model: Path, name: str | None, form: str, settings: Mapping[str, str]) -> Written:
     """A declaration of a model in the given form. Without a `name`, it is the only one that fits."""
     program = compile_program(model, model.parent)
+    if name and program.modules[0].source.origins and name not in program.modules[0].own:
+        program = compile_program(model, model.parent, whole=True)
     run = Run(program, Options(limits.STATES), settings)
     run.stop_if_wrong()
     declaration = _named(run.main, name) if name else _only(run.main, form)
     name, text = name or declaration.name, ""
     with deep_recursion():
         try:
-            text = _text(run, _member(run.value(declaration), name), name, form)
+            if form == "open-psa" and is_sequence_table(declaration):
+                text = _event_tree(paths_of_table(run, declaration), name)
+            else:
+                text = _text(run, _member(run.value(declaration), name), name, form)
         except Mistake as mistake:
             mistake.locate(declaration.node.head.span)
             run.diagnostics += [found.diagnostic for found in (mistake, *mistake.others)]
@@ -57,6 +64,8 @@ def _named(main: Module, name: str) -> Declaration:
     prefix, _, rest = stem.partition(".")
     found = member_of(main, stem) or main.scope.get(prefix)
     found = member_of(found, rest) if isinstance(found, Module) else member_of(main, stem)
+    if found is None and stem in main.own and is_sequence_table(main.own[stem]):
+        found = main.own[stem]
     if not isinstance(found, Declaration):
         known = list(_candidates(main, _ANY_GRAPH))
         hint = nearest(name, known, f"it has {listed(known)}" if known else "declare a `fault`, `states` or the like")
@@ -82,6 +91,8 @@ def _only(main: Module, form: str) -> Declaration:
     fitting = _candidates(main, keywords)
     inner = {used for found in fitting.values() for used in found.uses if used.keyword in ("fault", "system")}
     tops = {name: found for name, found in fitting.items() if found not in inner}
+    if form == "open-psa" and len(tops) != 1:
+        tops = {name: found for name, found in main.own.items() if is_sequence_table(found)} or tops
     if not tops:
         message = f"the model declares no {listed(keywords, 'or')} to write as {form}"
         raise Mistake("nothing-to-export", message, "declare one, name a `let` that holds one, or change the format")
@@ -108,6 +119,8 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
     match value, form:
         case Structure(), "open-psa":
             return writer.write(with_shared_spares([value])[0], getattr(value, "name", name), _causes, is_logic)
+        case Cases(), "open-psa":
+            return _event_tree(paths_of_ifs(value, name), name)
         case States(), "prism":
             return _prism(run, value.graph)
         case Structure(), "dot" | "graphml":
@@ -120,6 +133,13 @@ def _text(run: Run, value: Value, name: str, form: str) -> str:
             hint = f"name a {listed(_KEYWORDS.get(form, _ANY_GRAPH), 'or')} declaration, or change the format"
             raise Mistake("inexpressible", f"`{name}` is {describe(value)}, which cannot be written as {form}", hint)
     return as_dot(graph) if form == "dot" else as_graphml(graph)
+
+
+def _event_tree(paths: list[tree_writer.Path], name: str) -> str:
+    whole = gate(1, [step.part for path in paths for step in path.steps])
+    check_identities(whole)
+    writer.check_expressible(with_shared_spares([whole])[0], name, is_logic)
+    return tree_writer.write(paths, name, _causes)
 
 
 def _causes(unit: Component) -> list[Component]:

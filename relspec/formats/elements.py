@@ -24,10 +24,16 @@ class Element:
     tag: str
     namespace: str
     attributes: dict[str, str]
-    span: Span
-    """That of the opening tag."""
+    source: Source
+    start: int
+    """Where in the source's text its opening tag begins."""
     children: list["Element"] = field(default_factory=list)
     text: str = ""
+
+    @property
+    def span(self) -> Span:
+        """That of the opening tag."""
+        return Span(self.source, self.start, self.source.text.find(">", self.start) + 1)
 
     def get(self, attribute: str) -> str:
         """An attribute that must be there."""
@@ -59,8 +65,9 @@ def parse_xml(shown: str, data: bytes) -> Element:
 class _Parser:
     def __init__(self, source: Source) -> None:
         self.source = source
+        self.is_ascii = source.text.isascii() and "&#" not in source.text
         self.starts = [0, *accumulate(len(line) + 1 for line in source.lines)]
-        self.open = [Element("", "", {}, source.line_span(1))]
+        self.open = [Element("", "", {}, source, 0)]
         self.expat = parser = expat.ParserCreate(namespace_separator=" ")
         parser.buffer_text = True
         parser.StartElementHandler, parser.CharacterDataHandler = self._start, self._text
@@ -85,12 +92,13 @@ class _Parser:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         start = self.starts[self.expat.CurrentLineNumber - 1] + self.expat.CurrentColumnNumber
-        span = Span(self.source, start, self.source.text.find(">", start) + 1)
+        namespace, _, tag = name.rpartition(" ")
+        if not self.is_ascii:
+            attributes = {key: normalize("NFC", text) for key, text in attributes.items()}
+        element = Element(tag, namespace, attributes, self.source, start)
         if len(self.open) > limits.NESTING:
             message = f"elements nest more than {limits.NESTING} deep"
-            raise Mistake("too-deep", message, "give the inner parts definitions of their own", span)
-        namespace, _, tag = name.rpartition(" ")
-        element = Element(tag, namespace, {key: normalize("NFC", text) for key, text in attributes.items()}, span)
+            raise Mistake("too-deep", message, "give the inner parts definitions of their own", element.span)
         self.open[-1].children.append(element)
         self.open.append(element)
 

@@ -10,6 +10,7 @@ from relspec.syntax.tokens import RESERVED
 
 def identifier(text: str) -> str:
     """The nearest name of the .rel language."""
+    text = text.replace(".", "_").replace("-", "_")  # The common case, which the loop below is slow at.
     if not (text.isascii() and text.isidentifier()):
         text = "".join(c if f"_{c}".isidentifier() else "_" for c in normalize("NFKC", text))
         text = text if text.isidentifier() else f"_{text}"

@@ -78,9 +78,14 @@ class Module:
 class Program:
     """Reads modules, once each."""
 
-    def __init__(self, origin: Path | None, folder: Path, given: Mapping[Path, bytes] | None = None) -> None:
-        """`origin` is the model's file, if it has one. With `given`, files come from there and not from the disk."""
-        self.origin, self.folder, self.given = origin, folder, given
+    def __init__(
+        self, origin: Path | None, folder: Path, given: Mapping[Path, bytes] | None = None, whole: bool = False
+    ) -> None:
+        """`origin` is the model's file, if it has one. With `given`, files come from there and not from the disk.
+
+        Unless `whole`, a model in another program's format may lack declarations that its results do not need.
+        """
+        self.origin, self.folder, self.given, self.whole = origin, folder, given, whole
         self.modules: list[Module] = []
         self.diagnostics: list[Diagnostic] = []
         self.written: list[tree.UnitText] = []
@@ -161,13 +166,19 @@ class Program:
             if is_galileo(paths[0].name):
                 found = galileo.translate(*read(paths[0]))
             else:
-                found = translate([*map(read, paths)], lambda base, name: read(path_from(Path(base).parent, name)))
+                whole = self.whole or bool(self.modules)
+                files = [*map(read, paths)]
+                found = translate(files, lambda base, name: read(path_from(Path(base).parent, name)), whole)
             self.diagnostics += found.warnings
             source = Source(shown_path(paths[0]), found.text, origins=found.origins)
             module = self._by_path[key] = self.add(Module(source, paths[0].parent, aliases=found.names))
             for original, name in reversed(found.names.items()):
                 if name in module.own:  # Results speak of the events as the file does.
                     module.own[name].node.head.name.text = original
+            for original, name in found.results.items():
+                if original not in module.own:
+                    module.own[original] = module.own.pop(name)
+                    module.own[original].name = original
         return self._by_path[key]
 
     def add(self, module: Module) -> Module:

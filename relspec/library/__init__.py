@@ -13,7 +13,7 @@ _MODULES = {
     "state_graphs": ("chains", "clocks", "graphs"),
     "systems": (
         *("adequacy", "cuts", "dynamic", "importance", "measures", "outcomes"),
-        *("renewal", "safety_figures", "structures", "upkeep"),
+        *("renewal", "safety_figures", "sequences", "structures", "upkeep"),
     ),
     "what_if": ("allocation", "design", "studies", "uncertainty"),
 }

@@ -21,6 +21,8 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    cpu: float = 0.0
+    """Seconds of processor time, which other work on the machine disturbs less."""
 
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.megabytes:.0f} MB"
@@ -38,7 +40,7 @@ def timed(*command):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {command}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024, output, usage.ru_utime + usage.ru_stime)
 
 
 def best(*commands, repeats=1):

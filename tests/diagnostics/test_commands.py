@@ -212,7 +212,7 @@ def test_open_psa(shell):
         group(members="a"),
         group(factor=f'<factor level="3">{HALF}</factor>'),
         group(factor="<factor><system-mission-time/></factor>"),
-        group(model="MGL"),
+        group(model="shock"),
         event(f"<uniform-deviate>{HALF}<system-mission-time/></uniform-deviate>"),
         '<define-event-tree name="leak"/>',
         f'<define-parameter name="rate" units="fit">{HALF}</define-parameter>',
@@ -221,4 +221,26 @@ def test_open_psa(shell):
         '<include file="parts.xml" parse="text"/>',
     ):
         shell.run("convert t.xml", {"t.xml": f"<opsa-mef>\n{body}\n</opsa-mef>"})
+    shell.check()
+
+
+def test_event_trees(shell, monkeypatch):
+    monkeypatch.setattr("relspec.formats.openpsa.paths._MOST_STEPS", 8)
+    end, weight = '<sequence name="S"/>', f"<collect-expression>{HALF}</collect-expression>"
+    path = f'<path state="on">{end}</path>'
+    for branch, more in (
+        (f'<fork functional-event="F">{path}\n{path}</fork>', ""),
+        (f"{end}{weight}", ""),
+        (weight * 9 + end, ""),
+        (f'<if><test-initiating-event name="J"/>{weight}</if>{end}', ""),
+        (end, '<define-extern-library name="lib" path="lib"/>'),
+        (end, group("alpha-factor", factor=f"<factor>{HALF}</factor>")),
+    ):
+        text = f"""<opsa-mef><define-initiating-event name="I" event-tree="T"/>
+<define-event-tree name="T"><define-functional-event name="F"/><define-sequence name="S"/>
+<initial-state>
+{branch}
+</initial-state></define-event-tree>
+{more}</opsa-mef>"""
+        shell.run("check t.xml", {"t.xml": text})
     shell.check()

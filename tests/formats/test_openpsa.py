@@ -297,7 +297,7 @@ _REFUSALS = [
     (tree(A, define("gate", "g", tag("pand", event("a")))), 3, "`<pand>` is not supported in `<define-gate>`"),
     (tree(define("event-tree", "e")), 2, "`<define-event-tree>` `e` is not supported in `<define-fault-tree>`"),
     (tree(define("parameter", "p", 1, scale="2")), 2, "the attribute `scale` of `<define-parameter>` is not supported"),
-    (tree(group(0.1, "a", "b", model="MGL")), 2, "the `MGL` model of common-cause group `both` is not supported"),
+    (tree(group(0.1, "a", "b", model="shock")), 2, "there is no model `shock`"),
     (tree(TOP, *_IN_FIT), 3, "parameter `r` is in fit, but `<exponential>` works in hours"),
     (tree('<include file="tree.xml"/>'), 2, "these files include each other: tree.xml -> tree.xml"),
     (tree('<include file="gone.xml"/>'), 2, "there is no file `gone.xml`"),

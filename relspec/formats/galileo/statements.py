@@ -44,6 +44,7 @@ class Translator:
             names,
             [one.span for _, one in lines],
             list(doubts(self.tree, self.modules)),
+            {},
         )
 
     def _gate(self, gate: Element) -> str:

@@ -9,6 +9,9 @@ from relspec.formats.openpsa.statements import Translation, Translator
 __all__ = ["Translation", "translate"]
 
 
-def translate(files: Sequence[tuple[str, bytes]], read: Read) -> Translation:
-    """`files` are the shown name and content of each file. `read(from_shown, relative)` fetches an included one."""
-    return Translator(Model(documents(files, read))).translation()
+def translate(files: Sequence[tuple[str, bytes]], read: Read, whole: bool = True) -> Translation:
+    """`files` are the shown name and content of each file. `read(from_shown, relative)` fetches an included one.
+
+    Unless `whole`, the text may leave out what its own results do not need.
+    """
+    return Translator(Model(documents(files, read)), whole).translation()

@@ -1,23 +1,35 @@
 """Takes the elements of a model, and gives its definitions, with every reference resolved and no cycle."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from relspec.diagnostics import Mistake, nearest
 from relspec.formats.elements import Element
-from relspec.formats.openpsa.schema import EVENTS, arguments, violations
+from relspec.formats.openpsa.schema import EVENTS, TESTS, arguments, violations
 
 _MOST_MISTAKES = 50
-_WORDS = {"CCF-group": "common-cause group", "basic-event": "basic event", "house-event": "house event"}
+_REFERENCES = {
+    **{tag: (tag, "name") for tag in (*EVENTS, "parameter", "sequence", "branch", "rule", "event-tree")},
+    "set-house-event": ("house-event", "name"),
+    "fork": ("functional-event", "functional-event"),
+}
+"""The kind of thing that each element refers to, and the attribute that names it."""
+_LOCAL = ("branch", "functional-event", "phase")
+"""Known only within their event tree or alignment."""
+
+
+def _words(kind: str) -> str:
+    return "common-cause group" if kind == "CCF-group" else kind.replace("-", " ")
 
 
 @dataclass(eq=False)
 class Definition:
-    """A gate, an event, a parameter or a group that the files define."""
+    """Anything that the files define by name."""
 
     kind: str
-    """As the file says it: "gate", "basic-event", "house-event", "parameter" or "CCF-group"."""
+    """As the file says it: "gate", "basic-event", "parameter", "CCF-group", "event-tree" and so on."""
     name: str
     scope: tuple[str, ...]
     is_public: bool
@@ -28,6 +40,8 @@ class Definition:
     """For a basic event, the common-cause group that gives its probability."""
     timed: bool = False
     """It depends on the mission time."""
+    tests_path: bool = False
+    """It depends on the path taken through an event tree."""
 
     @property
     def path(self) -> str:
@@ -40,7 +54,7 @@ class Definition:
         return "event" if self.kind in EVENTS else self.kind
 
     def __str__(self) -> str:
-        return f"{_WORDS.get(self.kind, self.kind)} `{self.name}`"
+        return f"{_words(self.kind)} `{self.name}`"
 
 
 class Model:
@@ -52,19 +66,35 @@ class Model:
         self.targets: dict[Element, Definition] = {}
         """What each reference refers to."""
         self.members: dict[Definition, list[Definition]] = {}
+        """The basic events of each common-cause group, and what each alignment or event tree defines."""
         self._paths: dict[tuple[str, str], Definition] = {}
         self._public: dict[tuple[str, str], Definition] = {}
         self._mistakes = [mistake for root in roots for mistake in violations(root)]
         self.stop_if_wrong()
         for root in roots:
             self._collect(root, (), True)
-        for group in [found for found in self.definitions if found.kind == "CCF-group"]:
+        for group in self.all_of("CCF-group"):
             with self.attempt():
                 self._enrol(group)
         for definition in self.definitions:
             self._resolve(definition)
         self._follow_uses()
         self.stop_if_wrong()
+
+    def all_of(self, kind: str) -> list[Definition]:
+        """The definitions of one kind, in the files' order."""
+        return [found for found in self.definitions if found.kind == kind]
+
+    def can_hold(self, test: Element) -> bool:
+        """Whether the model has the initiating event, or the state of a functional event, that a test asks for."""
+        if test.tag == "test-initiating-event":
+            return ("initiating-event", test.get("name")) in self._public
+        return (test.get("name"), test.get("state")) in self._states
+
+    @cached_property
+    def _states(self) -> set[tuple[str, str]]:
+        forks = (element for element in self.targets if element.tag == "fork")
+        return {(self.targets[fork].name, path.get("state")) for fork in forks for path in fork.children}
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -84,14 +114,31 @@ class Model:
         for child in arguments(container):
             role = child.attributes.get("role", "").strip()
             is_public = role == "public" if role else public
-            with self.attempt():
+            try:
                 if child.tag == "model-data":
                     self._collect(child, scope, True)
                 elif child.tag in ("define-fault-tree", "define-component"):
                     self._collect(child, (*scope, child.get("name")), is_public)
                 else:
-                    kind = child.tag.removeprefix("define-")
-                    self._add(Definition(kind, child.get("name"), scope, is_public, child, arguments(child)))
+                    self._define(child, scope, is_public)
+            except Mistake as mistake:
+                self._mistakes.append(mistake)
+
+    def _define(self, element: Element, scope: tuple[str, ...], is_public: bool) -> Definition:
+        kind = element.tag.removeprefix("define-")
+        new = self._add(
+            Definition(kind, element.get("name"), scope, is_public and kind not in _LOCAL, element, arguments(element))
+        )
+        if kind in ("event-tree", "alignment"):
+            inner = [part for part in new.body if part.tag != "initial-state"]
+            new.body = [part for part in new.body if part.tag == "initial-state"]
+            self.members[new] = [self._define(part, (new.name,), True) for part in inner]
+            if kind == "event-tree" and len(new.body) != 1:
+                message = f"{new} has {len(new.body)} initial states"
+                raise Mistake("argument-count", message, "give it one `<initial-state>`", element.span)
+        elif kind == "initiating-event" and "event-tree" in element.attributes:
+            new.body = [Element("event-tree", "", {"name": element.get("event-tree")}, element.source, element.start)]
+        return new
 
     def _add(self, new: Definition) -> Definition:
         by_path, by_name = (new.space, new.path), (new.space, new.name)
@@ -132,17 +179,23 @@ class Model:
 
     def _resolve(self, definition: Definition) -> None:
         for element in (inner for part in definition.body for inner in part.within()):
-            definition.timed |= element.tag == "system-mission-time"
-            if element.tag in EVENTS or element.tag == "parameter":
+            if element.tag in _REFERENCES:
                 try:
-                    self.targets[element] = self._target(element, definition.scope)
-                    definition.uses.append(self.targets[element])
+                    self.targets[element] = target = self._target(element, definition)
+                    definition.uses.append(target)
                 except Mistake as mistake:
                     self._mistakes.append(mistake)
+            else:
+                definition.timed |= element.tag == "system-mission-time"
+                definition.tests_path |= element.tag in TESTS
 
-    def _target(self, reference: Element, scope: tuple[str, ...]) -> Definition:
-        name, kind = reference.get("name"), reference.attributes.get("type", reference.tag).strip()
-        space, other = "parameter" if reference.tag == "parameter" else "event", None
+    def _target(self, reference: Element, user: Definition) -> Definition:
+        kind, attribute = _REFERENCES[reference.tag]
+        name, space, other = reference.get(attribute), "event" if kind in EVENTS else kind, None
+        kind = reference.attributes.get("type", kind).strip()
+        scope = user.scope
+        if user.kind in ("event-tree", "sequence", "branch", "phase"):  # A fault tree may share its tree's name.
+            scope = (scope or (user.name,)) if kind in _LOCAL else ()
         for other in self._candidates(space, name, scope):
             if kind in (other.kind, "event"):
                 return other
@@ -152,7 +205,7 @@ class Model:
         elif len(self._mistakes) < _MOST_MISTAKES:
             known = {found.name: found.path for found in self.definitions if found.space == space}
             hint = f"it is private: write `{known[name]}`" if name in known else nearest(name, known, hint)
-        raise Mistake("unknown-name", f"{_WORDS.get(kind, kind)} `{name}` is not defined", hint, reference.span)
+        raise Mistake("unknown-name", f"{_words(kind)} `{name}` is not defined", hint, reference.span)
 
     def _follow_uses(self) -> None:
         """Find the cycles, and all that depends on the mission time. Trees can be too deep for recursion."""
@@ -163,12 +216,25 @@ class Model:
                 last = next(reversed(trail))
                 used = next(trail[last], None)
                 if used is None:
-                    last.timed |= any(other.timed for other in last.uses)
+                    for other in last.uses:
+                        last.timed |= other.timed
+                        last.tests_path |= other.tests_path
                     done.add(trail.popitem()[0])
                 elif used in trail and len(self._mistakes) < _MOST_MISTAKES:
                     self._mistakes.append(_cycle(list(trail), used))
                 elif used not in done and used not in trail:
                     trail[used] = iter(used.uses)
+
+
+def reached(roots: Iterable[Definition]) -> set[Definition]:
+    """These definitions, and all that they depend on."""
+    found = set(roots)
+    pending = list(found)
+    while pending:
+        new = set(pending.pop().uses) - found
+        found |= new
+        pending += new
+    return found
 
 
 def _cycle(trail: list[Definition], first: Definition) -> Mistake:

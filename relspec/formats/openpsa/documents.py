@@ -37,6 +37,8 @@ class _Includes:
         """Whole models count once, however often they are named."""
 
     def expand(self, root: Element, trail: tuple[str, ...]) -> None:
+        if "include" not in root.source.text:
+            return
         for parent in [e for e in root.within() if any(child.tag == "include" for child in e.children)]:
             parent.children = [
                 found

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 from relspec.diagnostics import Mistake
 from relspec.formats.elements import Element
 from relspec.formats.openpsa.definitions import Definition
 from relspec.formats.openpsa.scales import unit_of
-from relspec.formats.openpsa.schema import COMPARISONS, DEVIATES, FUNCTIONS, number_in, truth_in
+from relspec.formats.openpsa.schema import COMPARISONS, DEVIATES, FUNCTIONS, TESTS, number_in, truth_in
 from relspec.formats.spelling import numeral
 
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
-_TRUTHS = {"bool", "and", "or", "not", *COMPARISONS}
-_COMPOUND = {*_OPERATORS, *_TRUTHS, "neg", "mean", "ite", "switch", "system-mission-time"} - {"bool"}
+_TRUTHS = {"bool", "and", "or", "not", *COMPARISONS, *TESTS}
+_COMPOUND = {*_OPERATORS, *_TRUTHS, "neg", "mean", "ite", "switch", "system-mission-time"} - {"bool", *TESTS}
 _BUILT_INS = {
     ("exponential", 2): "exponential",
     ("exponential", 4): "glm",
@@ -28,14 +29,16 @@ WORDS_USED |= {"exponential", "weibull", *(tag.removesuffix("-deviate") for tag 
 """A param of one of these names could be mistaken for what the text means by it."""
 
 
+@dataclass(frozen=True)
 class Expressions:
     """Writes Open-PSA expressions as `.rel` text."""
 
-    def __init__(
-        self, targets: Mapping[Element, Definition], names: Mapping[Definition, str], declare: Callable[[Element], str]
-    ) -> None:
-        """`declare` gives a deviate a param of its own, and returns its name."""
-        self.targets, self.names, self.declare = targets, names, declare
+    targets: Mapping[Element, Definition]
+    names: Mapping[Definition, str]
+    declare: Callable[[Element], str]
+    """Gives a deviate a param of its own, and returns its name."""
+    holds: Callable[[Element], bool] | None = None
+    """On a path through an event tree, answers a test of that path. Elsewhere every test is false."""
 
     def meant(self, element: Element) -> Element:
         """What a parameter stands for."""
@@ -54,10 +57,12 @@ class Expressions:
         text = self.text(element)
         return f"(if {text} then 1 else 0)" if self.meant(element).tag in _TRUTHS else text
 
-    def _truth(self, element: Element) -> str:
+    def truth(self, element: Element) -> str:
+        """Its text as a truth value, fit to be an operand."""
         return self._bracketed(element) if self.meant(element).tag in _TRUTHS else f"({self._bracketed(element)} != 0)"
 
-    def _operand(self, element: Element) -> str:
+    def operand(self, element: Element) -> str:
+        """Its text as a number, in brackets if it needs them."""
         return self.number(element) if self.meant(element).tag in _TRUTHS else self._bracketed(element)
 
     def _bracketed(self, element: Element) -> str:
@@ -72,22 +77,22 @@ class Expressions:
         if tag in DEVIATES:
             return self.declare(element)
         if tag in _OPERATORS or tag in COMPARISONS:
-            return f" {(_OPERATORS | COMPARISONS)[tag]} ".join(map(self._operand, parts))
+            return f" {(_OPERATORS | COMPARISONS)[tag]} ".join(map(self.operand, parts))
         if (tag, len(parts)) in _BUILT_INS:
             return f"openpsa.{_BUILT_INS[tag, len(parts)]}({', '.join(map(self.number, parts))})"
         match tag:
             case "and" | "or":
-                return f" {tag} ".join(map(self._truth, parts))
+                return f" {tag} ".join(map(self.truth, parts))
             case "not":
-                return f"not {self._truth(parts[0])}"
+                return f"not {self.truth(parts[0])}"
             case "neg":
-                return f"-{self._operand(parts[0])}"
+                return f"-{self.operand(parts[0])}"
             case "mean":
-                return f"({' + '.join(map(self._operand, parts))}) / {len(parts)}"
+                return f"({' + '.join(map(self.operand, parts))}) / {len(parts)}"
             case "ite" | "switch":
                 cases = [parts[:2]] if tag == "ite" else [case.children for case in parts[:-1]]
-                choices = (f"if {self._truth(test)} then {self._operand(value)} else " for test, value in cases)
-                return "".join(choices) + self._operand(parts[-1])
+                choices = (f"if {self.truth(test)} then {self.operand(value)} else " for test, value in cases)
+                return "".join(choices) + self.operand(parts[-1])
         return f"{FUNCTIONS.get(tag, tag)}({', '.join(map(self.number, parts))})"
 
     def _leaf(self, element: Element) -> str:
@@ -95,11 +100,15 @@ class Expressions:
             return numeral(math.pi if element.tag == "pi" else number_in(element))
         if element.tag == "bool":
             return truth_in(element)
+        if element.tag in TESTS:
+            return "true" if self.holds and self.holds(element) else "false"
         target, unit = self.targets.get(element), unit_of(element)
         declared = unit_of(target.element) if target else "hours"
         if unit and declared and unit != declared:
             message = f"{target or 'the mission time'} is in {declared}, but is asked for in {unit}"
             raise Mistake("unit-mismatch", message, "remove this `unit`, and convert with `<mul>`", element.span)
+        if target and target.tests_path and self.holds:
+            return self._bracketed(target.body[0])
         return self.names[target] + "(t)" * target.timed if target else "t / 1 h"
 
     def uncertain(self, deviate: Element) -> str:
@@ -107,12 +116,15 @@ class Expressions:
         if self.is_timed(deviate):
             message = f"a `<{deviate.tag}>` that depends on the mission time is not supported"
             raise Mistake("unsupported", message, "make the rate uncertain, not the probability", deviate.span)
+        if any(e.tag in TESTS or (e in self.targets and self.targets[e].tests_path) for e in deviate.within()):
+            message = f"a `<{deviate.tag}>` that tests the path through an event tree is not supported"
+            raise Mistake("unsupported", message, "choose between two deviates with `<ite>`", deviate.span)
         if deviate.tag == "histogram":
             first, *bins = deviate.children
             edges = ", ".join(map(self.number, [first, *(each.children[0] for each in bins)]))
             law = f"histogram([{edges}], [{', '.join(self.number(each.children[1]) for each in bins)}])"
             return f"mean({law}) ~ {law}"
-        a, b, *level = map(self._operand, deviate.children)
+        a, b, *level = map(self.operand, deviate.children)
         if level:
             width = f"error_factor = {b}"
             if level != ["0.95"]:
@@ -138,7 +150,7 @@ class Expressions:
             return None
         if any(map(self.is_timed, law.children[:-1])):
             return None
-        match built_in, [*map(self._operand, law.children)][:-1]:
+        match built_in, [*map(self.operand, law.children)][:-1]:
             case ("exponential", [rate]) | ("glm", ["0", rate, "0"]):
                 return f"life = {_exponential(rate)}"
             case "glm", ["0", rate, repair]:

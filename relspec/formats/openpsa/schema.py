@@ -8,6 +8,7 @@ from relspec.diagnostics import Mistake, listed, nearest
 from relspec.formats.elements import Element
 
 EVENTS = ("event", "gate", "basic-event", "house-event")
+TESTS = ("test-initiating-event", "test-functional-event")
 DESCRIPTIONS = ("label", "attributes")
 FUNCTIONS = {"log": "ln", "cosh": "openpsa.cosh", "sinh": "openpsa.sinh", "tanh": "openpsa.tanh"} | {
     name: name for name in ["abs", "acos", "asin", "atan", "cos", "exp", "log10", "sin", "tan", "sqrt", "ceil", "floor"]
@@ -27,7 +28,7 @@ _FORMULAS: dict[str, tuple[int, ...]] = (
     | {"not": (1,), "imply": (2,)}
 )
 _EXPRESSIONS: dict[str, tuple[int, ...]] = {
-    **dict.fromkeys(["bool", "int", "float", "pi", "parameter", "system-mission-time"], (0,)),
+    **dict.fromkeys(["bool", "int", "float", "pi", "parameter", "system-mission-time", *TESTS], (0,)),
     **dict.fromkeys([*FUNCTIONS, "neg", "not"], (1,)),
     **dict.fromkeys([*COMPARISONS, "mod", "pow"], (2,)),
     **dict.fromkeys(["add", "sub", "mul", "div", "min", "max", "mean", "and", "or", "switch"], ()),
@@ -35,25 +36,51 @@ _EXPRESSIONS: dict[str, tuple[int, ...]] = {
     **DEVIATES,
 }
 _DATA = ["define-basic-event", "define-house-event", "define-parameter", "define-CCF-group"]
-_TREE = dict.fromkeys([*_DATA, "define-gate", "define-component"])
+_TREE = dict.fromkeys([*_DATA, "define-gate", "define-component", "define-substitution"])
+_MODEL = ["define-fault-tree", "define-event-tree", "define-initiating-event", "define-rule", "define-alignment"]
+_IN_EVENT_TREE = ["define-functional-event", "define-sequence", "define-branch"]
+_INSTRUCTIONS: _Allowed = {
+    **dict.fromkeys(["set-house-event", "collect-formula", "collect-expression"], (1,)),
+    **{"if": (2, 3), "block": None, "rule": (0,), "event-tree": (0,)},
+}
+_ENDS: _Allowed = {"fork": (), "sequence": (0,), "branch": (0,)}
+_BRANCHES = ("initial-state", "define-branch", "path")
+_TRUTH = {"constant": (0,), "bool": (0,)}
 _CONTENTS: dict[str, _Allowed] = {
-    "opsa-mef": _TREE | dict.fromkeys(["define-fault-tree", "model-data"]),
+    "opsa-mef": _TREE | dict.fromkeys([*_MODEL, "model-data"]),
     "define-fault-tree": _TREE,
     "define-component": _TREE,
     "model-data": dict.fromkeys(_DATA),
-    "define-gate": _FORMULAS,
-    "define-house-event": {"constant": (0,), "bool": (0,)},
+    **dict.fromkeys(["define-gate", "collect-formula", "hypothesis"], _FORMULAS),
+    **dict.fromkeys(["define-house-event", "set-house-event"], _TRUTH),
+    "define-event-tree": dict.fromkeys([*_IN_EVENT_TREE, "initial-state"]),
+    **dict.fromkeys(["define-sequence", "define-rule", "block", "if"], _INSTRUCTIONS),
+    **{tag: {**_INSTRUCTIONS, **_ENDS} for tag in _BRANCHES},
+    "fork": {"path": None},
+    "define-alignment": {"define-phase": None},
+    "define-phase": {"set-house-event": (1,)},
+    "define-substitution": {"hypothesis": (1,), "source": (), "target": (1,)},
+    "target": {"basic-event": (0,), "constant": (0,)},
     "define-CCF-group": {"members": (), "distribution": (1,), "factors": (), "factor": (1,)},
-    "members": {"basic-event": (0,)},
+    **{tag: {"basic-event": (0,)} for tag in ("members", "source")},
     "factors": {"factor": (1,)},
     "attributes": {"attribute": (0,)},
-    "label": {},
+    **{tag: {} for tag in ("label", "define-initiating-event", "define-functional-event")},
+    "collect-expression": _EXPRESSIONS,
     **dict.fromkeys(["define-basic-event", "define-parameter", "distribution", "factor"], _EXPRESSIONS),
 }
 _BODIES = {"define-gate": (1,), "define-parameter": (1,), "define-basic-event": (0, 1), "define-house-event": (0, 1)}
 _ATTRIBUTES = {
     **dict.fromkeys([*_TREE, "define-fault-tree"], ("name", "role")),
-    **dict.fromkeys([*EVENTS, "opsa-mef"], ("name",)),
+    **dict.fromkeys([*EVENTS, "opsa-mef", *_MODEL[1:], *_IN_EVENT_TREE], ("name",)),
+    **dict.fromkeys(["sequence", "branch", "rule", "event-tree", "test-initiating-event"], ("name",)),
+    "define-initiating-event": ("name", "event-tree"),
+    "define-substitution": ("name", "type"),
+    "define-phase": ("name", "time-fraction"),
+    "fork": ("functional-event",),
+    "path": ("state",),
+    "set-house-event": ("name", "direction"),
+    "test-functional-event": ("name", "state"),
     **dict.fromkeys(["constant", "bool", "int", "float"], ("value",)),
     "define-parameter": ("name", "role", "unit"),
     "define-CCF-group": ("name", "role", "model"),
@@ -67,6 +94,7 @@ _ATTRIBUTES = {
 }
 _CHOICES = {
     "role": ("public", "private"),
+    "model": ("beta-factor", "MGL", "alpha-factor", "phi-factor"),
     "unit": ("bool", "int", "float", "hours", "hours-1", "years", "years-1", "fit", "demands"),
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -100,26 +128,58 @@ def truth_in(element: Element) -> str:
     return "true" if text in ("true", "1") else "false"
 
 
-def violations(element: Element, allowed: _Allowed | None = None) -> Iterator[Mistake]:
-    """Of an element that is in its place. `allowed` is what its parent may hold, which holds for an operator too."""
-    tag, inside = element.tag, _CONTENTS.get(element.tag, allowed or {})
-    yield from _own_violations(element)
+def violations(root: Element) -> list[Mistake]:
+    """All that is out of place in a model, in the file's order."""
+    found: list[Mistake] = []
+    _check(root, {}, found)
+    return found
+
+
+def _check(element: Element, allowed: _Allowed, found: list[Mistake]) -> None:
+    """An element that is in its place. `allowed` is what its parent may hold, which holds for an operator too."""
+    tag = element.tag
+    contents = _CONTENTS.get(tag, allowed)
+    found += _own_violations(element)
     described = tag.startswith("define-") or tag in ("opsa-mef", "model-data")
     for at, child in enumerate(element.children):
+        if child.tag in EVENTS and child.tag in contents and _is_bare_reference(child):
+            continue
+        inside = _EXPRESSIONS if tag == "if" and not at else contents
         paired = _pair_at(element, at)
         if paired and child.tag != paired:
             hint = "a `<histogram>` is a lower bound and then bins; a `<switch>` is cases and then a default"
-            yield Mistake("misplaced", f"expected `<{paired}>`, but got `<{child.tag}>`", hint, child.span)
+            found.append(Mistake("misplaced", f"expected `<{paired}>`, but got `<{child.tag}>`", hint, child.span))
         elif paired or child.tag in inside or (described and child.tag in DESCRIPTIONS):
-            yield from _miscount(child, (2,) if paired else inside.get(child.tag))
-            yield from violations(child, inside)
+            found += _miscount(child, (2,) if paired else inside.get(child.tag))
+            _check(child, inside, found)
         else:
-            name = f" `{child.attributes['name']}`" if "name" in child.attributes else ""
-            hint = "remove it: relspec reads fault trees with their data, and no more"
-            hint = hint if child.tag.startswith("define-") else nearest(child.tag, inside, hint)
-            yield Mistake("unsupported", f"`<{child.tag}>`{name} is not supported in `<{tag}>`", hint, child.span)
+            found.append(_unsupported(child, tag, inside))
     if tag in _BODIES:
-        yield from _miscount(element, _BODIES[tag])
+        found += _miscount(element, _BODIES[tag])
+    if tag in _BRANCHES:
+        found += _loose_ends(element)
+
+
+def _is_bare_reference(element: Element) -> bool:
+    """Most of a large file is such, and has nothing more to check."""
+    return not (element.children or element.text) and len(element.attributes) == 1 and "name" in element.attributes
+
+
+def _unsupported(element: Element, parent: str, allowed: _Allowed) -> Mistake:
+    name = f" `{element.attributes['name']}`" if "name" in element.attributes else ""
+    hint = "remove it: relspec reads fault trees and event trees with their data, and no more"
+    if "extern" in element.tag:
+        hint = "a model cannot run a library's code: write the function as an expression"
+    elif not element.tag.startswith(("define-", "set-")):
+        hint = nearest(element.tag, allowed, hint)
+    return Mistake("unsupported", f"`<{element.tag}>`{name} is not supported in `<{parent}>`", hint, element.span)
+
+
+def _loose_ends(branch: Element) -> Iterator[Mistake]:
+    parts = arguments(branch)
+    if [at for at, part in enumerate(parts) if part.tag in _ENDS] != [len(parts) - 1]:
+        message = f"`<{branch.tag}>` must end in one `<fork>`, `<sequence>` or `<branch>`"
+        yield Mistake("misplaced", message, "put its instructions first, and then where it leads", branch.span)
 
 
 def _pair_at(element: Element, at: int) -> str:

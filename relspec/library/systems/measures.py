@@ -35,7 +35,7 @@ from relspec.solvers.lifetimes.distribution import Tails
 from relspec.solvers.numerics.accuracy import Estimate, Floats
 
 
-def _remember(call: Call, x: Structure, t: Quantity | None) -> None:
+def remember(call: Call, x: Structure, t: Quantity | None) -> None:
     """The report shows a system's weak points at the first time that the model asks about."""
     session = call.session
     is_single = t is None or not (t.is_batch or t.is_unsolved)
@@ -46,7 +46,7 @@ def _remember(call: Call, x: Structure, t: Quantity | None) -> None:
 def _times(call: Call, x: Law | Structure, t: Quantity) -> Floats:
     if isinstance(x, Structure):
         check_identities(x)
-        _remember(call, x, t)
+        remember(call, x, t)
     return times_of(call, t, x.dimension, in_steps(x), signed=isinstance(x, Law))
 
 
@@ -62,7 +62,7 @@ def _first_failure(call: Call, x: Law | Structure, t: Quantity | None, failed: b
     lifetime = lifetime_of(call.session, x)
     call.session.note_curve(times, lifetime.edges, may_turn=False)
     tails = lifetime.tails(times)
-    return _one_side(call, tails, lifetime.method, failed)
+    return one_side(call, tails, lifetime.method, failed)
 
 
 @builtin(batches=True)
@@ -216,7 +216,7 @@ def checked_times(call: Call, x: Structure, t: Quantity | None) -> Floats | None
         return _times(call, x, t)
     check_long_run(x)
     check_identities(x)
-    _remember(call, x, t)
+    remember(call, x, t)
     return None
 
 
@@ -244,10 +244,11 @@ def _instant(call: Call, x: Structure, t: Quantity | None, down: bool) -> Value:
         return unsolved(call)
     solver = availability_of(call, x, times)
     found = solver.probabilities(at_or_long_run(times))
-    return _one_side(call, found, solver.method, down)
+    return one_side(call, found, solver.method, down)
 
 
-def _one_side(call: Call, tails: Tails, method: Method, failed: bool) -> Value:
+def one_side(call: Call, tails: Tails, method: Method, failed: bool) -> Value:
+    """The chance of having `failed`, or of working, with the other as its complement."""
     survival = Estimate(tails.survival, tails.survival_error, method)
     failure = Estimate(tails.failure, tails.failure_error, method)
     return chance(call, failure, survival) if failed else chance(call, survival, failure)

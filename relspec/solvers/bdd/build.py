@@ -35,6 +35,22 @@ def diagram_near(circuit: Circuit, near: Near) -> Diagram:
     return _race(circuit, native.NODE_LIMIT, lambda attempt: attempt.diagram(near))
 
 
+def shared_diagram(circuit: Circuit, limit: int) -> tuple[Diagram, list[int]]:
+    """One diagram that holds every input of the circuit's top gate, and the node of each.
+
+    A further input for each, tested before all the leaves, selects it.
+    """
+    *gates, top = circuit.gates
+    plain = circuit._replace(gates=(*gates, Vote(top.inputs, 1)))
+    diagram = _race(plain, limit, _Attempt.selection)
+    roots, node = [], diagram.root
+    for selector in range(circuit.leaves, circuit.leaves + len(top.inputs)):
+        is_tested = diagram.variable[node] == selector  # It is not if this and all later functions are equal.
+        roots.append(int(diagram.high[node]) if is_tested else node)
+        node = int(diagram.low[node]) if is_tested else node
+    return diagram, roots
+
+
 def rises_with(circuit: Circuit, leaves: Sequence[int]) -> bool:
     """Whether making one of these leaf nodes true can never make the circuit false."""
     return _race(circuit, native.NODE_LIMIT, lambda attempt: attempt.rises_with(leaves))
@@ -62,6 +78,10 @@ def _race(circuit: Circuit, limit: int, task: Callable[[_Attempt], T]) -> T:
     )
 
 
+def _literal(values: dict[int, BCDDFunction], literal: int) -> BCDDFunction:
+    return ~values[literal >> 1] if literal & 1 else values[literal >> 1]
+
+
 class _Attempt:
     """One build, with one order and one budget."""
 
@@ -72,7 +92,6 @@ class _Attempt:
 
         self.circuit, self.blocks, self.order, self.budget = circuit, blocks, order, budget
         self.manager = native.new_manager(BCDDManager, budget)
-        self.manager.add_vars(len(order))
         self.done = 0
         # oxidd collects garbage in another thread when nearly full. Were there any, the winning order, and with it
         # the last digits of a result, would depend on timing. So results are held until we choose to collect.
@@ -91,6 +110,18 @@ class _Attempt:
             top = top | ~care if at_base else top & care
         return native.exported(top, [node - 1 for node in self.order])
 
+    def selection(self) -> Diagram:
+        """The first input of the top gate whose selector is true, or else the last."""
+        outputs = self.circuit.gates[-1].inputs
+        selectors = self.manager.add_vars(len(outputs))
+        values = self._values(self._leaves(), None, self.circuit.numbered()[:-1])
+        functions = [_literal(values, x) for x in outputs]
+        top = functions[-1]
+        for selector, function in zip(reversed(selectors), reversed(functions), strict=True):
+            top = self._hold(self.manager.var(selector).ite(function, top))
+        order = [*(self.circuit.leaves + selector for selector in selectors), *(node - 1 for node in self.order)]
+        return native.exported(top, order)
+
     def rises_with(self, nodes: Sequence[int]) -> bool:
         from oxidd.util import BooleanOperator
 
@@ -103,21 +134,27 @@ class _Attempt:
         return True
 
     def _leaves(self) -> dict[int, BCDDFunction]:
-        return {0: self.manager.true()} | {node: self.manager.var(level) for level, node in enumerate(self.order)}
+        variables = map(self.manager.var, self.manager.add_vars(len(self.order)))
+        return {0: self.manager.true()} | dict(zip(self.order, variables, strict=True))
 
     def _top(self, leaves: dict[int, BCDDFunction], care: BCDDFunction | None) -> BCDDFunction:
+        return _literal(self._values(leaves, care, self.circuit.numbered()), self.circuit.top)
+
+    def _values(
+        self, leaves: dict[int, BCDDFunction], care: BCDDFunction | None, gates: list[tuple[int, Vote]]
+    ) -> dict[int, BCDDFunction]:
+        """The function of each node that is still needed once these gates are built."""
         values, uses = dict(leaves), self.circuit.uses()
         with working("building the decision diagram", len(self.circuit.gates)) as update:
-            for index, (node, gate) in enumerate(self.circuit.numbered()):
-                value = self._gate(node, gate, [~values[x >> 1] if x & 1 else values[x >> 1] for x in gate.inputs])
+            for index, (node, gate) in enumerate(gates):
+                value = self._gate(node, gate, [_literal(values, x) for x in gate.inputs])
                 values[node] = value if care is None else self._hold(value & care)
                 for child in (literal >> 1 for literal in gate.inputs):
                     uses[child] -= 1
                     if not uses[child]:
                         self.held.append(values.pop(child))
                 update(index)
-        top = values[self.circuit.top >> 1]
-        return ~top if self.circuit.top & 1 else top
+        return values
 
     def _gate(self, node: int, gate: Vote, inputs: list[BCDDFunction]) -> BCDDFunction:
         if gate.block is None:

@@ -1,5 +1,6 @@
 """A function of independent leaves, solved module by module."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -12,20 +13,49 @@ from relspec.solvers.bdd.build import rises_with
 from relspec.solvers.bdd.circuit import Circuit, simplified
 from relspec.solvers.bdd.evaluate import in_chunks
 from relspec.solvers.bdd.logic import Chances, Logic, Sensitivities
-from relspec.solvers.bdd.modules import modules_of
+from relspec.solvers.bdd.modules import Module, modules_of
 from relspec.solvers.bdd.parts import Compiled, Part, SelfSolving, part_for
 from relspec.solvers.bdd.sets import Sets
 from relspec.solvers.bdd.zdd import BASE, EMPTY, FIRST_LEAF, Family
 from relspec.solvers.numerics.accuracy import Floats
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
     """Numbered like a circuit, with a module in the place of each gate."""
 
     steps: list[tuple[int, Part, NDArray[np.intp]]]
     """A module's node, its solver and its input literals."""
-    top: int
+    tops: list[int]
     size: int
+
+    @property
+    def top(self) -> int:
+        """The literal of its one function."""
+        return self.tops[0]
+
+
+def plan_of(leaves: int, modules: Sequence[Module], tops: Sequence[int]) -> Plan:
+    """A solver for each module, and the literals `tops` in the plan's own numbering."""
+    new = {module.node: node for node, module in enumerate(modules, leaves + 1)}
+
+    def moved(literal: int) -> int:
+        return 2 * new.get(literal >> 1, literal >> 1) + (literal & 1)
+
+    # Identical subsystems share one solver, and so one diagram.
+    parts = {body: part_for(body) for body in dict.fromkeys(module.body for module in modules)}
+    steps = [(new[node], parts[body], np.array([*map(moved, inputs)], np.intp)) for node, inputs, body in modules]
+    return Plan(steps, [*map(moved, tops)], leaves + 1 + len(modules))
+
+
+def truths_of(plan: Plan, leaves: Chances) -> Floats:
+    """The chance that each literal is true, as (literals, cases)."""
+    truths = np.empty((2 * plan.size, leaves.works.shape[1]))
+    end = 2 * len(leaves.works) + 2
+    truths[0], truths[1] = 1.0, 0.0
+    truths[2:end:2], truths[3:end:2] = leaves
+    for node, part, inputs in plan.steps:
+        truths[2 * node : 2 * node + 2] = np.minimum(part.chances(Chances(truths[inputs], truths[inputs ^ 1])), 1.0)
+    return truths
 
 
 class Function:
@@ -46,18 +76,9 @@ class Function:
         return simplified(self.logic)
 
     @cached_property
-    def _plan(self) -> _Plan:
+    def _plan(self) -> Plan:
         modules, top = modules_of(self._circuit)
-        first = self.logic.leaves + 1
-        new = {module.node: node for node, module in enumerate(modules, first)}
-
-        def moved(literal: int) -> int:
-            return 2 * new.get(literal >> 1, literal >> 1) + (literal & 1)
-
-        # Identical subsystems share one solver, and so one diagram.
-        parts = {body: part_for(body) for body in dict.fromkeys(module.body for module in modules)}
-        steps = [(new[node], parts[body], np.array([*map(moved, inputs)], np.intp)) for node, inputs, body in modules]
-        return _Plan(steps, moved(top), first + len(modules))
+        return plan_of(self.logic.leaves, modules, [top])
 
     @property
     def method(self) -> Method:
@@ -71,7 +92,7 @@ class Function:
         """From (leaves, cases) to (cases,)."""
 
         def solve(chunk: Chances) -> Chances:
-            return Chances(*self._truths(chunk)[[self._plan.top, self._plan.top ^ 1]])
+            return Chances(*truths_of(self._plan, chunk)[[self._plan.top, self._plan.top ^ 1]])
 
         return in_chunks(solve, leaves, self._plan.size)
 
@@ -99,18 +120,8 @@ class Function:
         """The minimal sets of leaves whose working makes the function work while all others have failed."""
         return Sets(partial(self._family, False))
 
-    def _truths(self, leaves: Chances) -> Floats:
-        """The chance that each literal is true, as (literals, cases)."""
-        truths = np.empty((2 * self._plan.size, leaves.works.shape[1]))
-        end = 2 * self.logic.leaves + 2
-        truths[0], truths[1] = 1.0, 0.0
-        truths[2:end:2], truths[3:end:2] = leaves
-        for node, part, inputs in self._plan.steps:
-            truths[2 * node : 2 * node + 2] = np.minimum(part.chances(Chances(truths[inputs], truths[inputs ^ 1])), 1.0)
-        return truths
-
     def _sensitivities(self, leaves: Chances) -> Sensitivities:
-        truths, top = self._truths(leaves), self._plan.top
+        truths, top = truths_of(self._plan, leaves), self._plan.top
         # For each literal: the function's gain from its being true, and the chance of failure given that it is.
         gain, fails_if = np.zeros_like(truths), np.tile(truths[top ^ 1], (len(truths), 1))
         gain[top], gain[top ^ 1], fails_if[top], fails_if[top ^ 1] = 1.0, -1.0, 0.0, 1.0
