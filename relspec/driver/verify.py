@@ -77,6 +77,9 @@ def _second(run: Run, other: Run, declaration: Declaration) -> Verification:
     # To simulate again, or to integrate again by the same rule, checks nothing.
     if not new or any(step.kind & MethodKind.SIMULATED or step in QUADRATURE.steps for step in shared):
         return none
+    # The simulator of plants reads the same rules of each unit as the second routes do.
+    if any(step.name in ("importance splitting", "discrete-event simulation") for step in trace.methods):
+        return none
     route = method_text(new) + (f" (not checked: {method_text(shared)})" if shared else "")
     return Verification(agree(first, second), route, result.value, result.error)
 

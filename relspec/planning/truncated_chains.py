@@ -24,6 +24,7 @@ from relspec.solvers.state_space.truncation import LikelyStates, Truncation, Wat
 from relspec.terms import Term
 
 MOST_STATES = 150_000
+_TRUNCATION = methods.bounded("truncation to the likely states")
 _FIRST_THRESHOLD = 2.0**-14
 _GOALS = (3_000, 1e-10), (np.inf, 2e-4)
 """Up to so many states, the relative bound that is sought."""
@@ -134,9 +135,10 @@ class TruncatedChain:
                     raise
                 return best
             goal = next(goal for size, goal in _GOALS if solution.space.size <= size)
-            goal = max(goal, relative_error(best.value, best.error - bound, asked.floors, asked.times) / 2)
+            if np.isfinite(bound).all():
+                goal = max(goal, relative_error(best.value, best.error - bound, asked.floors, asked.times) / 2)
             reached = relative_error(best.value, bound, asked.floors, asked.times)
-            if reached <= goal:
+            if reached <= goal and (np.isfinite(bound).all() or asked.target is None):
                 return best
             next_goal = max(goal, _GOALS[-1][1] if solution.space.size > _GOALS[0][0] / 10 else 0.0)
             share = float(np.clip(0.5 * next_goal / reached, 1e-6, 0.2))
@@ -145,15 +147,17 @@ class TruncatedChain:
     def _bounded(self, asked: Asked, truncation: Truncation, solution: Solution) -> tuple[Estimate, Floats]:
         if not truncation.likelihoods.size or asked.measure in ("missed", "second moment"):
             found = solution.read(asked)
-            bound = self._of_moment(asked, found, truncation) if truncation.likelihoods.size else 0 * found.value
-            return found._replace(error=found.error + bound), bound
+            if not truncation.likelihoods.size:
+                return found, np.zeros_like(found.value)
+            bound = self._of_moment(asked, found, truncation, solution)
+            return Estimate(found.value, found.error + bound, found.method + _TRUNCATION), bound
         time = self._recovery.time(truncation.most_failed) if self._recovery else np.inf
         again = min(1.0, self._recovery.failure_rate * time) if self._recovery else 1.0
         outages = truncation.to_down + again * (truncation.to_down + truncation.to_up)
         found = solution.read(asked, [outages])
         value, error, blocked = found.value[:-1], np.asarray(found.error)[:-1], np.abs(found.value[-1])
         if asked.measure == "until":
-            bound = value * blocked
+            bound = np.full_like(value, np.inf) if _is_stuck(solution, asked) else value * blocked
         elif asked.target is None:
             lengths = np.array([[1.0 if isinstance(reward, Firings) else time] for reward in asked.rewards])
             bound = lengths * blocked
@@ -162,11 +166,17 @@ class TruncatedChain:
             so_far = np.abs(total.value[0])
             # Survival keeps a relative bound far into its tail.
             bound = np.array([np.minimum(so_far, 2 * asked.times * blocked), so_far, blocked + so_far * value[2]])
-        method = found.method + methods.bounded("truncation to the likely states")
-        return Estimate(value, error + bound, method), bound
+        return Estimate(value, error + bound, found.method + _TRUNCATION), bound
 
-    def _of_moment(self, asked: Asked, found: Estimate, truncation: Truncation) -> Floats:
+    def _of_moment(self, asked: Asked, found: Estimate, truncation: Truncation, solution: Solution) -> Floats:
         if asked.measure == "missed":
             return np.inf * np.ones_like(found.value) if found.value.any() else 0 * found.value
-        mean = self.read(asked._replace(measure="until"))
+        if _is_stuck(solution, asked):
+            return np.full_like(found.value, np.inf)
+        mean, _ = self._bounded(asked._replace(measure="until"), truncation, solution)
         return 2 * found.value * mean.error / mean.value
+
+
+def _is_stuck(solution: Solution, asked: Asked) -> bool:
+    """Where every way to the target is cut, the chain tells nothing of the time to it."""
+    return bool(solution.read(asked._replace(measure="missed")).value.any())

@@ -1,18 +1,20 @@
 """Random models against the oracle.
 
 `python -m tests.random_models.test_random_models FIRST LAST [GENERAL]` runs the seeds between, and prints what differs.
+GENERAL is the share of times that are neither exponential nor Erlang, or -1 for the models with order and upkeep.
 """
 
 import ast
 import sys
 import time
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import pytest
 
 import relspec
-from tests.random_models import generate, oracle
+from tests.random_models import dynamic_oracle, generate, generate_dynamic, oracle
 
 
 def compared(case):
@@ -34,20 +36,26 @@ def allowed(result):
 
 
 def case_of(seed, general=0.3):
+    if general < 0:
+        return generate_dynamic.dynamic(seed)
     return generate.ageing(seed) if seed % 4 == 3 else generate.repaired(seed, general)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_a_random_model_agrees_with_the_oracle(seed):
-    case = case_of(seed, general=0.0)
+@pytest.mark.parametrize(
+    ("seed", "general"),
+    [*product(range(40), [0.0]), *product(range(100, 124), [0.4]), *product(range(40), [-1])],
+)
+def test_a_random_model_agrees_with_the_oracle(seed, general):
+    case = case_of(seed, general)
     for measure, result, wanted in compared(case):
         assert excess(result, wanted) <= allowed(result), (case.text, measure, result, wanted)
 
 
-def test_the_oracle_imports_nothing_from_relspec():
-    tree = ast.parse(Path(oracle.__file__).read_text(encoding="utf-8"))
-    names = [getattr(node, "module", None) or node.names[0].name for node in tree.body if hasattr(node, "names")]
-    assert names == ["math", "dataclasses", "itertools", "typing", "numpy"]
+@pytest.mark.parametrize("module", [oracle, dynamic_oracle])
+def test_the_oracle_imports_nothing_from_relspec(module):
+    imports = (node for node in ast.walk(ast.parse(Path(module.__file__).read_text("utf-8"))) if hasattr(node, "names"))
+    names = {getattr(node, "module", None) or node.names[0].name for node in imports}
+    assert "numpy" in names and names <= {"math", "dataclasses", "itertools", "typing", "numpy", oracle.__name__}
 
 
 def long_run(first, last, general):

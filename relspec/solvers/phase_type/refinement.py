@@ -29,6 +29,8 @@ _MOST_TICKS = 6
 _LEVELS = 5
 _MARGIN = 5.0
 """On the change that the misfit which is left would make, at the rate at which earlier orders made theirs."""
+_LEAST_ERROR = 1e-5
+"""All orders match the same moments, so they can agree to more digits than they have."""
 _FEW_TIMES = 8
 _MOST_DENSE, _MOST_EXACT = 250, 700
 """States up to which matrix exponentials are cheaper than implicit steps, and up to which they are affordable."""
@@ -289,4 +291,5 @@ def _corrected(first: _Solved, orders: Sequence[_Solved]) -> _Solved:
     slope = (changes / gains[:, None, None]).max(axis=0)
     unsettled = np.maximum(changes[-1] * (2.0 if len(changes) == 1 else 1.0), _MARGIN * slope * last.misfit)
     error = first.noise + last.noise + unsettled * scale + np.abs(shift * (scale - 1))
+    error += _LEAST_ERROR * np.nan_to_num(np.abs(first.value), posinf=0.0)
     return last._replace(value=first.value + shift, noise=error)
