@@ -74,7 +74,8 @@ class _Job:
 
     def _each(self, pieces: list[tuple[Path, str]], many: bool) -> Iterator[int]:
         """The status of each model. Fault-tree files, whose need of memory is bounded, are solved side by side."""
-        count = min(len(pieces), forks_allowed()) if all(model.suffix != ".rel" for model, _ in pieces) else 1
+        are_trees = all(model.suffix.lower() in (".xml", ".opsa") for model, _ in pieces)
+        count = min(len(pieces), forks_allowed()) if are_trees else 1
         if count == 1:
             yield from (self._model(model, report, many) for model, report in pieces)
             return

@@ -144,10 +144,10 @@ def _with_tests(times: list[Value], subject: Value) -> list[Value]:
     """With the instants of the proof tests and those just after, so that the teeth of the curve are upright."""
     last = quantity(times[-1])
     units = units_of([subject]) if isinstance(subject, Structure) else []
-    intervals = {unit.proof_test for unit in units if unit.proof_test}
-    if any(last.value > _MOST_TESTS * interval for interval in intervals):
+    calendars = {(unit.first_test or unit.proof_test, unit.proof_test) for unit in units if unit.proof_test}
+    if any(last.value > _MOST_TESTS * interval for _, interval in calendars):
         raise TooCostly
-    tests = {test for interval in intervals for test in np.arange(interval, last.value, interval).tolist()}
+    tests = {test for first, interval in calendars for test in np.arange(first, last.value, interval).tolist()}
     more = [Quantity(test + late * last.value, last.dimension, unit=last.unit) for test in tests for late in (0, 1e-6)]
     return sorted([*times, *more], key=lambda time: quantity(time).value)
 

@@ -10,6 +10,7 @@ from relspec.language.program import Declaration
 from relspec.language.values import DIFFERENCE, Value, describe, is_number, quantity
 from relspec.lsp.messages import Answer, Description
 from relspec.model.results import Requirement, ResultEntry
+from relspec.report.methods import as_bound
 from relspec.report.numbers import show_number, show_value
 
 _MEMBER_DEPTH = 2
@@ -22,7 +23,9 @@ def of_result(run: Run, declaration: Declaration, entry: ResultEntry) -> Answer:
     result = entry.result
     value, trace = run.session.scenarios[-1].memo[declaration]
     text = "= " + _with_units(result.value, result.units or result.unit, result.error, entry.complement)
-    if trace.kind.is_rough:
+    if bound := as_bound(result):
+        text = f"{bound} {result.unit}".rstrip() + " (too few simulated events)"
+    elif trace.kind.is_rough:
         error = f", ± {result.error:.2g} {result.unit}".rstrip() if result.error and not result.units else ""
         text += f" ({result.kind}{error})"
     # A fit and a temperature difference are known by their identity, which does not pass to another process.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from relspec import terms
 from relspec.lowering.ageing import ageing_in_service, by_calendar
 from relspec.lowering.phase_type import MOST_STARTS, is_erlang
 from relspec.lowering.structures import units_of
@@ -24,8 +25,10 @@ _MOST_ROLES, _MOST_CLOCKED_ROLES = 120, 40
 """Unlike units beyond which too many states are likely: without clocks, and with their phases."""
 
 
-def _is_fixed(event: Event) -> bool:
-    return all(isinstance(law, PlainLaw) and law.family == "fixed" for law in event.laws)
+def _keeps_calendar(event: Event) -> bool:
+    is_due_always = event.is_overhaul and event.guard is terms.TRUE and event.pace is terms.ONE
+    is_fixed = all(isinstance(law, PlainLaw) and law.family == "fixed" for law in event.laws)
+    return is_fixed and (event.name == "proof test" or is_due_always)
 
 
 def _clocks(planner: Planner, question: Dynamic) -> list[Event]:
@@ -38,14 +41,14 @@ def not_periodic(planner: Planner, question: Dynamic) -> str | None:
     if reason := not_listable(planner, question):
         return reason
     clocks = _clocks(planner, question)
-    if not lowered(planner, question).graph.tests:
-        return "it has no proof tests"
-    other = next((clock for clock in clocks if clock.name != "proof test" or not _is_fixed(clock)), None)
+    if not any(map(_keeps_calendar, clocks)):
+        return "it has no proof tests, and no overhauls by the calendar"
+    other = next((clock for clock in clocks if not _keeps_calendar(clock)), None)
     return f"the time to `{other.name}` is neither exponential nor Erlang" if other else None
 
 
 def periodic_chain(planner: Planner, question: Dynamic) -> Process:
-    """Every state, with the proof tests as jumps."""
+    """Every state, with the proof tests and overhauls as jumps."""
     return _process(planner, question, None, truncates=False)
 
 

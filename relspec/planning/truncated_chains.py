@@ -137,8 +137,9 @@ class TruncatedChain:
             goal = next(goal for size, goal in _GOALS if solution.space.size <= size)
             if np.isfinite(bound).all():
                 goal = max(goal, relative_error(best.value, best.error - bound, asked.floors, asked.times) / 2)
-            reached = relative_error(best.value, bound, asked.floors, asked.times)
-            if reached <= goal and (np.isfinite(bound).all() or asked.target is None):
+            is_lost = asked.measure in ("until", "second moment") and np.isinf(bound).any()
+            reached = np.inf if is_lost else relative_error(best.value, bound, asked.floors, asked.times)
+            if reached <= goal:
                 return best
             next_goal = max(goal, _GOALS[-1][1] if solution.space.size > _GOALS[0][0] / 10 else 0.0)
             share = float(np.clip(0.5 * next_goal / reached, 1e-6, 0.2))

@@ -17,7 +17,7 @@ from relspec.report import arrangement, tables
 from relspec.report.figures import figure
 from relspec.report.listing import Listings
 from relspec.report.markup import CAVEAT, Budget, as_text, counted, flagged, shortened
-from relspec.report.methods import plan_lines
+from relspec.report.methods import as_bound, plan_lines
 from relspec.report.numbers import show_number, show_value
 from relspec.version import VERSION
 
@@ -139,6 +139,7 @@ def _environment() -> Environment:
     environment.filters.update(
         number=show_number,
         value=show_value,
+        bound=as_bound,
         cut=shortened,
         counted=counted,
         flagged=flagged,

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from relspec.methods import CLOSED_FORM, MERGED, MethodKind, Step
+from relspec.methods import CLOSED_FORM, FEW_EVENTS, MERGED, MethodKind, Step
 from relspec.model.plans import Plan
+from relspec.model.results import Result
+from relspec.report.numbers import show_number
 
 _MOST_STEPS = 7
 _MOST_MODULES = 12
@@ -23,6 +25,14 @@ def method_text(steps: Iterable[Step]) -> str:
         return "; ".join(map(step_text, shown)) or "arithmetic"
     weak = {step.name: step for step in shown[4:] if step.kind > MethodKind.NUMERICAL}
     return "; ".join([*map(step_text, [*shown[:4], *weak.values()]), "and others"])
+
+
+def as_bound(result: Result) -> str:
+    """What to show in place of a number that rests on too few simulated events. Empty for any other."""
+    if not (isinstance(result.value, float) and result.error and FEW_EVENTS.names in result.method):
+        return ""
+    low, high = result.value - result.error, result.value + result.error
+    return f"< {high:.2g}" if low <= high / 3 and result.value >= 0 else f"{show_number(low)} to {show_number(high)}"
 
 
 def plan_lines(plans: Sequence[Plan], timed: bool) -> Iterator[str]:

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from textwrap import shorten
 
 from relspec.diagnostics import printable, text_width
-from relspec.methods import FEW_EVENTS
 from relspec.model.exhibits import Listing
 from relspec.model.results import Data, Findings, Result, Units
-from relspec.report.methods import plan_lines
+from relspec.report.methods import as_bound, plan_lines
 from relspec.report.numbers import show_number, show_value
 
 _MOST_ROWS = 20
@@ -108,8 +107,8 @@ def render(findings: Findings) -> str:
     rows, tables = [["result", "value", "unit", "error", "method"]], []
     for result, _, complement, _ in findings.results:
         value, below = show_value(result.value, result.error, complement), []
-        if isinstance(result.value, float) and FEW_EVENTS.names in result.method:
-            value = f"< {abs(result.value) + (result.error or 0.0):.2g}"
+        if bound := as_bound(result):
+            value = bound
         elif _records(result.value):
             below = _table(
                 result.name, result.value, result.units or result.unit, None if result.units else result.error

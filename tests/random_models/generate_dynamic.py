@@ -45,6 +45,8 @@ def _model(rng):
         if unit.repair and rng.random() < 0.1:
             unit = unit._replace(overhaul=(3001.0 + 700 * at, 1 / 48))
         units[at] = unit._replace(is_stocked=bool(unit.repair and not unit.tests and rng.random() < 0.25))
+    for at in model.struck[1:]:  # Which of two units that fail together gets the last part is not compared.
+        units[at] = units[at]._replace(is_stocked=False)
     model.stock = rng.randint(0, 1), 1 / 1000
     leaves = [("group", at) for at in range(len(model.groups))] + [at for at in range(count) if at not in spared]
     model.top = _block(rng, leaves, 2)

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,6 +16,8 @@ _SCALE = 1e4
 """What a limit or the best loss is scaled to, so that the solver's absolute tolerances of 1e-6 leave ten digits."""
 _MOST_NODES = 200_000
 _MOST_ROUNDS = 100
+_MUTING = threading.Lock()
+"""Standard output belongs to the process, so two threads must not each save and restore it."""
 
 
 def is_within(used: Floats, limits: Floats) -> bool:
@@ -63,7 +66,7 @@ def _muted() -> Iterator[None]:
     """HiGHS prints stray lines from C whatever its options say, which would spoil results on standard output."""
     library = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
     library.fflush(None)
-    with open(os.devnull, "wb") as nowhere:
+    with _MUTING, open(os.devnull, "wb") as nowhere:
         kept = os.dup(1)
         os.dup2(nowhere.fileno(), 1)
         try:

@@ -14,6 +14,7 @@ from relspec.solvers.numerics.proof_tests import Tests, common_period, is_test, 
 from relspec.solvers.periodic.flows import Flow, Rewards
 
 MOST_INSTANTS = 20_000
+_FEW_JUMPS = 24
 _MOST_ENTRIES = 3e7
 _MOST_WORK = 2e10
 Reading = tuple[Floats, Floats]
@@ -153,7 +154,7 @@ class PeriodicChain:
     def at(self, times: Floats, rewards: Rewards, integral: bool = False) -> Reading:
         """The expected rewards at the times, or their integrals."""
         instants = self._instants(times)
-        if self.period is None:
+        if self.period is None or self._is_long(float(instants.max())):
             return self._in_turn(times, instants, rewards, integral)
         value, error = np.zeros((2, rewards.size, len(times)))
         early = instants < self._lead
@@ -162,6 +163,11 @@ class PeriodicChain:
         if not early.all():
             value[:, ~early], error[:, ~early] = self._in_periods(times[~early], instants[~early], rewards, integral)
         return value, error
+
+    def _is_long(self, horizon: float) -> bool:
+        """Whether a period has many jumps, and ends only after the horizon."""
+        jumps = sum((self.period or 0.0) / own.interval for own, _ in self._calendars)
+        return jumps > _FEW_JUMPS and horizon < (self.period or 0.0)
 
     def _in_turn(self, times: Floats, instants: Floats, rewards: Rewards, integral: bool) -> Reading:
         if not self._calendars:
