@@ -8,7 +8,7 @@ import numpy as np
 
 from relspec import units
 from relspec.language.frames import Call
-from relspec.library.fitting.analysis import _Content, _evidence
+from relspec.library.fitting.analysis import Content, evidence_of
 from relspec.model.tables import Column, Table
 from relspec.solvers.fitting.sample import Lives
 from relspec.solvers.numerics.accuracy import Floats
@@ -21,10 +21,10 @@ T = TypeVar("T")
 def carried(call: Call, name: str, data: Lives | Histories, make: Callable[[], T]) -> T:
     """An estimate whose uncertainty `bounds` carries. The same evidence always gives the same one."""
     arrays = [np.asarray(column, float) for column in data]
-    content = _Content((_evidence(call), name), arrays)
+    content = Content((evidence_of(call), name), arrays)
     in_use = call.session.cached("fits", "in use", WeakValueDictionary)
     found: T = in_use.get(content) or in_use.setdefault(content, make())
-    call.session.cached("fits", "data", WeakKeyDictionary)[found] = _Content(None, arrays)
+    call.session.cached("fits", "data", WeakKeyDictionary)[found] = Content(None, arrays)
     call.session.trace.fits[found] = None  # type: ignore[index]
     return found
 

@@ -101,7 +101,7 @@ class Analysis(NamedTuple):
         return 2 * self.estimated - 2 * self.likelihood.top
 
 
-class _Content:
+class Content:
     """Arrays as the key of a cache. Comparing them is quicker than hashing them."""
 
     def __init__(self, label: Hashable, arrays: list[Floats]) -> None:
@@ -111,11 +111,11 @@ class _Content:
         return hash((self.label, self.arrays[0][:64].tobytes()))
 
     def __eq__(self, other: object) -> bool:
-        is_like = isinstance(other, _Content) and self.label == other.label
+        is_like = isinstance(other, Content) and self.label == other.label
         return is_like and all(map(np.array_equal, self.arrays, other.arrays))  # type: ignore[attr-defined]
 
 
-def _evidence(call: Call) -> Hashable:
+def evidence_of(call: Call) -> Hashable:
     """Equal numbers may come from two tests. Data is known by its declaration, or else by the place of its fit."""
     recipe = call.recipes.get(0) or call.recipes.get("data")
     while recipe and isinstance(recipe.expression, tree.Name | tree.Member) and recipe.expression.meanings:
@@ -138,7 +138,7 @@ def analysed(call: Call, table: Table, names: tuple[str, ...], options: Options,
 
     `by_mode` says that `names` has a law for each failure mode of the table.
     """
-    evidence = _evidence(call)
+    evidence = evidence_of(call)
     key = table, names, options.key, evidence, by_mode
     found: Analysis = call.session.cached(
         "analyses", key, lambda: _analyse(call, table, names, options, evidence, by_mode), 8
@@ -176,11 +176,11 @@ def _analyse(
     threshold, region = threshold_of(form, data), None
     try:
         fits = [
-            _kept(call, data, _Content(label, arrays), partial(maximise, law.family, sample, covariates, own, paths))
+            _kept(call, data, Content(label, arrays), partial(maximise, law.family, sample, covariates, own, paths))
             for label, law, own in zip(labels, laws, held, strict=True)
         ]
         if len(fits) > 1 or form.limited or threshold != 0:
-            content = _Content((*labels, form.limited, form.competing, threshold), [*arrays, modes.astype(float)])
+            content = Content((*labels, form.limited, form.competing, threshold), [*arrays, modes.astype(float)])
             model = (
                 partial(CompetingModes, fits, modes)
                 if form.competing
@@ -199,11 +199,11 @@ def _analyse(
     return Analysis(laws, data, relations, fits[0], rows, loads, ranges, form, region, line)
 
 
-def _kept(call: Call, data: LifeData, content: _Content, solve: Callable[[], Solved]) -> Solved:
+def _kept(call: Call, data: LifeData, content: Content, solve: Callable[[], Solved]) -> Solved:
     """A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all."""
     fits = call.session.cached("fits", "in use", WeakValueDictionary)
     found: Solved = fits.get(content) or fits.setdefault(content, solve())
-    call.session.cached("fits", "data", WeakKeyDictionary)[found] = _Content(None, list(data.lives))
+    call.session.cached("fits", "data", WeakKeyDictionary)[found] = Content(None, list(data.lives))
     return found
 
 
