@@ -253,6 +253,19 @@ def test_a_table_of_demands_as_one_batch_agrees_with_its_rows(measure, repair):
     assert found["rows"] == found["numbers"] == close(found["apart"])
 
 
+def test_the_time_to_a_limit_that_takes_several_failures():
+    """The units are all but alike, so a birth and death chain gives it."""
+    found = value(
+        "mean(time_to(count(u) < 22)) as h",
+        "component u[i in 1..25] { life = exponential(mean = 1e4 h + i * 1 s); repair = exponential(mean = 10 h) }",
+    )
+    step = total = 0
+    for down in range(4):
+        step = (1 + down * 0.1 * step) / ((25 - down) * 1e-4)
+        total += step
+    assert found == close(total, 0.01)
+
+
 def test_a_chain_in_steps_sums_its_steps():
     found = values("""
         states g { start a; a -> b chance 0.1; down b }
