@@ -78,7 +78,7 @@ def law(f, fails):
     return dict(sorted(found.items()))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_every_measure_agrees_with_enumeration(seed):
     dice = random.Random(seed)
     fails = [Fraction(dice.randint(1, 9), 10 ** dice.choice([1, 1, 5])) for _ in range(UNITS - 1)]

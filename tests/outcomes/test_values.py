@@ -45,6 +45,7 @@ let ending = if blackout then (if turbine_lost then "early" else "late") else "s
         "[expected(max(0 MW, 200 MW - X), t) for t in [0, 5, 50, 500] h]",
         "accumulated(X, 100 h)",
         "accumulated(min(X, 200 MW), 100 h)",
+        "accumulated(X, until = X < 150 MW)",
         "probability(X < 150 MW, 30 h)",
         "frequency(X < 150 MW)",
         "frequency(X == 150 MW)",

@@ -14,7 +14,7 @@ from relspec.language.frames import Call
 from relspec.language.kinds import Amount, Argument, Kind, Single, Unlisted, amount_of, finite, number_kind
 from relspec.language.values import EventOf, Net, Quantity, Sets, States, Symbolic, Value, describe, is_number, known
 from relspec.library.answers import Block, answer, chance, note, planner_of, times_of, unsolved
-from relspec.library.systems.block_values import is_of_blocks, mean_of
+from relspec.library.systems.block_values import is_of_blocks, mean_of, value_of
 from relspec.library.systems.measures import failures
 from relspec.lowering.priorities import stopped
 from relspec.lowering.structures import check_has_time
@@ -153,7 +153,9 @@ def _one_graph(call: Call, members: tuple[Structure, ...]) -> tuple[StateGraph, 
 def _total(call: Call, v: Value, t: Quantity | None, going: Structure | None) -> Value:
     """The integral of `v` up to `t`, or over all time, but only until `going` first fails."""
     members = [] if going is None else [going]
-    if not (is_number(v) and members):
+    if is_of_blocks(call, v := as_truth(v, call.frame, call.span_of(0))):
+        members.append(value_of(call, known(v, Symbolic).term).member())
+    elif not (is_number(v) and members):
         members.append(_as_member(call, v))
     time = life_dimension(members)
     if time is None:

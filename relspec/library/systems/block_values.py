@@ -21,7 +21,7 @@ from relspec.language.values import Quantity, Symbolic, Value, batches_in
 from relspec.library.answers import answer, chance, measured, planner_of, times_of, unsolved
 from relspec.lowering.structures import all_of, check_identities, check_long_run, clusters, in_steps, ties_of
 from relspec.model.base import NotBatchable
-from relspec.model.structures import Negation, Structure, in_order
+from relspec.model.structures import Comparison, Negation, Structure, in_order
 from relspec.planning.questions import Outcomes, UpOrDown
 from relspec.solvers.availability.interface import at_or_long_run
 from relspec.solvers.numerics.accuracy import Estimate, Floats
@@ -77,6 +77,11 @@ class BlockValue:
             formula = substituted(self.term, {leaf: terms.variable(at) for at, leaf in enumerate(leaves)})
             self._questions[long_run] = Outcomes(formula, (*self.blocks, *self._outer), long_run)
         return self._questions[long_run]
+
+    def member(self) -> Structure:
+        """For a joint state graph, in which what stands for its working is the value itself."""
+        question = self.question(long_run=False)
+        return Comparison(name=self.name, inputs=question.blocks, holds=question.value, dimension=self.whole.dimension)
 
     def times(self, call: Call, t: Quantity | None) -> Floats | None:
         """Those at which it is asked about, or None for the long run, once they are known to suit it."""
