@@ -72,7 +72,8 @@ def adequacy(
     if call.session.checking:
         lolp, short, met = (unsolved(call, own) for own in (units.NONE, dimension, units.NONE))
     else:
-        found, error, method = means(call, value, lambda x: loads.measures(x) / [[1], [1], [loads.mean]], times)
+        scales: Floats = np.array([[1.0], [1.0], [loads.mean]])
+        found, error, method = means(call, value, lambda x: loads.measures(x) / scales, times)
         rows = zip(found, np.broadcast_to(error, found.shape), (units.NONE, dimension, units.NONE), strict=True)
         lolp, short, met = (answer(call, Estimate(own, off, method), size) for own, off, size in rows)
         met.complement = Quantity(short.value / loads.mean, error=short.error / loads.mean)

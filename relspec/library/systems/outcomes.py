@@ -62,7 +62,7 @@ def _law(call: Call, term: terms.Term, times: Floats | None) -> tuple[Floats, Es
     if np.isnan(values).any():
         raise undefined()
     _, first, kinds = np.unique(np.searchsorted(levels_of(values), values), return_index=True, return_inverse=True)
-    chances, errors = (np.bincount(kinds, side[is_possible]) for side in (chances, errors))
+    chances, errors = (np.bincount(kinds, side[is_possible]).astype(float) for side in (chances, errors))
     return values[first], Estimate(np.minimum(chances, 1.0), errors, found.method)
 
 
