@@ -45,6 +45,7 @@ let ending = if blackout then (if turbine_lost then "early" else "late") else "s
         "[expected(max(0 MW, 200 MW - X), t) for t in [0, 5, 50, 500] h]",
         "accumulated(X, 100 h)",
         "accumulated(min(X, 200 MW), 100 h)",
+        "accumulated(X, until = X < 150 MW)",
         "probability(X < 150 MW, 30 h)",
         "frequency(X < 150 MW)",
         "frequency(X == 150 MW)",
@@ -251,6 +252,19 @@ def test_a_table_of_demands_as_one_batch_agrees_with_its_rows(measure, repair):
         repair=repair,
     )
     assert found["rows"] == found["numbers"] == close(found["apart"])
+
+
+def test_the_time_to_a_limit_that_takes_several_failures():
+    """The units are all but alike, so a birth and death chain gives it."""
+    found = value(
+        "mean(time_to(count(u) < 22)) as h",
+        "component u[i in 1..25] { life = exponential(mean = 1e4 h + i * 1 s); repair = exponential(mean = 10 h) }",
+    )
+    step = total = 0
+    for down in range(4):
+        step = (1 + down * 0.1 * step) / ((25 - down) * 1e-4)
+        total += step
+    assert found == close(total, 0.01)
 
 
 def test_a_chain_in_steps_sums_its_steps():
