@@ -111,5 +111,7 @@ QUADRATURE = numerical("quadrature")
 ROOT_FINDING = numerical("root finding")
 FEW_EVENTS = simulated("too few events for an estimate")
 """Only the upper end of its interval tells anything."""
+PLANT_SIMULATIONS = "discrete-event simulation", "importance splitting"
+"""How the names of the compiled simulator's methods begin."""
 MERGED = bounded("approximate: states merged by their long-run weights")
 """Its own error is unknown, and is not in that of the result."""

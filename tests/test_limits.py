@@ -49,6 +49,10 @@ CONSTANTS = {
     "proof tests": "solvers.numerics.proof_tests:MOST_TESTS",
     "samples": "limits:SAMPLES",
     "calls of a tolerance": "library.flight.tolerances:_MOST_CALLS",
+    "designs of": "library.what_if.allocation:_MOST_DESIGNS",
+    "branches of": "solvers.optimization.knapsack:_MOST_NODES",
+    "sets of members": "language.common_causes:_MOST_SHOCKS",
+    "conditions whose": "limits:QUESTIONS",
     "points": "limits:SWEEP_POINTS",
 }
 

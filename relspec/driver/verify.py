@@ -6,7 +6,7 @@ from relspec.language.frames import Trace
 from relspec.language.members import rows
 from relspec.language.program import Declaration
 from relspec.language.values import Later, Record, Sets, Skipped, Value, is_empty, is_number, quantity
-from relspec.methods import CLOSED_FORM, QUADRATURE, MethodKind
+from relspec.methods import CLOSED_FORM, PLANT_SIMULATIONS, QUADRATURE, MethodKind
 from relspec.model.results import Findings, Verification
 from relspec.model.tables import Table
 from relspec.report.methods import method_text
@@ -78,7 +78,7 @@ def _second(run: Run, other: Run, declaration: Declaration) -> Verification:
     if not new or any(step.kind & MethodKind.SIMULATED or step in QUADRATURE.steps for step in shared):
         return none
     # The simulator of plants reads the same rules of each unit as the second routes do.
-    if any(step.name in ("importance splitting", "discrete-event simulation") for step in trace.methods):
+    if any(step.name.startswith(PLANT_SIMULATIONS) for step in trace.methods):
         return none
     route = method_text(new) + (f" (not checked: {method_text(shared)})" if shared else "")
     return Verification(agree(first, second), route, result.value, result.error)

@@ -68,8 +68,8 @@ def as_law(value: Value, frame: Frame, span: Span, what: str) -> Law:
     if isinstance(value, Structure | States):
         structure = as_block(value, frame, span)
         if structure.dimension is not None:
-            structure = with_all_users(structure, frame, tree.Located(span))
-            return FirstFailure(structure=structure, dimension=structure.dimension)
+            whole = with_all_users(structure, frame, tree.Located(span))
+            return FirstFailure(structure=whole, dimension=structure.dimension)
         message = f"{what} must be a law, but all probabilities in `{span.text}` are fixed"
         raise Mistake("no-life", message, "use it as a block, or write `reliability = reliability(...)`", span)
     hint = "give one such as `exponential(rate = 1e-4 /h)`"

@@ -173,8 +173,9 @@ def _merged(roots: Sequence[Structure], roles: dict[Hashable, Role]) -> list[Rol
                 alike.setdefault(kind, []).append(roles[unit.identity])
         for first, *others in alike.values():
             # Where the order of mention decides who is served first, no other unit may come between.
-            by_order = first.pool and (first.pool.queue == "priority" or first.unit.commons or first.unit.proof_test)
-            by_order = by_order or (first.unit.spare and (first.unit.commons or first.unit.proof_test))
+            may_tie = bool(first.unit.commons or first.unit.proof_test)
+            is_queued = bool(first.pool or first.unit.spare)
+            by_order = (may_tie and is_queued) or bool(first.pool and first.pool.queue == "priority")
             own = [role.unit.identity for role in (first, *others)]
             orders = [mentioned] if others and by_order else []
             orders += [[unit.identity for unit in bound_units(first.pool)]] if orders and first.pool else []

@@ -51,7 +51,8 @@ def age_replacement(planner: Planner, question: TimeToFailure | UpOrDown) -> Lif
     life, overhaul = life_of(planner, unit), lifetime_of(planner, unit.overhaul).mean()
     if isinstance(question, UpOrDown):
         stages = [lifetime_of(planner, law).mean() for law in (unit.wait, unit.repair) if law]
-        repair = Estimate(*np.array([stage[:2] for stage in stages], float).sum(axis=0), stages[0].method)
+        mean, error = np.array([stage[:2] for stage in stages], float).sum(axis=0)
+        repair = Estimate(mean, error, stages[0].method)
         return cycles.AgeReplacement(life, unit.overhaul_age, repair, overhaul, question.counts_overhauls)
     if (time := fixed_time(unit.overhaul)) is None:
         return cycles.OverhauledMean(cycles.mean_to_failure(life, unit.overhaul_age, overhaul))

@@ -121,7 +121,7 @@ def test_running_out_of_memory_is_a_limit(monkeypatch):
 
 def test_a_simulation_that_sees_no_failure_gives_no_mean_time(monkeypatch):
     monkeypatch.setattr("relspec.solvers.monte_carlo.runs.BUDGET", 2e8)
-    (found,) = refusal("""
+    found, warning = refusal("""
         states lucky {
           start on; down off
           on -> idle after fixed(1 h); idle -> on at 1 /h
@@ -129,6 +129,8 @@ def test_a_simulation_that_sees_no_failure_gives_no_mean_time(monkeypatch):
         }
         result x = simulate(mtbf(lucky))
     """).diagnostics
+    found, warning = sorted([found, warning], key=lambda own: own.severity == "warning")
+    assert warning.code == "few-events"
     assert (found.code, found.message, found.hint) == (
         "no-failures",
         "too few failures were seen to tell the time between them",

@@ -37,11 +37,18 @@ def test_explain_names_the_route_its_size_and_why_others_were_passed_over(explai
 
 def test_a_refusal_gives_the_reason_of_each_route(tmp_path):
     path = tmp_path / "m.rel"
-    path.write_text("states g { start a; a -> b at time; b -> a after uniform(0, 1); down b }\nresult x = availability(g)")
+    path.write_text("""
+        states g {
+          var n in 0..1 = 0
+          event up when n == 0 at time do n = 1
+          event back when n == 1 after uniform(0, 1) do n = 0
+        }
+        result x = frequency(g.back, 2)
+    """)
     outcome = command("run", path)
     assert outcome.status == 3
     assert "routes passed over:" in outcome.err
-    assert "    Markov chain: the time to `b -> a` is neither exponential nor Erlang" in outcome.err
+    assert "    Markov chain: the time to `back` is neither exponential nor Erlang" in outcome.err
 
 
 def test_the_manual_names_every_route():

@@ -36,7 +36,8 @@ def _course(unit: Unit, t: Floats, is_settled: bool) -> Floats:
         hazard = own.share * life.law.density(age).value / np.maximum(tails.survival, 1e-300)
         return np.array([np.exp(-spent), -np.expm1(-spent), hazard * np.exp(-spent)])
     if is_settled and not own.test and not life.law.atoms().size:
-        times = [float(life.law.mean().value), sum(float(stage.law.mean().value) for stage in unit[1:] if stage)]
+        stages = filter(None, (unit.wait, unit.repair))
+        times = [float(life.law.mean().value), sum(float(stage.law.mean().value) for stage in stages)]
         return np.array([*times, 1.0])[:, None] / sum(times) + nothing
     if own.test or unit.wait or life.rate is None or unit.repair.rate is None:
         raise no_route()

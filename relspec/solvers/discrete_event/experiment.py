@@ -218,7 +218,7 @@ class Experiment:
         return max(score, 0.0) * BATCHES * plain.histories / float(plain.events[0])
 
     def _method(self, task: Task, sample: Sample) -> Method:
-        name = "importance splitting" if task.scale else "discrete-event simulation"
+        name = methods.PLANT_SIMULATIONS[bool(task.scale)]
         size = f"{BATCHES * sample.histories:,} histories, seed {self._seed}"
         return methods.simulated(f"{name}, 95 % interval", size)
 
