@@ -130,6 +130,7 @@ def test_damaged_files(seed, tmp_path):
 
 SETTING = """import std.ageing; import std.compass; import std.crew; import std.evidence; import std.forced
 import std.gas; import std.records; import std.small_samples; import std.tolerance; import std.openpsa
+import std.cost; import std.safety
 param p = 0.5 ~ uniform(0.2, 0.8)
 component c { life = exponential(rate = 1 /h); repair = exponential(rate = 2 /h) }
 component w[i in 1..2] { life = weibull(shape = 2, scale = 3 h) }

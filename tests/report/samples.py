@@ -73,7 +73,7 @@ def structures(word):
     ring = network([word(n) for n in "sabt"], [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (2, 3)], [2], [0], [1])
     power = unit(word("power"), 1e-7)
     condition = st.Condition(name=word("tank.level > 2"), graphs=(), holds=terms.constant(1), dimension=None)
-    spares = st.Standby(members=tuple(units(word("diesel"), 2)), dormancy=0, switch=0.98, dimension=None)
+    spares = st.Standby(members=tuple(units(word("diesel"), 2)), dormancies=(0, 0), switch=0.98, dimension=None)
     inner = series(
         named(word("cooling"), parallel(series(power, unit(word("fan"))), unit(word("vent")))),
         vote(2, *units(word("pump"), 4)),
