@@ -66,7 +66,7 @@ class Term:
         if op == "constant":
             self.whole = payload.is_integer()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """Another process interns it again."""
         return partial(term, payload=self.payload), (self.op, *self.operands)
 

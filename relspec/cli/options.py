@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -13,7 +12,7 @@ from relspec.diagnostics import Diagnostic, Mistake
 Settings = tuple[str, ...]
 
 
-def solving_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def solving_options(command: Callable[..., int]) -> Callable[..., int]:
     """Add the options of every command that solves a model."""
     for option in (
         click.option(

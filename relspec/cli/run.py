@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -43,7 +43,7 @@ class _Job:
     patterns: set[Path] = field(default_factory=set)
     texts: dict[str, str] = field(default_factory=dict)
     outcomes: dict[str, "Findings | str"] = field(default_factory=dict)
-    documents: dict[str, Any] = field(default_factory=dict)
+    documents: dict[str, Mapping[str, object]] = field(default_factory=dict)
 
     def run(self) -> int:
         from relspec.report import csv, json, junit

@@ -12,6 +12,7 @@ import click
 
 from relspec.diagnostics import Limit, Mistake
 from relspec.solvers.numerics import workers
+from relspec.solvers.numerics.workers import Done, Piece
 
 _WORTH_STARTING = 1.5
 """Seconds of work left from which local workers repay their start."""
@@ -19,7 +20,7 @@ _PATIENCE = 60
 """Seconds to wait while a cluster has no worker."""
 
 
-def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def worker_options(command: Callable[..., int]) -> Callable[..., int]:
     """Add the options that share out work."""
     jobs = click.option(
         "--jobs",
@@ -38,7 +39,7 @@ class _Local:
     def __init__(self, jobs: int) -> None:
         self.jobs, self.spent = jobs, 0.0
 
-    def __call__(self, function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterable[Any]:
+    def __call__(self, function: Callable[[Piece], Done], pieces: Sequence[Piece]) -> Iterable[Done]:
         from joblib import Parallel, delayed
 
         # A simulation that has reached its precision leaves the rest of its round unread, as it should.
@@ -54,7 +55,7 @@ class _Local:
         return chain(done, Parallel(self.jobs, return_as="generator", batch_size=1)(map(delayed(function), rest)))
 
 
-def _alone(function: Callable[[Any], Any], piece: Any) -> Any:
+def _alone(function: Callable[[Piece], Done], piece: Piece) -> Done:
     """A piece does not share itself out again."""
     token = workers.mapper.set(workers.serially)
     try:
@@ -63,7 +64,7 @@ def _alone(function: Callable[[Any], Any], piece: Any) -> Any:
         workers.mapper.reset(token)
 
 
-def _run_sealed(sealed: bytes, piece: bytes) -> Any:
+def _run_sealed(sealed: bytes, piece: bytes) -> object:
     """As bytes, dask does not look into a piece for tasks of its own."""
     import cloudpickle
 
@@ -95,7 +96,7 @@ def _cluster(address: str) -> Iterator[workers.Mapper]:
                     "cluster-failed", message, "check that its workers run, and have relspec and enough memory"
                 ) from None
 
-    def share(function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterable[Any]:
+    def share(function: Callable[[Piece], Done], pieces: Sequence[Piece]) -> Iterable[Done]:
         sealed = cloudpickle.dumps(function)
         return map(
             awaited, [client.submit(_run_sealed, sealed, cloudpickle.dumps(piece), pure=False) for piece in pieces]

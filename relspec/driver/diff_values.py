@@ -111,7 +111,7 @@ def _items(name: str, old: _Side, new: _Side) -> Iterator[_Found]:
         yield _Found(Change(f"{name}[…]", "", "", "in another order"))
 
 
-def _is_names(item: Any) -> bool:
+def _is_names(item: object) -> bool:
     """A name or a cut set, which is known by what it says and not by where it stands."""
     parts = item if isinstance(item, list) else [item]
     return all(isinstance(part, str) and part not in ("inf", "-inf") for part in parts)

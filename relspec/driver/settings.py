@@ -1,7 +1,6 @@
 """Takes the params that a command or a program sets, and changes them as `with` would."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from relspec.diagnostics import Mistake, ModelError, Source, listed, nearest
 from relspec.language import dependencies, names
@@ -29,7 +28,7 @@ def param_named(main: Module, name: str) -> Declaration:
     return found
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """A Python value as the model would write it. Text is taken as an expression."""
     if isinstance(value, str):
         return value
@@ -54,7 +53,7 @@ def evaluated(session: Session, main: Module, text: str, origin: str) -> Value:
     return evaluate(expression, session.frame(main, session.scenarios[-1], source))
 
 
-def apply_settings(session: Session, main: Module, settings: Mapping[str, Any]) -> None:
+def apply_settings(session: Session, main: Module, settings: Mapping[str, object]) -> None:
     """In order, so that each sees those before it."""
     for name, given in settings.items():
         if name in main.broken:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from relspec import limits
 from relspec.diagnostics import Limit, Mistake, ModelError, printable
@@ -17,7 +17,7 @@ from relspec.language.changes import check_change
 from relspec.language.frames import Scenario
 from relspec.language.values import Value, is_number, known, quantity
 from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
-from relspec.model.results import Findings, Origin, Requirement, RequirementEntry, Result, Section
+from relspec.model.results import Data, Findings, Origin, Requirement, RequirementEntry, Result, Section, Units
 from relspec.report import json
 from relspec.report.numbers import show_value
 from relspec.solvers.numerics.progress import working
@@ -29,7 +29,7 @@ class Varied(NamedTuple):
 
     name: str
     unit: str
-    values: list[Any]
+    values: list[Data]
 
 
 class Point(NamedTuple):
@@ -126,7 +126,7 @@ def _titled(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-def _cells(name: str, value: Any, unit: Any) -> Iterator[tuple[str, Any]]:
+def _cells(name: str, value: Data, unit: Units) -> Iterator[tuple[str, Data]]:
     """A short list or a record takes a column for each part."""
     if isinstance(value, dict):
         for key, part in value.items():
@@ -169,7 +169,7 @@ def as_exhibits(found: Sweep) -> list[Exhibit]:
                 f"{p.name} = {show_value(value)} {p.unit}".rstrip() for p, value in zip(others, row[1:], strict=False)
             )
             y = cast(float, row[column]) if type(row[column]) in (int, float) else math.nan
-            x = first.values[point.positions[0]] if is_numeric else point.positions[0]
+            x = cast(float, first.values[point.positions[0]]) if is_numeric else point.positions[0]
             curves.setdefault(label or title, []).append((x, y))
         series = tuple(
             Series(label=label, x=[x for x, _ in sorted(xy)], y=[y for _, y in sorted(xy)])
@@ -202,7 +202,7 @@ def notices(found: Sweep) -> list[str]:
     ]
 
 
-def as_document(found: Sweep, findings: Findings) -> dict[str, Any]:
+def as_document(found: Sweep, findings: Findings) -> dict[str, object]:
     """The content of the results file."""
     points = [
         {

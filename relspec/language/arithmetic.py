@@ -4,9 +4,9 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relspec import terms, units
 from relspec.diagnostics import Limit, Mistake
@@ -29,7 +29,7 @@ from relspec.language.values import (
     simplest,
     truth_of,
 )
-from relspec.model.base import NotBatchable
+from relspec.model.base import NotBatchable, Number
 from relspec.model.dates import Date
 from relspec.model.laws import Law, stretched
 from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
@@ -37,7 +37,7 @@ from relspec.units import NONE, Dimension, Unit
 
 ROUNDING = terms.ROUNDING
 
-_OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
+_OPERATIONS: dict[str, Callable[[Number, Number], Number]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -219,7 +219,7 @@ def _bracketed(amount: Quantity) -> str:
     return f"({show(amount)})" if amount.value < 0 else show(amount)
 
 
-def _any(flags: Any) -> bool:
+def _any(flags: ArrayLike) -> bool:
     return bool(flags.any() if isinstance(flags, np.ndarray) else flags)
 
 
@@ -239,7 +239,7 @@ def _temperature(symbol: str, a: Quantity, b: Quantity) -> Unit | None:
     return a.scale or b.scale or (DIFFERENCE if a.unit is b.unit is DIFFERENCE else None)
 
 
-def defined(value: Any, inputs: Sequence[Quantity], shown: Callable[[], str]) -> Any:
+def defined(value: Number, inputs: Sequence[Quantity], shown: Callable[[], str]) -> Number:
     """Refuse a result that is no number, or that has overflowed. `shown` spells out the operation."""
     if isinstance(value, np.ndarray) and value.ndim:
         if not np.isfinite(value).all():
@@ -255,9 +255,9 @@ def defined(value: Any, inputs: Sequence[Quantity], shown: Callable[[], str]) ->
     return value
 
 
-def carried(function: Callable[..., Any], inputs: Sequence[Quantity], value: Any) -> Any:
+def carried(function: Callable[..., Number], inputs: Sequence[Quantity], value: Number) -> Number:
     """The error of `value` = `function`(inputs): the sum of what each input's error can do to it."""
-    total: Any = 0.0
+    total: Number = 0.0
     numbers = [amount.value for amount in inputs]
     for at, amount in enumerate(inputs):
         if _any(amount.error):
@@ -279,7 +279,7 @@ def negated(value: Value) -> Value:
     return arithmetic("-", 0, value)
 
 
-def margin(a: Quantity, b: Quantity) -> tuple[Any, Any]:
+def margin(a: Quantity, b: Quantity) -> tuple[Number, Number]:
     """a - b, which is 0 if they differ only by rounding, and its error. Near 1, probabilities go by complements."""
     if (a.complement or b.complement) and not _any(a.value < 0.5) and not _any(b.value < 0.5):
         a, b = complement_of(b), complement_of(a)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
-from relspec.diagnostics import Limit, Mistake, listed, nearest
+from relspec.diagnostics import Limit, Mistake, Span, listed, nearest
 from relspec.language import suggestions
 from relspec.language.arithmetic import spread
 from relspec.language.frames import Call, Mistakes
@@ -35,7 +35,7 @@ from relspec.language.values import (
 from relspec.model.base import NotBatchable
 from relspec.solvers.numerics.accuracy import LimitReached, Refusal
 
-Implementation = TypeVar("Implementation", bound=Callable[..., Any])
+Implementation = TypeVar("Implementation", bound=Callable[..., Value])
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Builtin(Function):
     """A registered function, which checks and converts its arguments before it runs."""
 
     name: str
-    function: Callable[..., Any]
+    function: Callable[..., Value]
     batches: bool
     fits: bool
     lazy: bool
@@ -243,6 +243,6 @@ def check_arguments(
         raise Mistake("missing-argument", f"`{name}` needs {listed(missing)}", usage)
 
 
-def given_twice(name: str, span: Any) -> Mistake:
+def given_twice(name: str, span: Span | None) -> Mistake:
     """An argument or a field that stands twice."""
     return Mistake("given-twice", f"`{name}` is given twice", "remove one of them", span)

@@ -279,7 +279,7 @@ class Session:
         if self._curves is not None:
             self._curves.append(Curve(times, edges, may_turn))
 
-    def cached(self, topic: str, key: Any, make: Callable[[], Any], most: int = 64) -> Any:
+    def cached(self, topic: str, key: Hashable, make: Callable[[], Any], most: int = 64) -> Any:
         """Keep the `most` recently used values of a topic."""
         kept = self.caches.setdefault(topic, {})
         value = kept.pop(key) if key in kept else make()

@@ -12,6 +12,7 @@ from relspec.diagnostics import Mistake, Span
 from relspec.language.arithmetic import ROUNDING, whole
 from relspec.language.frames import Call, Recipe, Session
 from relspec.language.values import Function, Quantity, Skipped, Value, describe, is_number, quantity, show
+from relspec.model.base import Number
 from relspec.model.laws import Law
 from relspec.units import Dimension
 
@@ -72,7 +73,7 @@ def amount_of(argument: Argument) -> Quantity:
     return amount
 
 
-def _ranged(wanted: str, holds: Callable[[Any], Any], difference: bool = False) -> Callable[[Argument], Quantity]:
+def _ranged(wanted: str, holds: Callable[[Number], Number], difference: bool = False) -> Callable[[Argument], Quantity]:
     def convert(argument: Argument) -> Quantity:
         amount = amount_of(argument)
         if difference and amount.scale:
@@ -91,7 +92,7 @@ positive = _ranged("positive", lambda x: (x > 0) & (x < math.inf))
 not_negative = _ranged("0 or more", lambda x: (x >= 0) & (x < math.inf))
 
 
-def in_dimension(amount: Quantity, dimension: Dimension, what: str, span: Span | None = None) -> Any:
+def in_dimension(amount: Quantity, dimension: Dimension, what: str, span: Span | None = None) -> Number:
     """The number, if it has this dimension."""
     if amount.dimension == dimension or amount.is_zero:
         return amount.value
@@ -106,7 +107,7 @@ def in_dimension(amount: Quantity, dimension: Dimension, what: str, span: Span |
     raise Mistake("wrong-dimension", message, hint, span)
 
 
-def plain(convert: Callable[[Argument], Quantity]) -> Callable[[Argument], Any]:
+def plain(convert: Callable[[Argument], Quantity]) -> Callable[[Argument], Number]:
     """The same check, for a number without a dimension."""
     return lambda argument: in_dimension(convert(argument), units.NONE, f"`{argument.name}`", argument.span)
 
@@ -124,11 +125,11 @@ def probability_of(value: Value, what: str, session: Session, span: Span | None 
     return amount if np.all(amount.value <= 1) else Quantity(np.minimum(amount.value, 1.0) + 0.0)
 
 
-def _probability(argument: Argument) -> Any:
+def _probability(argument: Argument) -> Number:
     return probability_of(argument.value, f"`{argument.name}`", argument.call.session, argument.span).value
 
 
-def _confidence(argument: Argument) -> Any:
+def _confidence(argument: Argument) -> Number:
     value = _probability(argument)
     if np.any((value == 0) | (value == 1)):
         raise argument.wrong("above 0 and below 1", "a usual choice is 0.9 or 0.95", show(argument.value))
@@ -185,10 +186,10 @@ def rate_dimension(dimension: Dimension, span: Span | None = None) -> Dimension:
     return units.per(dimension)
 
 
-def list_of(convert: Callable[[Argument], Any]) -> Kind:
+def list_of(convert: Callable[[Argument], object]) -> Kind:
     """The kind of a list, each of whose items is converted so."""
 
-    def convert_all(argument: Argument) -> list[Any]:
+    def convert_all(argument: Argument) -> list[object]:
         items = instance(list, "a list", "write it in square brackets, as in `[a, b]`")(argument)
         return [
             convert(argument._replace(value=item, name=f"{argument.name}[{at}]")) for at, item in enumerate(items, 1)
@@ -197,7 +198,7 @@ def list_of(convert: Callable[[Argument], Any]) -> Kind:
     return Kind(convert_all, single=False)
 
 
-def number_kind(convert: Callable[[Argument], Any]) -> Kind:
+def number_kind(convert: Callable[[Argument], object]) -> Kind:
     """The kind of one fixed number."""
     return Kind(convert, numeric=True)
 

@@ -1,7 +1,7 @@
 """Between a built-in and its solver: the times that go in, and the numbers that come out."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -109,7 +109,7 @@ def answer(call: Call, found: Estimate, dimension: Dimension = NONE, scale: Unit
     if np.isnan(value).any() or np.isnan(found.error).any():
         message = f"the method ({found.method.names}) gave no number"
         raise Limit("no-number", message, "look for inputs of extreme size, and for a missing unit")
-    error: Any = np.broadcast_to(found.error, np.shape(found.value)).ravel() + call.session.trace.inherited * abs(value)
+    error = np.broadcast_to(found.error, np.shape(found.value)).ravel() + call.session.trace.inherited * abs(value)
     error = np.where(np.isinf(value) | (error <= ROUNDING * abs(value)) | (error < 1e-290), 0.0, error)
     note(call, found.method)
     if value.size == 1 and found.method.kind & MethodKind.SIMULATED:

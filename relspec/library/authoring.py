@@ -5,7 +5,7 @@ These are private to those files, so that their formulas can stay in .rel withou
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, cast, get_args
+from typing import Annotated, NamedTuple, cast, get_args
 
 from relspec import units
 from relspec.diagnostics import Limit
@@ -30,7 +30,7 @@ from relspec.language.values import (
     quantity,
 )
 from relspec.library.answers import needs_solving
-from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
+from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series, Style
 from relspec.model.laws import Law
 from relspec.model.stresses import Stress
 from relspec.model.tables import Table
@@ -44,7 +44,7 @@ def _private(function: Implementation) -> Implementation:
     return builtin(batches=True, exact=True)(function)
 
 
-def _of_kind(annotation: Any) -> Callable[[Argument], Any]:
+def _of_kind(annotation: object) -> Callable[[Argument], object]:
     kind: Kind = get_args(annotation)[1]
     return kind.convert
 
@@ -91,7 +91,7 @@ def _flow_coefficient(argument: Argument) -> None:
         raise argument.wrong("a flow coefficient", "make one from the diameter with `gas.flow_coefficient`")
 
 
-_CHECKS: dict[str, Callable[[Argument], Any]] = {
+_CHECKS: dict[str, Callable[[Argument], object]] = {
     "positive": kinds.positive,
     "a life": _life,
     "a rate": _rate,
@@ -242,13 +242,13 @@ class _Curve(NamedTuple):
     label: str
     xs: list[Value]
     ys: list[Value]
-    style: Any
+    style: Style
 
 
 @_private
 def _curve(call: Call, label: Text, xs: Items, ys: Items, style: Text = "line") -> Value:
     """`_curve(label, xs, ys, style = "line")`"""
-    return cast(Value, _Curve(label, xs, ys, style))
+    return cast(Value, _Curve(label, xs, ys, cast(Style, style)))
 
 
 @_private

@@ -68,7 +68,9 @@ def test_too_few_events_give_a_bound_and_no_number(tmp_path):
     path.write_text(UNSEEN)
     outcome = command("run", path, "--html", tmp_path / "m.html")
     assert outcome.out.splitlines()[2].split()[:2] == ["q", "<"]
-    assert "warning: the simulation saw too few events for an estimate, and tells only that this is below" in outcome.err
+    assert (
+        "warning: the simulation saw too few events for an estimate, and tells only that this is below" in outcome.err
+    )
     assert "&lt;" in (tmp_path / "m.html").read_text(encoding="utf-8").partition('class="value"')[2][:40]
 
 

@@ -92,7 +92,9 @@ class Model:
         for at, unit in enumerate(self.units):
             if unit.trigger is not None and old.units[unit.trigger] == UP != state.units[unit.trigger]:
                 state = self.failed(state, [at])
-        holders = [held if condition == UP else None for held, condition in zip(state.holders, state.units, strict=True)]
+        holders = [
+            held if condition == UP else None for held, condition in zip(state.holders, state.units, strict=True)
+        ]
         for number, (members, running) in enumerate(self.groups):
             for at in members:
                 if state.units[at] == UP and holders[at] is None and holders.count(number) < running:
@@ -144,7 +146,9 @@ def down_at(model, horizon, stops, most=250):
     count, calendar = len(model.units), model.calendar(horizon)
     first = State((UP,) * count, (None,) * count, frozenset(), 0, (), 0)
     for number, (members, running) in enumerate(model.groups):
-        holders = [number if at in members[:running] and held is None else held for at, held in enumerate(first.holders)]
+        holders = [
+            number if at in members[:running] and held is None else held for at, held in enumerate(first.holders)
+        ]
         first = first._replace(holders=tuple(holders))
     states, numbers, arcs = [None, model.settled(first, first)], {}, []
     numbers[states[1]] = 1

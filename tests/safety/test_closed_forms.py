@@ -81,7 +81,10 @@ UNITS = "param k = 1\ncomponent u[i in 1..3] { life = exponential(rate = k * i /
         ("mttf(standby(u, running = 2)) / 1 yr", 1 / 3 + 1 / 3 / 5 + 2 / 3 / 4),
         ("mttf(standby([u[1], u[3]]) and standby([u[2], u[3]])) / 1 yr", 1 / 3 + 1 / 3 / 5 + 2 / 3 / 4),
         ("mttf(standby([u[1], u[2]], dormancy = [0, 0.5])) / 1 yr", 1 + 0.5 / 2),
-        ("reliability(phased([u[1] and u[2], u[1] or u[2]], [0.2 yr]), 0.7 yr)", exp(-0.6) * (1 - failed(0.5) * failed(1))),
+        (
+            "reliability(phased([u[1] and u[2], u[1] or u[2]], [0.2 yr]), 0.7 yr)",
+            exp(-0.6) * (1 - failed(0.5) * failed(1)),
+        ),
         ("reliability(phased([u[1], u[2]], [0.2 yr]), 0.7 yr)", exp(-0.2 - 1.4)),
     ],
 )

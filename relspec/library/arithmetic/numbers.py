@@ -14,13 +14,14 @@ from relspec.language.builtins import BUILTINS, Constant, builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Single, Text, in_dimension
 from relspec.language.values import DIFFERENCE, Quantity, Symbolic, Value, show, simplest
+from relspec.model.base import Number
 from relspec.units import NONE, Dimension
 
 BUILTINS["pi"] = Constant(math.pi, "`pi`\n\n3.14159...")
 BUILTINS["inf"] = Constant(math.inf, "`inf`\n\nInfinity. With a unit: `inf * 1 h`.")
 
 
-def _applied(name: str, op: str, function: Callable[..., Any], amounts: list[Any], dimension: Dimension) -> Value:
+def _applied(name: str, op: str, function: Callable[..., Number], amounts: list[Any], dimension: Dimension) -> Value:
     if any(isinstance(amount, Symbolic) for amount in amounts):
         return Symbolic(terms.term(op, *map(as_term, amounts)), dimension)
     numbers = [amount.value if amount.is_batch else float(amount.value) for amount in amounts]
@@ -134,7 +135,7 @@ def round_(call: Call, x: Single) -> Value:
     return _rounded("round", x, 0.5)
 
 
-def _remainder(a: Any, b: Any) -> Any:
+def _remainder(a: Number, b: Number) -> Number:
     """Rounding noise must not leave almost a whole `b` over: mod(0.3, 0.1) is 0."""
     times = np.divide(a, b)
     return np.where(np.abs(times - np.rint(times)) <= ROUNDING * np.abs(times), 0.0, np.mod(a, b))

@@ -1,7 +1,7 @@
 """Takes a solved fit, and gives its estimates and its law as values of the language."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from relspec.language.values import DIFFERENCE, Function, Quantity, Value, show,
 from relspec.library import laws
 from relspec.library.fitting.analysis import Analysis
 from relspec.library.fitting.relations import Relation
-from relspec.model.base import NotBatchable
+from relspec.model.base import NotBatchable, Number
 from relspec.model.stresses import Stress
 from relspec.solvers.numerics.accuracy import Floats
 
@@ -73,7 +73,7 @@ def effects(analysis: Analysis, natural: Floats) -> dict[str, Parameter]:
     }
 
 
-def plain_law(call: Call, analysis: Analysis, shape: float, location: Any) -> Value:
+def plain_law(call: Call, analysis: Analysis, shape: float, location: Number) -> Value:
     """`location` may be a batch."""
     law = analysis.law
     life = analysis.data.amount(np.exp(location) if law.family.in_logs else location)

@@ -1,9 +1,10 @@
 """The algorithm behind `std.tolerance`: how often a violated tolerance fails the system, by conditional sampling."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import limits, terms
 from relspec.diagnostics import Limit, Mistake
@@ -91,7 +92,7 @@ class _Condition:
         self.call.session.steps = steps
         return bool(found)
 
-    def __call__(self, columns: Floats) -> Any:
+    def __call__(self, columns: Floats) -> NDArray[np.bool_]:
         if self.compiled:
             found = self.compiled(list(2 * columns), 0.0)[0]
             # A row that is undefined is refused here, in the words of the model.

@@ -4,7 +4,6 @@ Each gives its argument back, and takes lists, batches and values that depend on
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,13 @@ from relspec.language.builtins import builtin
 from relspec.language.frames import Call
 from relspec.language.kinds import Anything, Argument, Single, Text, in_dimension
 from relspec.language.values import Quantity, Symbolic, Value, is_number, quantity, show
+from relspec.model.base import Number
 from relspec.model.stresses import Stress
 
 _BOLTZMANN = 1.380649e-23
 """In J/K."""
 _PER_KELVIN = {"J": _BOLTZMANN, "J/mol": _BOLTZMANN * 6.02214076e23}
-_RANGES: dict[str, Callable[[Any], Any]] = {
+_RANGES: dict[str, Callable[[Number], Number]] = {
     "finite": np.isfinite,
     "positive": lambda x: (x > 0) & (x < np.inf),
     "above 0": lambda x: x > 0,

@@ -110,7 +110,7 @@ class _Curve(NamedTuple):
     limit: float
     dimension: Dimension
 
-    def life(self, swing: Any) -> Any:
+    def life(self, swing: Floats) -> Floats:
         line = np.searchsorted(self.ranges, swing)
         point = np.minimum(line, len(self.ranges) - 1)
         with np.errstate(divide="ignore", over="ignore"):

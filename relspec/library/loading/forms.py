@@ -1,12 +1,12 @@
 """Takes a law, and gives its kind, its shape and its pace, as the exposure solvers want them."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
 from relspec.language.frames import Session
 from relspec.library.answers import lifetime_of
+from relspec.model.base import Number
 from relspec.model.laws import Law, MixedLaw, PlainLaw
 from relspec.model.signatures import signature
 from relspec.solvers.cumulative_exposure import standards
@@ -30,7 +30,7 @@ def plain_form(law: Law, count: int) -> Floats | None:
     """Three rows of `count` columns, for a law of a family with a time scale."""
     if not isinstance(law, PlainLaw):
         return None
-    form: tuple[Any, Any, Any]
+    form: tuple[Number, Number, Number]
     if law.family == "exponential":
         rate = law.parameters["rate"]
         form = np.where(rate > 0, standards.WEIBULL, standards.IDLE), 1.0, rate
@@ -80,7 +80,7 @@ def _rescaled(law: Law, pace: float) -> Law:
     return law.model_copy(update={"parameters": parameters})
 
 
-def _rounded(key: Any) -> Hashable:
+def _rounded(key: Hashable) -> Hashable:
     if type(key) is tuple:
         return tuple(map(_rounded, key))
     rounded: Hashable = float(f"{key:.12g}") if isinstance(key, float) else key

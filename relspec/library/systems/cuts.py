@@ -19,7 +19,7 @@ from relspec.planning.parts import Parts
 from relspec.planning.questions import MinimalSets
 
 
-def natural_order(name: str) -> list[Any]:
+def natural_order(name: str) -> list[int | str]:
     """`pump[2]` comes before `pump[10]`."""
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", name))]
 

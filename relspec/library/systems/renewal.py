@@ -1,7 +1,7 @@
 """When to renew a system that is inspected at intervals."""
 
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from relspec.language.members import column_of
 from relspec.language.values import Later, Quantity, Record, Value, show
 from relspec.library.answers import Block, answer, needs_solving, planner_of, times_of
 from relspec.lowering.structures import in_steps
-from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series
+from relspec.model.exhibits import Axis, Chart, Exhibit, Listing, Note, Series, Style
 from relspec.model.tables import Table
 from relspec.solvers.inspection.rules import Cycle, Prices, Rule, long_run_rule, per_cycle_rule
 from relspec.solvers.numerics.accuracy import Estimate, Refusal
@@ -94,7 +94,7 @@ class _Policy:
         points = 25 if self.system.followed < 2000 else 5  # Long cycles are slow to follow.
         limits = np.unique(np.minimum(best * np.logspace(-1.5, 1.5, points), 1.0)).tolist()
 
-        def curve(label: str, xs: list[float], style: Any) -> Series:
+        def curve(label: str, xs: list[float], style: Style) -> Series:
             cycles = [self._solved(Rule(x)) for x in xs]
             rates = [unit.from_base(float(c.cost_rate.value) / self.interval.value) if c else np.nan for c in cycles]
             return Series(label=label, x=xs, y=rates, style=style)

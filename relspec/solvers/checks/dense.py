@@ -1,13 +1,16 @@
 """Markov chains by the textbook's dense linear algebra, in 120 digits where the chain is small."""
 
 from decimal import Decimal, localcontext
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relspec import methods
 from relspec.solvers.numerics.accuracy import Estimate, Floats, LimitReached
 
+Matrix = NDArray
+"""Of floats, or of decimals."""
 MOST_STATES = 1_500
 _MOST_PRECISE = 24
 _MOST_TIMES = 400
@@ -17,11 +20,11 @@ def _no_route() -> NoReturn:
     raise LimitReached("this is beyond dense matrices", "there is no second route")
 
 
-def _decimals(array: Any) -> Any:
+def _decimals(array: Matrix) -> Matrix:
     return np.vectorize(Decimal, otypes=[object])(np.asarray(array, float))
 
 
-def _solved(matrix: Any, right: Any) -> Any:
+def _solved(matrix: Matrix, right: Matrix) -> Matrix:
     """Gauss-Jordan elimination with pivoting, on decimals."""
     rows = np.column_stack([matrix, right])
     for at in range(len(rows)):
@@ -47,10 +50,10 @@ class DenseChain:
         )
         self._open = np.ones(len(start), bool)
 
-    def _numbers(self, array: Any) -> Any:
+    def _numbers(self, array: Matrix) -> Matrix:
         return _decimals(array) if self._precise else np.asarray(array, float)
 
-    def _moved(self, matrix: Any, t: float) -> Any:
+    def _moved(self, matrix: Matrix, t: float) -> Matrix:
         """exp(matrix · t), or (1 + matrix)^t."""
         one = self._numbers(np.eye(len(matrix)))
         if self._discrete:
@@ -89,7 +92,7 @@ class DenseChain:
         """Their integrals from 0."""
         return self._transient(times, rewards, integral=True)
 
-    def _discounted(self, matrix: Any, right: Any) -> tuple[Any, Any]:
+    def _discounted(self, matrix: Matrix, right: Matrix) -> tuple[Matrix, float]:
         """The solution of (ε - matrix) x = right for a vanishing ε, which covers any class structure; and its error."""
         if self._precise:
             with localcontext(prec=120):
@@ -118,12 +121,12 @@ class DenseChain:
         totals, error = self._discounted(self._q[earns][:, earns], self._numbers(reward[earns]))
         return Estimate(np.array(float(self._start[earns].dot(totals))), error, self._method)
 
-    def passage(self, target: Any) -> "DenseChain":
+    def passage(self, target: NDArray[np.bool_]) -> "DenseChain":
         """Make the moments below those of the time to reach `target`."""
         self._open = ~target
         return self
 
-    def _moments(self) -> tuple[Any, Any, float]:
+    def _moments(self) -> tuple[float | Decimal, float | Decimal, float]:
         if not self._open.any():
             return 0.0, 0.0, 0.0
         inner, start = self._q[self._open][:, self._open], self._start[self._open]

@@ -1,7 +1,6 @@
 """How an operator's topics support each other, and how knowledge grows and fades."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from relspec.solvers.laws import FromHazard
 from relspec.solvers.numerics.accuracy import Estimate, Floats, IllPosed
 from relspec.solvers.numerics.quadrature import integrate
 
-Rate = tuple[Callable[[Floats], Floats], Callable[[float, float], Any]]
+Rate = tuple[Callable[[Floats], Floats], Callable[[float, float], Floats]]
 """A function of time, and one that lists its jumps and bends between two times."""
 
 

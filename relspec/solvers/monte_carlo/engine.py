@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from relspec.solvers.monte_carlo.model import Formulas, Indices, Model, States, groups, stacked, state_of
 from relspec.solvers.monte_carlo.rates import Rates
 from relspec.solvers.numerics.accuracy import Floats, IllPosed
-from relspec.solvers.state_space.operations import ANYTHING, look_up
+from relspec.solvers.state_space.operations import ANYTHING, Evaluated, look_up
 from relspec.solvers.state_space.process import Firings, Reward
 from relspec.solvers.state_space.rules import BadWeight, Undefined
 from relspec.terms import Term
@@ -147,7 +146,7 @@ class Engine:
         }
         return Step(part, old, outcome, counted)
 
-    def _plan(self, part: Histories) -> dict[Term, Any]:
+    def _plan(self, part: Histories) -> dict[Term, Evaluated]:
         """Look at the new states, and draw the next firing of each history."""
         model, size = self.model, len(part.now)
         self.work += self._overhead + self._each * size
@@ -175,7 +174,7 @@ class Engine:
             )
         return values
 
-    def _enabled(self, part: Histories, values: dict[Term, Any]) -> NDArray[np.bool_]:
+    def _enabled(self, part: Histories, values: dict[Term, Evaluated]) -> NDArray[np.bool_]:
         activities, size = self.model.activities, len(part.now)
         on = stacked([values[activity.guard] for activity in activities], size, bool)
         if self._stop:
@@ -190,7 +189,7 @@ class Engine:
                     raise BadWeight(number, float(pace[bad]), state_of(part.states, bad), float(part.now[bad]))
         return on
 
-    def _set_clocks(self, part: Histories, on: NDArray[np.bool_], values: dict[Term, Any]) -> None:
+    def _set_clocks(self, part: Histories, on: NDArray[np.bool_], values: dict[Term, Evaluated]) -> None:
         """Start the clocks whose guards have become true, and drop those whose guards have become false."""
         model = self.model
         part.left.ravel()[np.flatnonzero(part.running > on)] = np.inf
@@ -213,7 +212,7 @@ class Engine:
         if model.has_atoms:
             part.drawn.ravel()[places] = np.where(draws < np.inf, np.abs(draws), 0.0)
 
-    def _race(self, part: Histories, rate_wait: Floats, values: dict[Term, Any]) -> Floats:
+    def _race(self, part: Histories, rate_wait: Floats, values: dict[Term, Evaluated]) -> Floats:
         """Let the first clock win where it beats the rates, and age all clocks by the wait, which is returned."""
         model, size, count = self.model, len(part.now), len(self._clocks)
         waits, paces = part.left, None

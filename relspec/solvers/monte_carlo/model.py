@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from relspec.solvers.lifetimes.interface import Lifetime
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
 from relspec.solvers.state_space.compiler import FLOAT, TYPES, Program, rank
-from relspec.solvers.state_space.operations import ANYTHING, Bounds
+from relspec.solvers.state_space.operations import ANYTHING, Bounds, Evaluated
 from relspec.solvers.state_space.rules import BadWeight, OutOfRange, State, Variable
 from relspec.terms import ONE, Term, in_order, keys_of
 
@@ -39,7 +39,7 @@ class Activity(NamedTuple):
     outcomes: tuple[Outcome, ...]
 
 
-def state_of(states: States, column: Any) -> State:
+def state_of(states: States, column: int | np.integer) -> State:
     """The state of one history."""
     return tuple(states[:, column].tolist())
 
@@ -68,7 +68,9 @@ class Formulas:
         """Whether it takes whole values only."""
         return self._program.step(term).rank != FLOAT
 
-    def __call__(self, states: States, time: Floats | float = 0.0, columns: Indices | None = None) -> dict[Term, Any]:
+    def __call__(
+        self, states: States, time: Floats | float = 0.0, columns: Indices | None = None
+    ) -> dict[Term, Evaluated]:
         """Each value is an array of its own, or a scalar if it is the same in all states."""
         if columns is None:
             return self._program.run(lambda i: states[i].astype(self._types[i]), time)
@@ -103,7 +105,7 @@ class Effect:
         return chosen
 
     def _assign(
-        self, outcome: Outcome, states: States, columns: Indices, values: dict[Term, Any], places: Indices | None
+        self, outcome: Outcome, states: States, columns: Indices, values: dict[Term, Evaluated], places: Indices | None
     ) -> None:
         news = {}
         for position, term in outcome.updates:
@@ -119,7 +121,7 @@ class Effect:
             states[position][columns] = new
 
 
-def stacked(values: Sequence[Any], size: int, kind: type) -> NDArray:
+def stacked(values: Sequence[Evaluated], size: int, kind: type) -> NDArray:
     """A row for each value, which may be the same in all histories."""
     rows: NDArray = np.empty((len(values), size), kind)
     for row, value in zip(rows, values, strict=True):
@@ -149,7 +151,7 @@ class Model:
     ) -> None:
         self.variables, self.activities = list(variables), list(activities)
         self.initial_choices, self.discrete = list(initial_choices), discrete
-        kind: Any = TYPES[max([1, *(rank((v.low, v.high)) for v in variables)])]
+        kind: type = TYPES[max([1, *(rank((v.low, v.high)) for v in variables)])]
         starts = [start for start in starts if start[1] > 0]
         self.starts: States = np.array([state for state, _ in starts], kind).T.copy()
         self.shares = np.array([share for _, share in starts]) / sum(share for _, share in starts)

@@ -6,7 +6,6 @@ Reference: P. A. W. Lewis and G. S. Shedler (1979), Naval Research Logistics Qua
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from relspec.solvers.monte_carlo.model import Formulas, Indices, Model, States, picked, stacked, state_of
 from relspec.solvers.numerics.accuracy import Floats, IllPosed, LimitReached
 from relspec.solvers.state_space.enclosures import Enclosure, enclose
+from relspec.solvers.state_space.operations import Evaluated
 from relspec.solvers.state_space.rules import BadWeight
 from relspec.terms import ONE, Term, in_order
 
@@ -34,7 +34,13 @@ class Rates:
         self.size = (self._formulas.size + len(weights)) * (12 if model.timed else 1)
 
     def next(
-        self, states: States, on: NDArray, paces: list[Any], now: Floats, window: Floats, random: np.random.Generator
+        self,
+        states: States,
+        on: NDArray,
+        paces: list[Evaluated],
+        now: Floats,
+        window: Floats,
+        random: np.random.Generator,
     ) -> tuple[Floats, Indices]:
         """The wait, and the position among the rates of what fires then; one past the last if nothing does."""
         model, size = self._model, len(now)

@@ -7,7 +7,7 @@ for any earlier time.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,9 +87,12 @@ def budget_for(points: int, precision: float) -> float:
     return BUDGET * min(1.0, max(0.1, (0.01 / precision) ** 2)) / (1 if points <= FEW_POINTS else 4)
 
 
+Done = TypeVar("Done")
+
+
 def in_rounds(
-    model: Model, run: Callable[[int], Any], work: Callable[[Any], float], budget: float, kept: dict[int, Any]
-) -> Iterator[Any]:
+    model: Model, run: Callable[[int], Done], work: Callable[[Done], float], budget: float, kept: dict[int, Done]
+) -> Iterator[Done]:
     """Piece after piece, until the next would pass the budget. Those in `kept` are not run again."""
     index, histories, spent = 0, 0, 0.0
     with working("simulating", budget) as update:

@@ -1,6 +1,6 @@
 """Sets of frontier states, held as the columns of an integer array, and the budget for them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from relspec.solvers.bdd.logic import Chances
 from relspec.solvers.networks.plan import Plan
 from relspec.solvers.numerics.accuracy import Floats, LimitReached
 
-States = NDArray[Any]
+States = NDArray
 Flags = NDArray[np.bool_]
 Numbers = NDArray[np.int32]
 

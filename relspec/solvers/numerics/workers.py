@@ -2,12 +2,19 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Protocol, TypeVar
 
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+Piece = TypeVar("Piece")
+Done = TypeVar("Done")
 
 
-def serially(function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterable[Any]:
+class Mapper(Protocol):
+    """Works as `map` does."""
+
+    def __call__(self, function: Callable[[Piece], Done], pieces: Sequence[Piece]) -> Iterable[Done]: ...
+
+
+def serially(function: Callable[[Piece], Done], pieces: Sequence[Piece]) -> Iterable[Done]:
     """Each piece in turn, in this process."""
     return map(function, pieces)
 
@@ -15,6 +22,6 @@ def serially(function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterable[
 mapper: ContextVar[Mapper] = ContextVar("mapper", default=serially)
 
 
-def shared_out(function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterable[Any]:
+def shared_out(function: Callable[[Piece], Done], pieces: Sequence[Piece]) -> Iterable[Done]:
     """`function` of each piece, in order. It must survive cloudpickle, and depend on nothing but its piece."""
     return mapper.get()(function, pieces)

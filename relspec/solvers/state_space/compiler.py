@@ -19,6 +19,7 @@ from relspec.solvers.state_space.operations import (
     LOGIC,
     ON_FLOATS,
     Bounds,
+    Evaluated,
     Kernel,
     applied,
     bounds,
@@ -149,14 +150,14 @@ class Program:
         return plan[::-1]
 
     @cached_property
-    def _constants(self) -> list[Any]:
+    def _constants(self) -> list[Evaluated]:
         return [TYPES[step.rank](step.payload) if step.op == "constant" else None for step in self.steps]
 
     @cached_property
     def _inputs(self) -> list[tuple[int, Step]]:
         return [(slot, step) for slot, step in enumerate(self.steps) if step.op in ("variable", "time")]
 
-    def run(self, column: Callable[[int], NDArray[Any]], time: ArrayLike = 0.0) -> dict[Term, Any]:
+    def run(self, column: Callable[[int], NDArray], time: ArrayLike = 0.0) -> dict[Term, Evaluated]:
         """The value of each term: an array, or a numpy scalar if it is the same everywhere.
 
         `column` gives the values of the variable at a position, in the type that `rank` names for its bounds.
@@ -226,7 +227,7 @@ _UNDEFINABLE = {
     "not": "nan if {0} != {0} else not {0}",
     "if": "nan if {0} != {0} else {1} if {0} else {2}",
 }
-_SCALAR_NAMES: dict[str, Any] = {
+_SCALAR_NAMES: dict[str, object] = {
     "inf": inf,
     "nan": nan,
     "kernels": ON_FLOATS,

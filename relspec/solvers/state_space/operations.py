@@ -6,13 +6,16 @@ NaN stands for "undefined" and spreads through comparisons and logic, except fro
 
 from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from relspec.solvers.numerics.accuracy import Floats
 from relspec.terms import FUNCTIONS
 
-Kernel = Callable[..., Any]
+Evaluated: TypeAlias = Any
+"""The values of a term: a scalar where it is constant, and otherwise an array of the narrowest type that holds them."""
+Kernel = Callable[..., Evaluated]
 Bounds = tuple[float, float]
 
 ANYTHING: Bounds = (-inf, inf)
@@ -37,27 +40,27 @@ def _strict(kernel: Kernel) -> Kernel:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, kernel(a, b))
 
 
-def _if(condition: Any, then: Any, otherwise: Any) -> Any:
+def _if(condition: Floats, then: Floats | float, otherwise: Floats | float) -> Floats:
     return np.where(np.isnan(condition), np.nan, np.where(condition, then, otherwise))
 
 
-def _truth(a: Any) -> Any:
+def _truth(a: Floats) -> Floats:
     return np.abs(np.sign(a))
 
 
-def look_up(position: Any, table: Any) -> Any:
+def look_up(position: Floats, table: Floats) -> Floats:
     """The entries along the first axis of `table` that `position` names, or NaN where it names none."""
     named = (position >= 0) & (position < len(table)) & (position == np.floor(position))
     index = np.where(named, position, 0).astype(np.intp)
     return np.where(named, table[index] if table.ndim == 1 else np.take_along_axis(table, index[None], 0)[0], np.nan)
 
 
-def _pick(*operands: Any) -> Any:
+def _pick(*operands: Floats) -> Floats:
     position, *choices = np.broadcast_arrays(*operands)
     return look_up(position, np.array(choices))
 
 
-def applied(function: Kernel, operand: Any) -> Any:
+def applied(function: Kernel, operand: Evaluated) -> Floats:
     """The value of an `apply` term. Its function gets a flat array without NaN."""
     operand = np.asarray(operand, float)
     result, defined = np.full(operand.shape, np.nan), ~np.isnan(operand)

@@ -1,7 +1,7 @@
 """States packed into integers, and the index that numbers them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from relspec.solvers.state_space.rules import State, Variable
 Codes = NDArray[np.int64]
 """Packed states: a row for each word, a column for each state."""
 
-Indices = NDArray[np.integer[Any]]
+Indices = NDArray[np.integer]
 
 DIRECT_BITS = 25
 """States up to this wide are their own address in a table."""
@@ -77,7 +77,7 @@ class Layout:
         words = codes[:, index].tolist()
         return tuple((words[f.word] >> f.shift & f.mask) + f.low for f in self.fields)
 
-    def column(self, codes: Codes, position: int) -> NDArray[Any]:
+    def column(self, codes: Codes, position: int) -> NDArray:
         """The values of one variable, in the narrowest type that holds them."""
         word, shift, mask, low = self.fields[position]
         if mask == 1 and low == 0:
@@ -95,7 +95,7 @@ class Layout:
         return valid & ~rest.any(axis=0)
 
 
-def run_starts(rows: NDArray[Any]) -> NDArray[np.bool_]:
+def run_starts(rows: NDArray) -> NDArray[np.bool_]:
     """Which columns differ from the one before."""
     first = np.ones(rows.shape[1], bool)
     first[1:] = (rows[:, 1:] != rows[:, :-1]).any(axis=0)
@@ -108,7 +108,7 @@ def distinct(codes: Codes) -> Codes:
     return codes.compress(run_starts(codes), axis=1)
 
 
-def distinct_columns(table: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
+def distinct_columns(table: NDArray) -> tuple[NDArray, Indices]:
     """Each column once, and where each of the given columns went."""
     if not len(table):
         return table[:, :1], np.zeros(table.shape[1], np.intp)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relspec.solvers.state_space.compiler import FLOAT, Program, Step
-from relspec.solvers.state_space.operations import ANYTHING
+from relspec.solvers.state_space.operations import ANYTHING, Evaluated
 from relspec.solvers.state_space.packing import Codes, Indices, Layout, run_starts, spans
 from relspec.solvers.state_space.rules import BadWeight, OutOfRange, Rule, Undefined, Variable
 from relspec.terms import ONE, Term
@@ -17,7 +17,7 @@ from relspec.terms import ONE, Term
 MANY_CASES = 32
 """With more rules than this that test one variable for equality, they are looked up by its value."""
 
-Visit = Callable[[int, Callable[[int], None]], Any]
+Visit = Callable[[int, Callable[[int], None]], Evaluated]
 """Hands each successor of a state to a callback. The states are single Python integers."""
 
 
@@ -35,11 +35,11 @@ def _fits(step: Step, variable: Variable) -> bool:
     return step.rank != FLOAT and variable.low <= step.bounds[0] and step.bounds[1] <= variable.high
 
 
-def _where(condition: Any, size: int) -> Indices:
+def _where(condition: Evaluated, size: int) -> Indices:
     return condition.nonzero()[0] if condition.ndim else np.arange(size if condition else 0)
 
 
-def _at(values: Any, source: Indices) -> Any:
+def _at(values: Evaluated, source: Indices) -> Evaluated:
     return values.take(source) if values.ndim else np.full(len(source), values)
 
 
@@ -80,7 +80,7 @@ class Group:
     def _positive(self, weight: Term) -> bool:
         return self._program.step(weight).bounds[0] > 0
 
-    def _targets(self, number: int, codes: Codes, source: Indices, values: dict[Term, Any]) -> Codes:
+    def _targets(self, number: int, codes: Codes, source: Indices, values: dict[Term, Evaluated]) -> Codes:
         target = codes.take(source, axis=1)
         for position, term in dict(self._rules[number].updates).items():
             variable, step = self._layout.variables[position], self._program.step(term)
@@ -131,7 +131,7 @@ def _source(layout: Layout, program: Program) -> list[str]:
     return program.source(lambda position: "(code >> {0.offset} & {0.mask}) + {0.low}".format(layout.fields[position]))
 
 
-def _holding(layout: Layout, codes: Codes, condition: Any, rule: int | None) -> Indices:
+def _holding(layout: Layout, codes: Codes, condition: Evaluated, rule: int | None) -> Indices:
     """The states in which a guard, or the condition to stop, is true."""
     if condition.dtype.kind == "f":
         for bad in _where(np.isnan(condition), codes.shape[1])[:1]:

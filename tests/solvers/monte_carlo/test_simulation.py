@@ -8,8 +8,7 @@ from relspec.report.methods import method_text
 from relspec.solvers.convolution import StandbyLifetime
 from relspec.solvers.laws import Chance, Exponential, Fixed, Gamma, LogLogistic, Lognormal, Uniform, Weibull
 from relspec.solvers.monte_carlo import Activity, Outcome, Simulation, runs
-from relspec.solvers.numerics.proof_tests import Tests
-from relspec.solvers.numerics import workers
+from relspec.solvers.numerics import proof_tests, workers
 from relspec.solvers.numerics.accuracy import Refusal
 from relspec.solvers.state_space import BadWeight, OutOfRange, Undefined
 from relspec.solvers.state_space.process import Firings
@@ -121,7 +120,7 @@ def test_a_clock_reads_its_law_when_it_starts_and_restarts_after_firing():
     count = (Outcome(0, ONE, ((1, term("min", term("add", variable(1), ONE), constant(9))),)),)
     activities = [activity(UP, Fixed(1.0), {0: 1}), Activity(TRUE, X, (Fixed(4.0), Fixed(0.5)), ONE, count)]
     assert [fired(activities, (1, 9), t)[1] for t in (3.9, 4, 5)] == [0, 1, 3]
-    assert fired(activities, (1, 9), 5, tests=[Tests(5.0, 5.0)])[1] == 2
+    assert fired(activities, (1, 9), 5, tests=[proof_tests.Tests(5.0, 5.0)])[1] == 2
 
 
 def test_ties_fire_in_order_despite_rounding():
