@@ -18,7 +18,7 @@ from tests.solvers.monte_carlo.plants import crewed, down
 
 def ours(units, horizon):
     """Events a second, and the seconds that a unit of work takes."""
-    model = Model(*crewed(units), coins=(), discrete=False)
+    model = Model(*crewed(units), (), discrete=False)
     start = process_time()
     with np.errstate(all="ignore"):
         engine = Engine(model, [down(units, 2)], seed_of(1, 0), size_of(model, 99))

@@ -93,9 +93,9 @@ def test_order_spares_and_phases(measure, exact):
 
 
 def test_order_gate_of_ageing_lives():
-    text = "component a { life = weibull(shape = 2, scale = 1 yr) }; component b { life = weibull(shape = 3, scale = 1 yr) }"
+    text = "component u[i in 1..2] { life = weibull(shape = i + 1, scale = 1 yr) }"
     exact = quad(lambda t: 3 * t**2 * exp(-(t**3)) * failed(t**2), 0, 1, epsrel=1e-12)[0]
-    assert value("unreliability(pand(a, b), 1 yr)", text) == close(exact, 1e-8)
+    assert value("unreliability(pand(u), 1 yr)", text) == close(exact, 1e-8)
 
 
 def test_a_trigger_fails_an_idle_spare_too():

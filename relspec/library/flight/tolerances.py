@@ -1,10 +1,9 @@
 """The algorithm behind `std.tolerance`: how often a violated tolerance fails the system, by conditional sampling."""
 
 from collections.abc import Callable
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relspec import limits, terms
 from relspec.diagnostics import Limit, Mistake
@@ -92,7 +91,7 @@ class _Condition:
         self.call.session.steps = steps
         return bool(found)
 
-    def __call__(self, columns: Floats) -> NDArray[np.bool_]:
+    def __call__(self, columns: Floats) -> Any:
         if self.compiled:
             found = self.compiled(list(2 * columns), 0.0)[0]
             # A row that is undefined is refused here, in the words of the model.
