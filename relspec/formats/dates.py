@@ -21,7 +21,7 @@ _CALENDAR = (
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _CLOCK = r"(?:(?:T|,? )(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])m)? ?(?:z|utc|gmt|([-+]\d\d):?(\d\d)?)?)?"
-_DATE = re.compile(rf"{_WEEKDAY}({'|'.join(_CALENDAR)}){_CLOCK}", re.IGNORECASE | re.ASCII)
+_DATE = rf"(?ai){_WEEKDAY}({'|'.join(_CALENDAR)}){_CLOCK}"
 _LAST_SHORT_YEAR = 49
 _SERIAL_OF_EPOCH = 25569
 
@@ -65,7 +65,7 @@ def spellings(texts: Iterable[str]) -> dict[str, Spelt]:
     """Those of the texts that look like dates."""
     days: dict[str, Day] = {}
     found = {}
-    for match in filter(None, map(_DATE.fullmatch, texts)):
+    for match in filter(None, map(re.compile(_DATE).fullmatch, texts)):
         calendar, *clock = match.groups("")
         if calendar not in days:
             days[calendar] = _day(calendar)

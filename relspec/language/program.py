@@ -155,7 +155,6 @@ class Program:
 
     def _translated(self, paths: list[Path]) -> Module:
         """Open-PSA files, or a Galileo file, as one module."""
-        from relspec.formats import galileo
         from relspec.formats.openpsa import translate
 
         def read(path: Path) -> tuple[str, bytes]:
@@ -164,6 +163,8 @@ class Program:
         key = Path("|".join(sorted(map(os.path.realpath, paths))))
         if key not in self._by_path:
             if is_galileo(paths[0].name):
+                from relspec.formats import galileo
+
                 found = galileo.translate(*read(paths[0]))
             else:
                 whole = self.whole or bool(self.modules)
