@@ -113,5 +113,7 @@ FEW_EVENTS = simulated("too few events for an estimate")
 """Only the upper end of its interval tells anything."""
 PLANT_SIMULATIONS = "discrete-event simulation", "importance splitting"
 """How the names of the compiled simulator's methods begin."""
+OF_CLOCKS = PHASE_TYPES, EXTRAPOLATION = "phase-type fits of rising order", "Richardson extrapolation"
+"""The names of the steps that approximate clocks."""
 MERGED = bounded("approximate: states merged by their long-run weights")
 """Its own error is unknown, and is not in that of the result."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar, cast
 import numpy as np
 
 from relspec import terms
-from relspec.methods import NO_METHOD, Method
+from relspec.methods import NO_METHOD, OF_CLOCKS, Method
 from relspec.model.base import NotBatchable
 from relspec.model.options import Options
 from relspec.model.plans import Plan, Plans
@@ -45,6 +45,8 @@ Answer = TypeVar("Answer")
 ACCEPTABLE = 0.01
 """The relative error up to which an approximation stands."""
 _ACCEPTABLE_IN_MODULE = 0.004
+_ACCEPTABLE_IN_OUTCOME = 0.05
+"""The least sure of a module's joint outcomes seldom matters, so the whole is judged instead."""
 _USELESS = 0.2
 _FEW_VALUES = 8
 _SHARP_SPOTS = 5
@@ -76,6 +78,8 @@ class Route(Generic[Asked]):
     """Whether any limit that it meets is left to the later routes. Otherwise none would do better, and it is final."""
     approximates: bool = False
     """Whether an answer with too large an error is left to the later routes. It stands if they all refuse."""
+    joins_modules: bool = False
+    """Whether that holds only where a module's clocks were approximated."""
 
 
 class Planner:
@@ -198,7 +202,7 @@ class Planned(Generic[Solver]):
             try:
                 if not is_shown:
                     return request(self._solver(route))
-                return self._shown(route, request, passed, route.approximates)
+                return self._shown(route, request, passed, route.approximates or route.joins_modules)
             except _TooRough as refusal:
                 passed.append((route.name, refusal))
                 rough.append((refusal.error, number))
@@ -219,6 +223,8 @@ class Planned(Generic[Solver]):
             self.latest = solver = self._solver(route)
             answer = request(solver)
             method = getattr(answer, "method", None) or getattr(solver, "method", NO_METHOD)
+            if route.joins_modules:
+                is_judged &= any(step.kind.is_rough and step.name in OF_CLOCKS for step in method.steps)
             if is_judged and (error := _relative_error(answer)) > self._allowed(method, answer):
                 raise _TooRough(error)
             if not plan.modules:
@@ -227,6 +233,8 @@ class Planned(Generic[Solver]):
 
     def _allowed(self, method: Method, answer: object) -> float:
         """The relative error up to which an answer stands."""
+        if method.kind.is_rough and isinstance(self._question, JointStates) and not self._question.may_simulate:
+            return _ACCEPTABLE_IN_OUTCOME
         if method.kind.is_rough:
             return ACCEPTABLE if self._question.may_simulate else _ACCEPTABLE_IN_MODULE
         # A lone probability with fewer than four digits would be refused. Inside a sum it may do no harm.

@@ -49,7 +49,8 @@ ROUTES: tuple[Route, ...] = (
     # Availability, likewise.
     Route("closed form", UpOrDown, availability.no_formula, availability.formula),
     Route("phase by phase", UpOrDown, missions.not_phased, missions.phase_by_phase),
-    Route("independent modules", UpOrDown, availability.no_modules, availability.independent_modules),
+    Route("independent modules", UpOrDown, availability.no_modules, availability.independent_modules,
+          joins_modules=True),
     Yielding("convolution of dependent groups", UpOrDown, outcomes.not_a_limit, outcomes.limit),
     Route("unreliability, as nothing recovers", UpOrDown, availability.recovers, availability.first_failure),
     Yielding("alternating renewal process", UpOrDown, availability.not_alternating, availability.alternating_renewal),

@@ -217,9 +217,9 @@ class Refinement:
         states = methods.counted(found.size, "state")
         own = methods.exact("periodic Markov chain" if self._skeleton.calendars else "Markov chain", states)
         if self._is_fitted:
-            own += methods.bounded("phase-type fits of rising order")
+            own += methods.bounded(methods.PHASE_TYPES)
         is_sharp = (found.noise <= 1e-5 * np.abs(found.value)).all()
-        extrapolation = (methods.numerical if is_sharp else methods.bounded)("Richardson extrapolation")
+        extrapolation = (methods.numerical if is_sharp else methods.bounded)(methods.EXTRAPOLATION)
         return own + (extrapolation if is_stepped else NO_METHOD)
 
     def edges(self, horizon: float) -> Floats:
