@@ -18,6 +18,7 @@ Integrand = Callable[[Floats], Floats | Estimate]
 
 EPSILON = float(np.finfo(float).eps)
 _ACCEPTABLE = 1e-7  # the relative error beyond which an integral that missed its tolerance is refused
+_ROUGHEST = 1e-3
 _ROUNDS = 200
 _BATCH = 20_000  # panels in one call of the integrand, which bounds the memory
 
@@ -126,6 +127,10 @@ def subdivide(
     with np.errstate(all="ignore"), working("integrating") as update:
         panels = _measure(f, low[wide], high[wide], wide, low, high)
         stalled = np.zeros(len(wide), dtype=bool)
+        # The integral of a rough curve need be no surer than the curve.
+        roughness = panels.noise.sum() / np.abs(panels.value).sum()
+        if together and roughness > _ACCEPTABLE:
+            tolerance = max(tolerance, min(roughness, _ROUGHEST))
         for done in range(_ROUNDS):
             cut = _worst(panels, stalled, tolerance, together)
             if not cut.any() or len(cut) + 3 * cut.sum() > budget + len(wide):
