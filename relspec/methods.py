@@ -39,6 +39,8 @@ class Step(NamedTuple):
     kind: MethodKind
     size: str = ""
     remark: str = ""
+    has_budget: bool = False
+    """Whether it is a simulation that may end short of its precision."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def bounded(name: str, size: str = "") -> Method:
 def simulated(name: str, size: str = "") -> Method:
     """A method that draws at random."""
     return Method((Step(name, MethodKind.SIMULATED, size),))
+
+
+def histories(name: str, size: str) -> Method:
+    """A simulation that runs until it has its precision, or has spent its budget."""
+    return Method((Step(name, MethodKind.SIMULATED, size, has_budget=True),))
 
 
 def statistical(name: str, size: str = "") -> Method:

@@ -13,7 +13,7 @@ from relspec.language.frames import Call, Session
 from relspec.language.kinds import Argument, Kind, in_dimension
 from relspec.language.stocks import with_all_users
 from relspec.language.values import Quantity, Skipped, Symbolic, show
-from relspec.methods import FEW_EVENTS, Method, MethodKind
+from relspec.methods import FEW_EVENTS, Method
 from relspec.model.laws import Law
 from relspec.model.structures import Gate, Negation, Structure, in_order, is_fault
 from relspec.planning import laws
@@ -112,7 +112,7 @@ def answer(call: Call, found: Estimate, dimension: Dimension = NONE, scale: Unit
     error = np.broadcast_to(found.error, np.shape(found.value)).ravel() + call.session.trace.inherited * abs(value)
     error = np.where(np.isinf(value) | (error <= ROUNDING * abs(value)) | (error < 1e-290), 0.0, error)
     note(call, found.method)
-    if value.size == 1 and found.method.kind & MethodKind.SIMULATED:
+    if value.size == 1 and any(step.has_budget for step in found.method.steps):
         _judge_simulation(call, abs(float(value[0])), float(error[0]))
     if value.size == 1:
         return Quantity(float(value[0]), dimension, float(error[0]), scale)

@@ -220,7 +220,7 @@ class Experiment:
     def _method(self, task: Task, sample: Sample) -> Method:
         name = methods.PLANT_SIMULATIONS[bool(task.scale)]
         size = f"{BATCHES * sample.histories:,} histories, seed {self._seed}"
-        return methods.simulated(f"{name}, 95 % interval", size)
+        return methods.histories(f"{name}, 95 % interval", size)
 
 
 def _taken(waiting: list[int]) -> int | None:

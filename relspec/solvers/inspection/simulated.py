@@ -126,7 +126,7 @@ class Simulated:
         self, groups: Sequence[Group], fails: Callable[[Chances], Floats], first_risk: float, cycles: int, seed: int
     ) -> None:
         self.groups, self._fails, self._first_risk, self.size = groups, fails, first_risk, cycles
-        self._method = methods.simulated("95 % interval", f"{cycles:,} cycles, seed {seed}")
+        self._method = methods.histories("95 % interval", f"{cycles:,} cycles, seed {seed}")
         random = np.random.default_rng(seed)
         for group in groups:
             group.draw(random, cycles)

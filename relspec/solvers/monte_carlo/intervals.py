@@ -101,5 +101,5 @@ def is_precise(found: Interval, precision: float) -> bool:
 
 def label(size: int, seed: int, unseen: NDArray[np.bool_] | bool = False) -> Method:
     """The method of an interval from `size` histories."""
-    method = methods.simulated("95 % interval", f"{size:,} histories, seed {seed}")
+    method = methods.histories("95 % interval", f"{size:,} histories, seed {seed}")
     return method.remarked("upper bound on what was never seen") if np.any(unseen) else method

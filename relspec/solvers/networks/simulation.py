@@ -47,7 +47,7 @@ def supply_by_trials(topology: Topology, sources: Sequence[int], inputs: Chances
         np.sum([np.bitwise_count(~fed).sum(axis=1) for fed in floods], axis=0, dtype=float)[:, None], trials
     )
     fails = (low + high) / 2
-    return Chances(1 - fails, fails), (high - low) / 2, methods.simulated("95 % interval", f"{trials:,} trials")
+    return Chances(1 - fails, fails), (high - low) / 2, methods.histories("95 % interval", f"{trials:,} trials")
 
 
 def _draw(random: np.random.Generator, works: float, fails: float, words: int) -> Bits:
