@@ -52,9 +52,8 @@ class Sweep(NamedTuple):
 
 def _values(run: Run, name: str, text: str) -> list[Value]:
     """A list, or values with commas between them."""
-    found = run.session.cached(
-        "swept", (name, text), lambda: evaluated(run.session, run.main, f"[{text}]", f"--vary {name}")
-    )
+    read = partial(evaluated, run.session, run.main, f"[{text}]", f"--vary {name}")
+    found = known(run.session.cached("swept", (name, text), read), list)
     values: list[Value] = found[0] if len(found) == 1 and isinstance(found[0], list) else found
     if not values:
         raise Mistake(

@@ -214,7 +214,4 @@ def _as_logic(formula: Term, tests: list[Term]) -> Term:
     if len(diagram.variable) > _MOST_NODES:
         message = "a failure can both make and break this condition, and it is too large to write as gates"
         raise Limit("condition-too-large", message, "compare one sum with `<` or `>=`, or ask for its `probability`")
-    nodes = [terms.FALSE, terms.TRUE]
-    for tested, low, high in zip(*(column[2:].tolist() for column in diagram[:3]), strict=True):
-        nodes.append(_either(tests[tested], nodes[high], nodes[low]))
-    return nodes[diagram.root]
+    return diagram.folded(tests, _either, terms.FALSE, terms.TRUE)

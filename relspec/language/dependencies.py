@@ -101,38 +101,39 @@ def link(program: Program, first: int = 0) -> None:
         program.diagnostics.extend(_unused(program.modules[0], everything))
 
 
+def _named_in(owner: Declaration, name: str, is_entered: Callable[[Declaration], bool]) -> Iterator[Declaration]:
+    """All that one field of a block may name, itself or through the declarations that are entered."""
+    body = owner.node.body
+    fields = body.of(tree.Field) if isinstance(body, tree.Block) else []
+    found = mentions(*(field for field in fields if field.name.text == name))
+    pending, seen = found.declarations + found.possible, set()
+    while pending:
+        declaration = pending.pop()
+        if declaration not in seen:
+            seen.add(declaration)
+            pending += declaration.uses + declaration.may_use if is_entered(declaration) else []
+            yield declaration
+
+
 def _strike(commons: list[Declaration]) -> None:
     """Whatever a common cause may name depends on it in turn, since its `beta` changes that unit's failures."""
     for common in commons:
-        body = common.node.body
-        fields = body.of(tree.Field) if isinstance(body, tree.Block) else []
-        found = mentions(*(field for field in fields if field.name.text == "members"))
-        pending, seen = found.declarations + found.possible, set()
-        while pending:
-            declaration = pending.pop()
-            if declaration not in seen and declaration.keyword not in ("common", "unit"):
-                seen.add(declaration)
-                if declaration.keyword == "component":
-                    declaration.may_use.append(common)
-                else:
-                    pending += declaration.uses + declaration.may_use
+        for named in _named_in(common, "members", lambda own: own.keyword not in ("common", "unit", "component")):
+            if named.keyword == "component":
+                named.may_use.append(common)
 
 
 def _draw_on_stocks(components: list[Declaration]) -> None:
     """Whatever may be a component's `spare` depends on that component in turn, since its failures empty the stock."""
+
+    def is_value(declaration: Declaration) -> bool:
+        return declaration.keyword in ("let", "param")
+
     for component in components:
-        body = component.node.body
-        fields = body.of(tree.Field) if isinstance(body, tree.Block) else []
-        found = mentions(*(field for field in fields if field.name.text == "spare"))
-        pending, seen = found.declarations + found.possible, set()
-        while pending:
-            declaration = pending.pop()
-            if declaration not in seen and declaration.keyword in ("let", "param"):
-                seen.add(declaration)
-                pending += declaration.uses + declaration.may_use
-                calls = any(getattr(meaning, "name", "") == "stock" for meaning in _meanings(declaration.node))
-                if calls or any(other.is_function for other in declaration.uses):
-                    declaration.may_use.append(component)
+        for named in filter(is_value, _named_in(component, "spare", is_value)):
+            calls = any(getattr(meaning, "name", "") == "stock" for meaning in _meanings(named.node))
+            if calls or any(other.is_function for other in named.uses):
+                named.may_use.append(component)
 
 
 def _meanings(root: tree.Located) -> Iterator[object]:

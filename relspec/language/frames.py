@@ -87,6 +87,7 @@ class Fields:
             self._trace.kind |= self._all
 
 
+Kept = TypeVar("Kept")
 Changes = dict[Any, Any]
 """The new value of each param, and the coordinates of each fit."""
 
@@ -279,10 +280,10 @@ class Session:
         if self._curves is not None:
             self._curves.append(Curve(times, edges, may_turn))
 
-    def cached(self, topic: str, key: Hashable, make: Callable[[], Any], most: int = 64) -> Any:
+    def cached(self, topic: str, key: Hashable, make: Callable[[], Kept], most: int = 64) -> Kept:
         """Keep the `most` recently used values of a topic."""
         kept = self.caches.setdefault(topic, {})
-        value = kept.pop(key) if key in kept else make()
+        value: Kept = kept.pop(key) if key in kept else make()
         kept[key] = value
         if len(kept) > most:
             del kept[next(iter(kept))]

@@ -347,10 +347,7 @@ class _Assembly:
         if len(diagram.variable) > _MOST_DIAGRAM_NODES:
             message = "this network is too large to follow through the repairs of its links"
             raise Limit("network-too-large", message, "ask for its `availability`, `failure_frequency` or `mtbf`")
-        nodes = [FALSE, TRUE]
-        for tested, low, high in zip(*(column[2:].tolist() for column in diagram[:3]), strict=True):
-            nodes.append(terms.choose(inputs[tested], nodes[high], nodes[low]))
-        return nodes[diagram.root]
+        return diagram.folded(inputs, terms.choose, FALSE, TRUE)
 
     def _add(
         self,

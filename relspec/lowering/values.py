@@ -31,10 +31,7 @@ def bundled_terms(logic: Logic, leaves: Sequence[Term]) -> list[Term]:
         if isinstance(gate.block, Threshold):
             nodes.append(substituted(gate.block.holds, {terms.variable(at): own for at, own in enumerate(inputs)}))
         elif gate.block is not None:
-            diagram, tests = gate.block.diagram(), [terms.FALSE, terms.TRUE]
-            for tested, low, high in zip(*(column[2:].tolist() for column in diagram[:3]), strict=True):
-                tests.append(terms.choose(inputs[tested], tests[high], tests[low]))
-            nodes.append(tests[diagram.root])
+            nodes.append(gate.block.diagram().folded(inputs, terms.choose, terms.FALSE, terms.TRUE))
         elif gate.kind == "not":
             nodes.append(terms.negation(inputs[0]))
         elif inputs and gate.k in (1, len(inputs)):

@@ -162,6 +162,13 @@ def _stages(planner: Planner, unit: Component) -> list[Lifetime]:
     return [lifetime_of(planner, law) for law in (unit.wait, unit.repair) if law]
 
 
+def mean_time_to_restore(planner: Planner, unit: Component) -> Estimate:
+    """Of a unit's wait and repair together."""
+    means = [stage.mean() for stage in _stages(planner, unit)]
+    value, error = np.array([mean[:2] for mean in means], float).sum(axis=0)
+    return Estimate(value, error, methods.joined(mean.method for mean in means))
+
+
 def not_alternating(planner: Planner, question: UpOrDown) -> str | None:
     """The obstacle to `alternating_renewal`."""
     unit = question.structure
@@ -179,9 +186,7 @@ def alternating_renewal(planner: Planner, question: UpOrDown) -> Availability:
     """In the long run only the mean times up and down count."""
     unit = question.structure
     assert isinstance(unit, Component)
-    means = [stage.mean() for stage in _stages(planner, unit)]
-    value, error = np.array([mean[:2] for mean in means], float).sum(axis=0)
-    up, down = life_of(planner, unit).mean(), Estimate(value, error, methods.joined(mean.method for mean in means))
+    down, up = mean_time_to_restore(planner, unit), life_of(planner, unit).mean()
     if not 0 < up.value * down.value < np.inf:
         raise Declined("a mean time is 0 or infinite")
     return closed_forms.Alternating(up, down)

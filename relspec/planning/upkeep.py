@@ -9,6 +9,7 @@ from relspec.lowering.structures import all_of, clusters, is_logic, tests_of, ti
 from relspec.lowering.symmetry import check_durations
 from relspec.model.laws import fixed_time
 from relspec.model.structures import Component, Gate, Stock, Structure, in_order
+from relspec.planning.availability import mean_time_to_restore
 from relspec.planning.laws import life_of, lifetime_of
 from relspec.planning.planner import Planner
 from relspec.planning.questions import TimeToFailure, UpOrDown
@@ -50,9 +51,7 @@ def age_replacement(planner: Planner, question: TimeToFailure | UpOrDown) -> Lif
     check_durations([unit])
     life, overhaul = life_of(planner, unit), lifetime_of(planner, unit.overhaul).mean()
     if isinstance(question, UpOrDown):
-        stages = [lifetime_of(planner, law).mean() for law in (unit.wait, unit.repair) if law]
-        mean, error = np.array([stage[:2] for stage in stages], float).sum(axis=0)
-        repair = Estimate(mean, error, stages[0].method)
+        repair = mean_time_to_restore(planner, unit)
         return cycles.AgeReplacement(life, unit.overhaul_age, repair, overhaul, question.counts_overhauls)
     if (time := fixed_time(unit.overhaul)) is None:
         return cycles.OverhauledMean(cycles.mean_to_failure(life, unit.overhaul_age, overhaul))

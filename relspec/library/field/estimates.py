@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Hashable
 from typing import TypeVar
-from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
 from relspec import units
 from relspec.language.frames import Call
-from relspec.library.fitting.analysis import Content, evidence_of
+from relspec.library.fitting.analysis import Content, evidence_of, kept_fit
 from relspec.model.tables import Column, Table
 from relspec.solvers.fitting.sample import Lives
 from relspec.solvers.numerics.accuracy import Floats
@@ -22,9 +21,7 @@ def carried(call: Call, name: str, data: Lives | Histories, make: Callable[[], T
     """An estimate whose uncertainty `bounds` carries. The same evidence always gives the same one."""
     arrays = [np.asarray(column, float) for column in data]
     content = Content((evidence_of(call), name), arrays)
-    in_use = call.session.cached("fits", "in use", WeakValueDictionary)
-    found: T = in_use.get(content) or in_use.setdefault(content, make())
-    call.session.cached("fits", "data", WeakKeyDictionary)[found] = Content(None, arrays)
+    found = kept_fit(call, arrays, content, make)
     call.session.trace.fits[found] = None  # type: ignore[index]
     return found
 

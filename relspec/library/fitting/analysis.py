@@ -1,6 +1,6 @@
 """Takes a table, a law and the relations of its stresses, and gives the solved fit, or says why there is none."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary, WeakValueDictionary
@@ -34,7 +34,7 @@ from relspec.solvers.numerics.accuracy import Floats
 from relspec.syntax import tree
 
 Indices = NDArray[np.intp]
-Solved = TypeVar("Solved", Fit, Straightened)
+Solved = TypeVar("Solved")
 
 _FAILED_IDLE = "this unit failed at a load of 0, where an inverse power lets nothing fail"
 
@@ -129,7 +129,7 @@ def evidence_of(call: Call) -> Hashable:
 
 def share_data(call: Call, fits: Sequence[Likelihood]) -> bool:
     """Whether two of these fits were made to the same times and counts."""
-    data = call.session.cached("fits", "data", WeakKeyDictionary)
+    data = _data_of_fits(call)
     return len({data[fit] for fit in fits}) < len(fits)
 
 
@@ -176,7 +176,9 @@ def _analyse(
     threshold, region = threshold_of(form, data), None
     try:
         fits = [
-            _kept(call, data, Content(label, arrays), partial(maximise, law.family, sample, covariates, own, paths))
+            kept_fit(
+                call, data.lives, Content(label, arrays), partial(maximise, law.family, sample, covariates, own, paths)
+            )
             for label, law, own in zip(labels, laws, held, strict=True)
         ]
         if len(fits) > 1 or form.limited or threshold != 0:
@@ -186,7 +188,7 @@ def _analyse(
                 if form.competing
                 else partial(Mixture, fits, form.limited, threshold)
             )
-            region = _kept(call, data, content, lambda: Straightened(maximised(model())))
+            region = kept_fit(call, data.lives, content, lambda: Straightened(maximised(model())))
     except NoMaximum as reason:
         raise Mistake("no-maximum", *explained(reason, laws[0], data, relations, loads, sample)) from None
     line = None
@@ -199,12 +201,16 @@ def _analyse(
     return Analysis(laws, data, relations, fits[0], rows, loads, ranges, form, region, line)
 
 
-def _kept(call: Call, data: LifeData, content: Content, solve: Callable[[], Solved]) -> Solved:
+def kept_fit(call: Call, data: Iterable[Floats], content: Content, solve: Callable[[], Solved]) -> Solved:
     """A fit lasts for as long as some value rests on it, so that a sweep over large data does not keep them all."""
-    fits = call.session.cached("fits", "in use", WeakValueDictionary)
-    found: Solved = fits.get(content) or fits.setdefault(content, solve())
-    call.session.cached("fits", "data", WeakKeyDictionary)[found] = Content(None, list(data.lives))
+    fits = call.session.cached("fits", "in use", WeakValueDictionary[Content, Solved])
+    found = fits.get(content) or fits.setdefault(content, solve())
+    _data_of_fits(call)[found] = Content(None, list(data))
     return found
+
+
+def _data_of_fits(call: Call) -> WeakKeyDictionary[object, Content]:
+    return call.session.cached("fits", "data", WeakKeyDictionary[object, Content])
 
 
 def _check_data(form: Form, data: LifeData, has_profiles: bool, by_mode: bool) -> None:

@@ -1,7 +1,7 @@
 """Minimal cuts and paths."""
 
 import re
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from relspec import limits
 from relspec.diagnostics import Limit
@@ -24,7 +24,7 @@ def natural_order(name: str) -> list[int | str]:
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]{1,18})", name))]
 
 
-def named_sets(sets: Any, names: list[str]) -> list[list[str]]:
+def named_sets(sets: Iterable[Sequence[int]], names: list[str]) -> list[list[str]]:
     """By size, and then by name."""
     rank = {leaf: at for at, leaf in enumerate(sorted(range(len(names)), key=lambda leaf: natural_order(names[leaf])))}
     ordered = sorted((len(found), sorted(map(rank.__getitem__, found))) for found in sets)

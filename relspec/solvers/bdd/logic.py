@@ -1,7 +1,7 @@
 """Success logic as plain numbers: the input of the decision-diagram solvers."""
 
-from collections.abc import Mapping
-from typing import Literal, NamedTuple, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,9 @@ class Sensitivities(NamedTuple):
     fails_if_fails: Floats
 
 
+Node = TypeVar("Node")
+
+
 class Diagram(NamedTuple):
     """An ordered binary decision diagram. Node 0 is false, node 1 true, and children come before their parents."""
 
@@ -38,6 +41,15 @@ class Diagram(NamedTuple):
     root: int
     order: tuple[int, ...]
     """Every input, in the order of testing from the root down."""
+
+    def folded(
+        self, inputs: Sequence[Node], choose: Callable[[Node, Node, Node], Node], false: Node, true: Node
+    ) -> Node:
+        """Its function in another form, in which `choose(input, then, otherwise)` makes each node."""
+        nodes = [false, true]
+        for tested, low, high in zip(*(column[2:].tolist() for column in self[:3]), strict=True):
+            nodes.append(choose(inputs[tested], nodes[high], nodes[low]))
+        return nodes[self.root]
 
 
 class Block(Protocol):

@@ -34,6 +34,11 @@ def _in_votes(logic: Logic) -> tuple[list[Gate], list[int]]:
         gates.append(gate)
         return logic.leaves + len(gates) - 1
 
+    def chosen(tested: int, then: int, otherwise: int) -> int:
+        """The function is monotone, so what holds without the input holds with it."""
+        through = added(Gate("atleast", (tested, then), 2))
+        return added(Gate("atleast", (through, otherwise), 1))
+
     for gate in logic.gates:
         inputs = tuple(moved[node] for node in gate.inputs)
         if gate.block is None:
@@ -42,11 +47,8 @@ def _in_votes(logic: Logic) -> tuple[list[Gate], list[int]]:
         diagram = gate.block.diagram()
         if len(diagram.variable) > _MOST_NETWORK_NODES:
             raise Declined("a network is too large to follow through the repairs of its links")
-        nodes = [added(Gate("atleast", (), 1)), added(Gate("atleast", (), 0))]
-        for tested, low, high in zip(*(column[2:].tolist() for column in diagram[:3]), strict=True):
-            through = added(Gate("atleast", (inputs[tested], nodes[high]), 2))
-            nodes.append(added(Gate("atleast", (through, nodes[low]), 1)))
-        moved.append(nodes[diagram.root])
+        never, always = added(Gate("atleast", (), 1)), added(Gate("atleast", (), 0))
+        moved.append(diagram.folded(inputs, chosen, never, always))
     return gates, moved
 
 
